@@ -62,7 +62,7 @@ def _first_cycle(family):
     model = load_model(file, parameters={name: hopf[name]})
     variables = list(model.variable_names)
     state, axis = hopf[variables].to_numpy(float), chosen_axis(model, name, bounds, False)
-    field = Fields(Faces(model, [name]), [axis.index], state[None]).holding(state)
+    field = Fields(Faces(model, {name: (axis.low, axis.high)}), [axis.index], state[None]).holding(state)
     orbit = starts.from_hopf(field, state, model.values, 2 * np.pi / hopf.period, axis).remeshed(_INTERVALS)
     system = _OneMesh(orbit, axes=[axis])
     before = branches[branches.stable & (branches[name] == family.low)].iloc[0][variables]

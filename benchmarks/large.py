@@ -66,7 +66,11 @@ class _Branch:
         """From the model file, so that our derivatives count as AUTO's compiler does."""
         model = self._model()
         job = GivenStarts(
-            Faces(model, [self._axis.name]), self._axis, model.values[None], self._start.u, self._start.setting
+            Faces(model, {self._axis.name: (self._axis.low, self._axis.high)}),
+            self._axis,
+            model.values[None],
+            self._start.u,
+            self._start.setting,
         )
         self.steps = len((traced := job.traced()).steps)
         return job.special.marked(traced)

@@ -40,7 +40,7 @@ def points_of(track):
 def equilibrium(folder):
     """The branch of the consumer and P, which folds twice. Our curves differ in muJ; the first is AUTO's."""
     model = load_model("facilitation.yaml", parameters={"delta": 0.1})
-    faces, axis = Faces(model, ["delta"]), chosen_axis(model, "delta", (0.01, 3), False)
+    faces, axis = Faces(model, {"delta": (0.01, 3)}), chosen_axis(model, "delta", (0.01, 3), False)
     values = np.tile(model.values, (_CURVES, 1))
     values[:, model.parameter_index("muJ")] *= np.linspace(1, 1.5, _CURVES)
     found = Search(faces)(values, THOROUGH)

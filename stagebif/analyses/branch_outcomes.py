@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from stagebif.analyses.state_columns import names_of, size_notes, stability_columns, total_notes, variable_columns
+from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, size_notes, total_notes
+from stagebif.analyses.state_columns import names_of, stability_columns, variable_columns
 from stagebif.arrays import Ints
 from stagebif.branches.axis import Axis
 from stagebif.branches.diagram import Diagram
@@ -19,11 +20,13 @@ from stagebif.numerics.track import End, Track
 from stagebif.outcome import Completeness, Outcome, Table
 from stagebif.steady.dependence import Pair, lives_on, with_unasked
 from stagebif.steady.hopf import Lyapunov, critical_frequency
-from stagebif.steady.stability import Stability
+from stagebif.steady.resting import resting_gaps
+from stagebif.steady.stability import UNDECIDED, Stability
 
 _TYPES = np.array([mark.type for mark in Mark])
 _NEUTRAL = "Some equilibria are neutral: an eigenvalue has real part 0 and none is above. They are not called stable."
 _AT_FRAME = 1e-4  # share of the range
+_RESTING_CUTS = (np.arange(12) + 0.47) / 12
 _NEUTRAL_STEPS = 8  # fewer are rounding, beside a special point or on the way to infinity
 
 
@@ -45,9 +48,12 @@ def outcomes_of(
     rightmost = diagram.spectra.rightmost
     after = stability_columns(faces, diagram.setting, diagram.spectra)
     after |= {"eigenvalue_real": rightmost.real, "eigenvalue_imag": np.abs(rightmost.imag), "point": _TYPES[track.mark]}
+    after["reachable"] = diagram.reachable
     rows = Table.of({"branch": numbers}, {axis.name: track.z[:, -1], **variable_columns(faces, track.z[:, :-1])}, after)
     points = _point_table(stability, axis, diagram, numbers)
     neutral = diagram.spectra.neutral & np.roll(diagram.spectra.neutral, -1) & track.linked
+    plain = (track.mark == Mark.NONE) & (track.end == End.NONE)
+    undecided, sliding = diagram.spectra.undecided & plain, diagram.spectra.sliding
     owners = diagram.slice, diagram.slice[diagram.points.row], np.repeat(diagram.slice[track.firsts], 2)
 
     for index, model in enumerate(models):
@@ -56,10 +62,19 @@ def outcomes_of(
         ends = enumerate(zip(diagram.ends[own_ends][::2], diagram.ends[own_ends][1::2], strict=True), 1)
         details["ends"] = [{"branch": number, "start": start, "end": end} for number, (start, end) in ends]
         details["audit"] = dict(zip(("values", "equilibria", "missed"), branches.audit[index].tolist(), strict=True))
-        gaps = branches.gaps.get(index, []) + branches.special.stability.blocks.gaps
-        scope = [*total_notes(faces, model), *size_notes(branches.special.stability, "Branches that meet no other")]
-        edges = _edge_note(track[own_rows], axis)
-        notes = [axis.note, *scope, *gaps, edges, _NEUTRAL * int(neutral[own_rows].sum() > _NEUTRAL_STEPS)]
+        details["verifier"] = branches.verification.describe(index)
+        if idle := sinks(faces, own_rows.stop > own_rows.start):
+            details["sinks"] = idle
+        gaps = [*branches.gaps.get(index, []), *stability.blocks.gaps, *[UNDECIDED] * bool(undecided[own_rows].any())]
+        gaps += resting_gaps(faces, branches.slices.at(np.full(len(_RESTING_CUTS), index), _RESTING_CUTS))
+        scope = [*total_notes(faces, model), *size_notes(stability, "Branches that meet no other"), *sink_notes(idle)]
+        remarks = {
+            _NEUTRAL: neutral[own_rows].sum() > _NEUTRAL_STEPS,
+            SLIDING: (sliding & plain)[own_rows].any(),
+            UNREACHABLE: any("unreachable" in interval for interval in details["intervals"]),
+        }
+        notes = [axis.note, *scope, *gaps, *branches.verification.notes(index), _edge_note(track[own_rows], axis)]
+        notes += [note for note, holds in remarks.items() if holds]
         tables = {"branches": rows.rows(own_rows), "points": points.rows(own_points)}
         completeness: Completeness = "incomplete" if gaps else "searched"
         yield Outcome("continue", model, options, tables, completeness, tuple(filter(None, notes)), details)

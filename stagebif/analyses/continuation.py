@@ -96,8 +96,9 @@ def continuations(
 
 def _untraced(models: Sequence[Model], axis: Axis, method: str) -> Branches:
     values = np.array([model.values for model in models])
-    differing = [name for name, column in zip(models[0].parameter_names, values.T, strict=True) if np.ptp(column)]
-    faces = Faces(models[0], list(dict.fromkeys([axis.name, *differing])))
+    columns = zip(models[0].parameter_names, values.T, strict=True)
+    differing = {name: (column.min(), column.max()) for name, column in columns if np.ptp(column)}
+    faces = Faces(models[0], differing | {axis.name: (axis.low, axis.high)})
     slices = Slices.of([axis] * len(models), values)
     return Branches(BranchSystem(faces, [axis.index]), Stability(faces), slices, natural=method == "natural")
 

@@ -91,6 +91,10 @@ def _scope(found: Cycles) -> list[str]:
         if found.simulations
         else "Cycles that no Hopf point in the range leads to were not sought: the model or its families are too large."
     ]
+    if len(found.fields.model.variables) == 1:
+        notes = [
+            "One variable alone has no cycles. If it is an angle, its rotations leave the bounds and are not followed."
+        ]
     if found.left_bounds:
         notes.append("A stable cycle that passes the min or max of a variable was left out. Widen those to see it.")
     unfollowed = [point for point in found.points if point.type == "PD" and len(point.families) == 1]

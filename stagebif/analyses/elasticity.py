@@ -12,7 +12,6 @@ from stagebif.branches.axis import Axis
 from stagebif.branches.diagram import Diagram
 from stagebif.branches.finder import Branches
 from stagebif.branches.special import Mark
-from stagebif.model.spec import Model
 from stagebif.numerics.marks import on_walls
 from stagebif.outcome import Outcome, Table
 from stagebif.plane.curve import MOST_VARIABLES, PlaneCurve, Setup, Window
@@ -22,6 +21,7 @@ from stagebif.plane.sensitivity import of_plane_point, of_thresholds
 from stagebif.plane.tracing import Curves
 from stagebif.steady.faces import Faces
 from stagebif.steady.hopf import critical_frequency
+from stagebif.steady.samples import nearby
 from stagebif.steady.stability import Stability
 from stagebif.steady.totals import conserved_totals
 
@@ -30,7 +30,7 @@ _ROUNDING = 1e-8  # an elasticity below this is 0
 
 def with_branch_elasticities(outcome: Outcome, branches: Branches, diagram: Diagram, axis: Axis) -> Outcome:
     model, count = outcome.model, len(diagram.points.row)
-    stability, moved, notes = _movable(model, [axis.name])
+    stability, moved, notes = _movable(branches.system.faces)
     slopes = np.full((count, 1, len(moved)), np.nan)
     if len(moved) and len(model.variables) <= MOST_VARIABLES:
         # A threshold is a point of a curve in the plane of the axis and any other parameter.
@@ -45,7 +45,7 @@ def with_branch_elasticities(outcome: Outcome, branches: Branches, diagram: Diag
 
 def with_plane_elasticities(outcome: Outcome, curves: Curves, points: PlanePoints) -> Outcome:
     names = [curves.window.x.name, curves.window.y.name]
-    stability, moved, notes = _movable(outcome.model, names)
+    stability, moved, notes = _movable(curves.stability.faces)
     setup = replace(curves.kinds.fold.setup, stability=stability)
     systems = {system: type(system)(setup) for system in curves.tracks}
     slopes = np.full((len(points.rows), 2, len(moved)), np.nan)
@@ -56,15 +56,18 @@ def with_plane_elasticities(outcome: Outcome, curves: Curves, points: PlanePoint
     return _with_table(outcome, names, moved, slopes, notes)
 
 
-def _movable(model: Model, axes: list[str]) -> tuple[Stability, Ints, list[str]]:
+def _movable(faces: Faces) -> tuple[Stability, Ints, list[str]]:
     """The parameters that can change by a per cent, and the model compiled for that."""
+    model, axes = faces.written, faces.ranges
     names = [p.name for p in model.parameters if p.value != 0 and not p.structural and p.name not in axes]
     totals = len(conserved_totals(model, axes))
-    held = [name for name in names if totals and len(conserved_totals(model, [*axes, name])) != totals]
+    held = [
+        name for name in names if totals and len(conserved_totals(model, {**axes, **nearby(model, [name])})) != totals
+    ]
     names = [name for name in names if name not in held]
     notes = [f"No elasticities to {', '.join(held)}: a change there ends the conservation of a total."] if held else []
     moved = np.array([model.parameter_index(name) for name in names], int)
-    return Stability(Faces(model, [*axes, *names]), whole=True), moved, notes
+    return Stability(Faces(model, {**axes, **nearby(model, names)}, like=faces), whole=True), moved, notes
 
 
 def _defining_system(

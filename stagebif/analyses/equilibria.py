@@ -5,14 +5,23 @@ from __future__ import annotations
 import numpy as np
 
 from stagebif.analyses.proving import complete_equilibria, with_proof
-from stagebif.analyses.state_columns import size_notes, stability_columns, total_notes, variable_columns
+from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, size_notes, total_notes
+from stagebif.analyses.state_columns import stability_columns, variable_columns
 from stagebif.model.spec import Model
 from stagebif.numerics.roots import multiple
 from stagebif.outcome import Completeness, Outcome, Table
 from stagebif.progress import Progress, silent
 from stagebif.steady.faces import Faces
-from stagebif.steady.search import THOROUGH, Search
-from stagebif.steady.stability import Spectra, Stability
+from stagebif.steady.reach import reachable
+from stagebif.steady.resting import resting_gaps
+from stagebif.steady.search import THOROUGH, Found, Search
+from stagebif.steady.spectra import Spectra
+from stagebif.steady.stability import UNDECIDED, Stability
+from stagebif.steady.verification import Verification
+
+_NEUTRAL = "A neutral equilibrium has an eigenvalue with real part 0 and none above; it is not called stable."
+_CONTINUUM = "Of each continuum one point is listed: the one nearest to where the initial state leads."
+_MOST_CALLS = 200  # of the integrator, to see where that is
 
 
 @np.errstate(all="ignore")
@@ -20,32 +29,50 @@ def equilibria(model: Model, *, prove: bool = False, prove_seconds: float = 60, 
     """Every equilibrium of every community, with its eigenvalues and the invasion rate of each absent species."""
     progress("Searching for equilibria", 0)
     faces = Faces(model)
-    search = Search(faces)
-    found = search(model.values[None], THOROUGH)
+    search, verification, stability = Search(faces), Verification(faces), Stability(faces)
+    found = verification.roots(search, _with_destination(search, search(model.values[None], THOROUGH)))
     progress("Searching for equilibria", 1)
-    found, proof = complete_equilibria(search, found, prove_seconds, progress) if prove else (found, None)
-    present = faces.present(found.setting)
+    found, proof = complete_equilibria(search, verification, found, prove_seconds, progress) if prove else (found, None)
+    present = faces.declared(faces.present(found.setting))
     found = found[np.lexsort((*faces.states(found.u).T[::-1], *present.T, present.sum(axis=1)))]
-    stability = Stability(faces)
     spectra = stability.spectra(found.u, found.setting)
-    gaps = search.gaps(found) + stability.blocks.gaps
-    if not spectra.defined.all():
-        gaps.append("The equations have no derivative at some equilibria, which are listed as not stable.")
-    notes = total_notes(faces, model) + size_notes(stability, "Equilibria") + gaps
-    if found.continuum.any():
-        notes.append("Of each continuum, one point near the initial state is listed.")
-    if spectra.neutral.any():
-        notes.append(
-            "A neutral equilibrium has an eigenvalue with real part 0 and none above; it is not called stable."
-        )
+
     columns = stability_columns(faces, found.setting, spectra)
     degenerate = found.continuum | multiple(faces.equations, found.u, found.error, found.setting, faces.typical)
     columns |= {name: columns[name] & ~degenerate for name in ("stable", "stable_within")}
-    columns["neutral"] = ~columns["stable"] & (columns["n_unstable"] == 0)
+    columns["neutral"] = ~columns["stable"] & (columns["n_unstable"] == 0) & (~spectra.open | found.continuum)
+    columns["reachable"] = reachable(faces.posed.moving, faces.states(found.u), found.setting[:, : faces.parameters])
     table = Table.of({"id": np.arange(1, len(found) + 1)}, variable_columns(faces, found.u), columns)
-    tables = {"equilibria": table, "eigenvalues": _eigenvalue_table(model, spectra)}
+    tables = {"equilibria": table, "eigenvalues": _eigenvalue_table(model, spectra.declared(len(model.species)))}
+
+    gaps = [*search.gaps(found), *stability.blocks.gaps, *verification.gaps(), *resting_gaps(faces, model.values[None])]
+    gaps += [UNDECIDED] * bool((spectra.undecided & ~found.continuum).any())
+    remarks = {
+        _CONTINUUM: found.continuum,
+        _NEUTRAL: columns["neutral"],
+        SLIDING: spectra.sliding,
+        UNREACHABLE: columns["stable"] & ~columns["reachable"],
+    }
+    notes = [*total_notes(faces, model), *size_notes(stability, "Equilibria"), *gaps, *verification.notes()]
+    notes += [*sink_notes(sinks(faces, len(found) > 0)), *(note for note, rows in remarks.items() if rows.any())]
     level: Completeness = "incomplete" if gaps else "searched"
-    return with_proof(Outcome("equilibria", model, {"prove": prove}, tables, level, tuple(notes)), proof)
+    details = {"verifier": verification.describe()}
+    return with_proof(Outcome("equilibria", model, {"prove": prove}, tables, level, tuple(notes), details), proof)
+
+
+def _with_destination(search: Search, found: Found) -> Found:
+    """With the point of each continuum that is nearest to where the initial state leads."""
+    if not found.continuum.any():
+        return found
+    from stagebif.dynamics.fate import settle
+    from stagebif.dynamics.flow import ROUGH, Flow
+
+    model, continua = search.faces.written, found[found.continuum]
+    fate = settle(Flow(model, ROUGH), model.initial_state, most_calls=_MOST_CALLS)
+    if fate.kind == "equilibrium":
+        search.home = fate.state.values
+    starts = np.repeat(search.faces.unknowns(search.home[None])[0], len(continua), axis=0)
+    return search.merged(found + search.solved(starts, continua.setting, continua.origin))
 
 
 def _eigenvalue_table(model: Model, spectra: Spectra) -> Table:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stagebif.analyses.plane_tables import curve_ends, curve_table, number_curves, outline_table, point_table
-from stagebif.analyses.state_columns import total_notes
+from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, total_notes
 from stagebif.branches.axis import chosen_axis
 from stagebif.errors import InputError
 from stagebif.model.spec import Model
@@ -46,7 +46,7 @@ def plane(
     asked = asked_pairs(model, facilitation)
     _check(model, window)
     x, y = window.x.name, window.y.name
-    stability = Stability(Faces(model, [x, y]), whole=True)
+    stability = Stability(Faces(model, {axis.name: (axis.low, axis.high) for axis in (window.x, window.y)}), whole=True)
     curves = Curves(stability, window, progress)
     feeds = lives_on(stability, curves.slices.samples.u, curves.slices.samples.setting)
     pairs, notes = with_unasked(asked, feeds), [window.x.note, window.y.note, *total_notes(stability.faces, model)]
@@ -69,13 +69,24 @@ def plane(
         **zone_tables,
     }
     areas = [{"region": i, "stable": list(names), "share": each.area} for i, (names, each) in enumerate(regions, 1)]
+    for area, outline in zip(areas, outlines, strict=True):
+        area |= {"unreachable": cut_off} if (cut_off := labelled.unreachable(outline)) else {}
     details = {"ends": ends, "regions": areas, "facilitation": shares, "audit": {"points": labelled.probes}}
+    details["verifier"] = curves.verification.describe()
+    idle = sinks(stability.faces, len(curves.slices.track) > 0)
+    details |= {"sinks": idle} if idle else {}
+    unfollowed, unstarted = curves.unfollowed()
+    notes += [*sink_notes(idle), *unstarted, *curves.verification.notes()]
+    notes += [UNREACHABLE] * any("unreachable" in area for area in areas)
+    notes += [SLIDING] * bool(
+        stability.faces.posed.added and curves.slices.special.spectra(curves.slices.track).sliding.any()
+    )
     options = {
         "x": x, "x_range": [window.x.low, window.x.high], "log_x": window.x.log,
         "y": y, "y_range": [window.y.low, window.y.high], "log_y": window.y.log,
         "cycles": cycles, "facilitation": list(facilitation), "elasticities": elasticities,
     }  # fmt: skip
-    gaps = list(dict.fromkeys([*curves.gaps, *unfinished, *labelled.gaps]))
+    gaps = list(dict.fromkeys([*curves.gaps, *unfollowed, *unfinished, *labelled.gaps, *curves.verification.gaps()]))
     completeness: Completeness = "incomplete" if gaps else "searched"
     outcome = Outcome("diagram", model, options, tables, completeness, (*filter(None, notes), *gaps), details)
     if elasticities:

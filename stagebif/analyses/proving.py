@@ -16,12 +16,15 @@ from stagebif.progress import Progress
 from stagebif.proof.comparing import judge_branches, judge_equilibria, prove_branches, prove_equilibria
 from stagebif.proof.verdict import Proof
 from stagebif.steady.search import Found, Search
+from stagebif.steady.verification import Verification
 
 _SEEDS, _ROUNDS = 32, 8  # missed points traced from at once, and how often; most lie on the same few branches
 _NEARBY = 1e-6  # of the size that the tracer counts as infinite: the part of a branch that the box is fitted to
 
 
-def complete_equilibria(search: Search, found: Found, seconds: float, progress: Progress) -> tuple[Found, Proof]:
+def complete_equilibria(
+    search: Search, verification: Verification, found: Found, seconds: float, progress: Progress
+) -> tuple[Found, Proof]:
     """The equilibria at the model's parameter values, with any that only the proof found."""
     faces = search.faces
     proof = prove_equilibria(faces.model, faces.states(found.u), seconds=seconds, progress=progress)
@@ -29,7 +32,7 @@ def complete_equilibria(search: Search, found: Found, seconds: float, progress: 
         return found, proof
     u, present = faces.unknowns(proof.missed)
     new = search.solved(u, faces.settings(faces.model.values, present), np.zeros(len(u), int))
-    found = search.merged(found + new)
+    found = search.merged(found + verification.roots(search, new))
     again = judge_equilibria(proof.enclosure, faces.states(found.u))
     return found, replace(again, added=max(len(proof.missed) - len(again.missed), 0))
 
@@ -48,7 +51,7 @@ def complete_branches(branches: Branches, axis: Axis, seconds: float, progress: 
         if proof.enclosure.region.states.holds(_far_ends(branches)).all(axis=1).any():  # the box must shrink
             proof = _prove_branches(branches, axis, max(deadline - time.monotonic(), 0), progress)
         else:
-            proof = judge_branches(proof.enclosure, branches.holds)
+            proof = judge_branches(proof.enclosure, branches.holds, _listed(branches))
     enclosure = replace(proof.enclosure, budget=seconds)
     return replace(proof, enclosure=enclosure, added=len(branches.track.firsts) - before)
 
@@ -62,10 +65,16 @@ def _prove_branches(branches: Branches, axis: Axis, seconds: float, progress: Pr
         (axis.low, axis.high),
         branches.holds,
         sizes=faces.states(nearby[:, :-1]),
+        listed=_listed(branches),
         far_ends=_far_ends(branches),
         seconds=seconds,
         progress=progress,
     )
+
+
+def _listed(branches: Branches) -> Floats:
+    z = branches.track.z
+    return np.column_stack([branches.system.faces.states(z[:, :-1]), z[:, -1]])
 
 
 def _far_ends(branches: Branches) -> Floats:
@@ -80,6 +89,7 @@ def with_proof(outcome: Outcome, proof: Proof | None) -> Outcome:
     """The outcome with the proof's level, words and details. A result with a gap of its own stays incomplete."""
     if proof is None:
         return outcome
+    proof = replace(proof, mended=outcome.details["verifier"]["mended"] + outcome.details["verifier"]["left_out"])
     level: Completeness = "incomplete" if outcome.completeness == "incomplete" or len(proof.missed) else proof.level
     notes, details = (*outcome.notes, *proof.sentences()), {**outcome.details, "proof": proof.describe()}
     return replace(outcome, completeness=level, notes=notes, details=details)

@@ -11,11 +11,10 @@ from stagebif.branches.finder import Branches
 from stagebif.branches.special import Mark
 from stagebif.numerics.marks import on_walls
 from stagebif.numerics.roots import distinct
+from stagebif.numerics.system import CLOSE
 from stagebif.numerics.track import End, Track
-from stagebif.steady.stability import Spectra
-
-_SAME_POINT = 1e-7  # relative
-_ROUGH_END = 1e-4  # for a branch that could only creep up to a singular wall, or to a point where many branches cross
+from stagebif.steady.reach import reachable
+from stagebif.steady.spectra import Spectra
 
 END_WORDS = {
     End.WALL: "the end of the range",
@@ -26,6 +25,8 @@ END_WORDS = {
     End.JUMP: "a kink or a jump in the equations",
     End.STALLED: "no further step converges",
     End.TOO_LONG: "too many steps",
+    End.POLE: "it runs into a pole of the equations",
+    End.REJECTED: "the rows beyond do not solve the equations",
 }
 
 
@@ -48,6 +49,7 @@ class Diagram:
     setting: Floats
     present: Bools
     spectra: Spectra
+    reachable: Bools
     points: Points
     ends: list[str]
     """Why each branch ends, at its first and then its last row."""
@@ -56,7 +58,6 @@ class Diagram:
 def diagram_of(branches: Branches) -> Diagram:
     system, faces = branches.system, branches.system.faces
     track = _ordered(branches.track, branches)
-    np.clip(track.z, *system.walls(track.context), out=track.z)  # rounding may have crossed a bound
     points = _points(track, branches)
     setting = system.setting_of(track.z, track.context)
     ends = track[np.column_stack([track.firsts, track.lasts]).ravel()]
@@ -66,6 +67,7 @@ def diagram_of(branches: Branches) -> Diagram:
         setting,
         faces.present(setting),
         branches.special.spectra(track),
+        reachable(faces.posed.moving, faces.states(track.z[:, :-1]), setting[:, : faces.parameters]),
         points,
         _end_words(ends, branches),
     )
@@ -90,18 +92,17 @@ def _ordered(track: Track, branches: Branches) -> Track:
 
 
 def _points(track: Track, branches: Branches) -> Points:
-    """Merge the marked rows that stand in one place, and put them exactly there."""
+    """Merge the marked rows that agree within their errors, and put them where the most exact one is."""
     system, special, faces = branches.system, branches.special, branches.system.faces
     rows = np.flatnonzero(track.mark)
-    rows = rows[np.argsort(track.end[rows] != End.NONE, kind="stable")]
+    rows = rows[np.lexsort((track.error[rows], track.end[rows] != End.NONE))]
     marked = track[rows]
-    rough, vanishing = system.short_of_wall(marked), system.vanishing(marked)
+    vanishing = system.vanishing(marked)
     x, scale = faces.states(marked.z[:, :-1]), system.scales(marked.z, marked.context)
     size = np.column_stack([np.abs(x) + faces.states(faces.typical[None]), scale[:, -1]])
     slice_ = system.diagram_of(marked.context)
     meeting = np.where(np.isin(marked.mark, [Mark.INVASION, Mark.EDGE]), Mark.BP, marked.mark)
-    tolerance = size * np.where(rough, _ROUGH_END, _SAME_POINT)[:, None]
-    tolerance[marked.mark == Mark.BP, :-1] = _ROUGH_END * size[marked.mark == Mark.BP, :-1]
+    tolerance = size * np.maximum(marked.error, CLOSE)[:, None]
     leaders, cluster = distinct(np.column_stack([x, marked.z[:, -1]]), tolerance, slice_ * len(Mark) + meeting)
 
     changing = vanishing | (special.invading(track, rows) & (marked.mark == Mark.INVASION)[:, None])

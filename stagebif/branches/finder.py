@@ -18,18 +18,21 @@ from stagebif.branches.loose_ends import loose_ends, on_last_stretch
 from stagebif.branches.pinning import pinned
 from stagebif.branches.special import Mark, SpecialPoints
 from stagebif.branches.system import BranchSystem
-from stagebif.numerics.cover import covered
-from stagebif.numerics.linear import Jacobians
+from stagebif.numerics.centres import with_centres
+from stagebif.numerics.cover import covered, covering
+from stagebif.numerics.linear import Jacobians, dots, units
 from stagebif.numerics.network import trace_new
 from stagebif.numerics.roots import find_roots, multiple, root_errors
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.sparse_crossing import smooth_moves
-from stagebif.numerics.track import Arcs, End, Track, has_ledge, subdivided
+from stagebif.numerics.tracer import start_tangents
+from stagebif.numerics.track import Arcs, End, Track, subdivided, without_rows
 from stagebif.progress import Progress, silent
 from stagebif.steady.magnitudes import Magnitudes
 from stagebif.steady.search import THOROUGH, Effort, Found, Search
 from stagebif.steady.stability import Stability
 from stagebif.steady.starts import spread
+from stagebif.steady.verification import Verification
 
 _CUTS = np.array([0.5137, 0.2309, 0.7741, 0.0613, 0.0, 1.0])  # no round shares: those often hit a special point
 _AUDIT_CUTS, _MOST_AUDITS = 4, 4
@@ -38,8 +41,8 @@ _MOST_BRANCHES = 400  # of one diagram, besides four for each community
 _SMOOTH = 2e-3  # gap between a step's chord and its arc, in scaled coordinates, that the eye does not see
 _REGULAR = 1e-6  # relative error of a root from which a branch can be followed
 _ON_CONTINUUM = 100  # times its noise: the zero eigenvalue of a continuum
+_BACKWARD = 1e-9  # a slope in the parameter that is more than rounding
 _STUCK_AT = 3  # cuts; fewer may be the degenerate ends of the range
-_FINER = 10  # times shorter steps, where the usual ones have passed over something
 _NEAREST = 8  # equilibria kept of an endless list
 _PARAMETER_STRIDES = np.array([3, 3, 3, 0.3, 30])
 _FINE_STEP = 0.14  # in the parameter, for a single small diagram: a monitor may turn where the branch is straight
@@ -62,7 +65,7 @@ class Branches:
     def __init__(self, system: BranchSystem, stability: Stability, slices: Slices, natural: bool = False) -> None:
         self.system, self.slices, self.special = system, slices, SpecialPoints(system, stability)
         self._effort, self._natural, self._search = _effort_for(len(slices)), natural, Search(system.faces)
-        self._continua = False
+        self.verification, self._continua = Verification(system.faces), False
         self._endless_at = slices.values[:0]
         self.gaps: dict[int, list[str]] = {}
         """By slice: what could not be computed."""
@@ -91,7 +94,7 @@ class Branches:
         self._trace(np.vstack([z, loose_z]), np.vstack([context, loose_context]))
         progress("Auditing the branches", 0.8)
         self._audit()
-        self._report_loose_ends()
+        self._finish()
         progress("Auditing the branches", 1)
         return self
 
@@ -102,15 +105,24 @@ class Branches:
 
     @np.errstate(all="ignore")
     def holds(self, states: Floats, values: Floats) -> Bools:
-        """Whether equilibria of the first slice, at these values of its parameter, lie on traced branches."""
-        z, context = self._from_states(states, values)
-        return self._on_branches(z, context) | on_last_stretch(self.system, self.track, z, context)
+        """Whether equilibria of the first slice, at these values of its parameter, lie on traced branches.
+
+        A step holds only those at which the branch runs its way in the parameter: any other is on a loop that it missed.
+        """
+        system, track, (z, context) = self.system, self.track, self._from_states(states, values)
+        point, step = covering(system, track, system.group_of(track.context), z, system.group_of(context))
+        arcs = Arcs.of(system, track, step)
+        own = start_tangents(system, z[point], context[point])
+        heading = units(own.tangent / arcs.scale)
+        slope = heading[:, -1] * np.sign(dots(heading, arcs.chord))
+        backward = (slope * np.sign(arcs.chord[:, -1]) < -_BACKWARD) & own.converged
+        return np.isin(np.arange(len(z)), point[~backward]) | on_last_stretch(system, track, z, context)
 
     @np.errstate(all="ignore")
     def add(self, states: Floats, values: Floats) -> None:
         """Trace the branches through further equilibria of the first slice."""
         self._trace(*self._from_states(states, values))
-        self._report_loose_ends()
+        self._finish()
 
     def _from_states(self, states: Floats, values: Floats) -> tuple[Floats, Floats]:
         u, present = self.system.faces.unknowns(states)
@@ -153,8 +165,8 @@ class Branches:
         cuts = np.bincount(which[np.unique(singular)], minlength=len(self.slices))
         self._note(
             np.flatnonzero(cuts > 1),
-            "Some equilibria are degenerate all along the range (an eigenvalue stays 0), so their branch cannot be "
-            "followed and is left out. `equilibria` lists them; declaring `species` often removes the cause.",
+            "Some equilibria are degenerate all along the range (an eigenvalue stays 0 or infinite), so their branch "
+            "cannot be followed and is left out. `equilibria` lists them; declaring `species` often removes the cause.",
         )
         found = found[regular]
         return found, which[found.origin]
@@ -250,7 +262,7 @@ class Branches:
             crowded[self.system.diagram_of(self.track.context[self.track.end == End.TOO_LONG])] = True
             if crowded.all():
                 break
-            new, left = self._traced(z, context)
+            new, left = trace_new(self.system, z, context, self.system.group_of, self.track, self._natural)
             failed = left if failed is None else failed
             if not len(new):
                 break
@@ -284,22 +296,7 @@ class Branches:
         pieces = np.sqrt(np.nan_to_num(bulge) / _SMOOTH)
         if len(self.slices) == 1 and self.system.smooth_determinant:
             pieces = np.maximum(pieces, np.abs(arcs.chord[:, -1]) / _FINE_STEP)
-        return subdivided(self.system, track, np.ceil(pieces).clip(1, 6).astype(int))
-
-    def _traced(self, z: Floats, context: Floats) -> tuple[Track, Ints]:
-        """As `trace_new`. A single diagram that shows a ledge is traced again, and from then on, in shorter steps."""
-        system = self.system
-        new, left = trace_new(system, z, context, system.group_of, self.track, self._natural)
-        if (
-            len(self.slices) > 1
-            or system.sparse
-            or len(new.firsts) > _MOST_BRANCHES
-            or system.max_step < BranchSystem.max_step
-            or not has_ledge(system, new)
-        ):
-            return new, left
-        system.max_step, system.max_steps = system.max_step / _FINER, system.max_steps * _FINER
-        return self._traced(z, context)
+        return with_centres(self.system, subdivided(self.system, track, np.ceil(pieces).clip(1, 6).astype(int)))
 
     def _offshoots(self, track: Track) -> tuple[Floats, Floats]:
         """Seeds on the branches that meet these: larger and smaller communities, and crossing branches."""
@@ -345,7 +342,11 @@ class Branches:
             "infinitely many. Give the variables a min and a max.",
         )
 
-    def _report_loose_ends(self) -> None:
-        self.track = without_haze(without_tails(self.track, self.system), self.special)
+    def _finish(self) -> None:
+        track = without_haze(without_tails(self.track, self.system), self.special)
+        track = without_rows(track, np.flatnonzero(self.system.on_poles(track)), End.POLE)
+        self.track = self.verification.curves(self.system, track)
+        for index in self.verification.left_out:
+            self._note(np.array([index]), *self.verification.gaps(index))
         for index, gap in loose_ends(self.system, self.track, self._natural):
             self._note(np.array([index]), gap)

@@ -60,13 +60,21 @@ def _lone_branch_points(system: BranchSystem, track: Track) -> Ints:
     point, step = covering(system, track, system.group_of(track.context), z, system.group_of(context))
     apart = np.minimum(*(np.abs(reached[at] - reached[rows[point]]) for at in (step, step + 1)))
     accounted[point[apart > _SAME_PASS]] = True
+    # Species that invade together meet their own community's branch, where that ends.
+    faces, ends = system.faces, track[(track.end != End.NONE) & (track.mark == Mark.INVASION)]
+    point, end = pairs(system.diagram_of(context), system.diagram_of(ends.context))
+    here, there = (np.column_stack([faces.states(each[:, :-1]), each[:, -1]]) for each in (z[point], ends.z[end]))
+    size = np.column_stack(
+        [np.abs(here[:, :-1]) + faces.states(faces.typical[None]), system.scales(z, context)[point, -1]]
+    )
+    accounted[point[(np.abs(here - there) < _LAST_STRETCH * size).all(axis=1)]] = True
     return rows[~accounted]
 
 
 def on_last_stretch(system: BranchSystem, track: Track, z: Floats, context: Floats) -> Bools:
     """Which equilibria lie between the last row of a branch and the edge that it could not quite reach."""
     ends = track[track.end != End.NONE]
-    rooted = (ends.mark == Mark.INVASION) & system.faces.takes_limits
+    rooted = (ends.mark == Mark.INVASION) & system.faces.per_capita.takes_limits
     ends = ends[(ends.end == End.DOMAIN) | system.short_of_wall(ends) | rooted]
     point, end = pairs(system.group_of(context), system.group_of(ends.context))
     near = norms((z[point] - ends.z[end]) / system.scales(ends.z, ends.context)[end]) < _LAST_STRETCH

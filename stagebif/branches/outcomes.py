@@ -13,6 +13,7 @@ from stagebif.arrays import Bools
 from stagebif.branches.axis import Axis
 from stagebif.branches.diagram import Diagram
 from stagebif.model.spec import Model
+from stagebif.numerics.track import End
 from stagebif.steady.dependence import Pair
 
 T = TypeVar("T")
@@ -29,6 +30,7 @@ class Interval:
     high: float
     present: Bools
     stable: Bools
+    reachable: Bools
 
 
 def intervals_of(diagram: Diagram, axis: Axis, index: int = 0) -> list[Interval]:
@@ -38,7 +40,16 @@ def intervals_of(diagram: Diagram, axis: Axis, index: int = 0) -> list[Interval]
     marked = track.mark[own] != 0
     step_rows = own.start + steps + (marked[steps] | ((track.end[own][steps] != 0) & ~marked[steps + 1]))
     ends = (track.end[own] != 0) & axis.inside(p, _SHORT_OF_FRAME)
-    cuts = np.unique(np.r_[axis.low, p[marked | ends].clip(axis.low, axis.high), axis.high])
+    # Where a branch passes a pole, its stability can change at no special point.
+    stable = diagram.spectra.stable[own]
+    ends[steps] |= (stable[steps] != stable[steps + 1]) & ~(marked | (track.end[own] != 0))[[steps, steps + 1]].any(
+        axis=0
+    )
+    # The two arms of a branch that passes through infinity stop just short of their common asymptote.
+    far = np.sort(p[ends & ~marked & (track.end[own] == End.INFINITY)])
+    far = far[np.diff(axis.share_of(far), prepend=-1) > _SHORT_OF_FRAME]
+    near = p[marked | (ends & (track.end[own] != End.INFINITY))]
+    cuts = np.unique(np.r_[axis.low, near, far, axis.high].clip(axis.low, axis.high))
     cuts = cuts[np.diff(axis.share_of(cuts), prepend=-1) > NO_WIDTH]
     cuts[-1] = axis.high
     low, high = np.minimum(p[steps], p[steps + 1]), np.maximum(p[steps], p[steps + 1])
@@ -46,7 +57,7 @@ def intervals_of(diagram: Diagram, axis: Axis, index: int = 0) -> list[Interval]
     for a, b in itertools.pairwise(cuts.tolist()):
         inside = a + 0.487 * (b - a)
         rows = step_rows[(low <= inside) & (inside < high)]
-        intervals.append(Interval(a, b, diagram.present[rows], diagram.spectra.stable[rows]))
+        intervals.append(Interval(a, b, diagram.present[rows], diagram.spectra.stable[rows], diagram.reachable[rows]))
     return intervals
 
 
@@ -58,14 +69,21 @@ def runs(intervals: list[Interval], fact: Callable[[Interval], T]) -> Iterator[t
 
 
 def stable_communities(model: Model, present: Bools, stable: Bools) -> list[str]:
-    return sorted((model.community(row) or "none" for row in present[stable]), key=lambda name: (name.count("+"), name))
+    names = (model.community(row) or "none" for row in present[stable, : len(model.species)])
+    return sorted(names, key=lambda name: (name.count("+"), name))
+
+
+def stable_states(model: Model, present: Bools, stable: Bools, reachable: Bools) -> dict[str, list[str]]:
+    """The communities of the `stable` equilibria, and of those among them that are `unreachable`, if any."""
+    cut_off = stable_communities(model, present, stable & ~reachable)
+    return {"stable": stable_communities(model, present, stable)} | ({"unreachable": cut_off} if cut_off else {})
 
 
 def describe(model: Model, intervals: list[Interval], pairs: list[Pair], feeds: Bools) -> dict[str, Any]:
     """The details `intervals`, `facilitation` and `persistence` of docs/results.md."""
-    stable = runs(intervals, lambda each: stable_communities(model, each.present, each.stable))
+    stable = runs(intervals, lambda each: stable_states(model, each.present, each.stable, each.reachable))
     return {
-        "intervals": [{"from": low, "to": high, "stable": names} for low, high, names in stable],
+        "intervals": [{"from": low, "to": high, **names} for low, high, names in stable],
         "facilitation": [zone for pair in pairs for zone in _facilitation(model, intervals, pair)],
         "persistence": [
             _persistence(model, intervals, s, feeds) for s, each in enumerate(model.species) if not each.excluded
@@ -83,8 +101,8 @@ def _facilitation(model: Model, intervals: list[Interval], pair: Pair) -> list[d
 
 
 def _persistence(model: Model, intervals: list[Interval], s: int, feeds: Bools) -> dict[str, Any]:
-    spans = runs(intervals, lambda each: bool((each.present[:, s] & each.stable).any()))
-    company = np.vstack([each.present[each.present[:, s]] for each in intervals])
+    spans = runs(intervals, lambda each: bool((each.present[:, s] & each.stable & each.reachable).any()))
+    company = np.vstack([each.present[each.present[:, s], : len(feeds)] for each in intervals])
     needs = company.all(axis=0) & ~feeds[s] & (np.arange(len(feeds)) != s) & (len(company) > 0)
     return {
         "species": model.species[s].name,

@@ -1,7 +1,7 @@
 """Locate and classify the special points of traced branches.
 
 The monitors are the slope dp/ds (a limit point), the sign of the bordered determinant (a branch point), the sorted
-real parts of the residents' eigenvalues, and the invasion rates. Every change in the number of unstable eigenvalues
+real parts of the residents' eigenvalues, the joint invasion rate, and the invasion rates. Every change in the number of unstable eigenvalues
 is a zero or a jump of one of the real parts, so none goes without a point.
 """
 
@@ -12,14 +12,24 @@ from enum import IntEnum
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
-from stagebif.branches.system import BranchSystem
+from stagebif.branches.system import BRACKETED, BranchSystem
 from stagebif.numerics.linear import norms, units
 from stagebif.numerics.locator import refined, sign_changes, signs, watched, zeros_of
-from stagebif.numerics.marks import FLANK, on_walls, silenced, with_flanks, with_marks, with_rows, without_twins
+from stagebif.numerics.marks import (
+    AT_WALL,
+    FLANK,
+    on_walls,
+    silenced,
+    with_flanks,
+    with_marks,
+    with_rows,
+    without_twins,
+)
 from stagebif.numerics.meeting import meetings_near
 from stagebif.numerics.system import TIGHT, correct
 from stagebif.numerics.track import Arcs, End, Track, between, lengths_along
-from stagebif.steady.stability import Spectra, Stability, is_real
+from stagebif.steady.spectra import Spectra, is_real
+from stagebif.steady.stability import Stability
 
 
 class Mark(IntEnum):
@@ -36,8 +46,9 @@ class Mark(IntEnum):
         return {Mark.NONE: "", Mark.INVASION: "BP"}.get(self, self.name)
 
 
-_SLOPE, _ORIENTATION, _EIGENVALUES = 0, 1, 2
+_SLOPE, _ORIENTATION, _SLIDING, _EIGENVALUES = range(4)
 _MOST_HALVINGS = 20
+_CREEPING = 10  # the error of Newton's method at a singular solution, in units of its last step
 _POLE = 1e4  # eigenvalues that grow so many times within a step change sign at a pole
 _VERTICAL = 1e-11  # slope of a branch that runs straight up
 _DOUBTFUL_SLOPE = 1e-4
@@ -52,7 +63,7 @@ _ROUGH_FRAME = 1e-5  # scaled distance from an end of the range at which a branc
 class SpecialPoints:
     def __init__(self, system: BranchSystem, stability: Stability) -> None:
         self.system, self.stability = system, stability
-        self.invasions = _EIGENVALUES + stability.width
+        self.invasions = _EIGENVALUES + stability.width + 1
         """The first monitor that is an invasion rate."""
 
     def spectra(self, rows: Track) -> Spectra:
@@ -67,10 +78,17 @@ class SpecialPoints:
             factors = jacobians.factor(scale[unknown], direction[unknown])
             orientation[unknown] = factors.determinant(np.arange(len(unknown)))[0]
         spectra, ones = self.spectra(rows), np.ones(len(rows))
-        values = [direction[:, -1], orientation, spectra.within.real, spectra.invasion]
-        return np.column_stack(values), np.column_stack(
-            [_VERTICAL * ones, 0 * ones, spectra.noise, spectra.invasion_noise]
-        )
+        orientation[spectra.kinked] = 0  # the determinant of one side says nothing
+        values = [
+            direction[:, -1],
+            orientation,
+            2 * spectra.sliding - 1,
+            spectra.within.real,
+            spectra.joint,
+            spectra.invasion,
+        ]
+        noise = [_VERTICAL * ones, 0 * ones, 0 * ones, spectra.noise, spectra.joint_noise, spectra.invasion_noise]
+        return np.column_stack(values), np.column_stack(noise)
 
     def marked(self, track: Track) -> Track:
         """The track, watched, with a marked row at every special point and a plain row between any two."""
@@ -79,7 +97,7 @@ class SpecialPoints:
         track = self._with_corners(self._with_crossings(self._with_folds(self._with_branch_points(track))))
         track = self._with_meetings(track)
         # At the very end of a range, such as a supply of 0, much vanishes that is no bifurcation.
-        track.mark[self.system.at_frame(track.z, track.context)] = Mark.NONE
+        track.mark[self.system.at_frame(track.z, track.context) | self.system.on_poles(track)] = Mark.NONE
         steps = np.flatnonzero(track.linked & (track.mark != 0) & (np.roll(track.mark, -1) != 0))
         return with_rows(self.system, track, self.watch, steps, np.full(len(steps), 0.5))
 
@@ -106,7 +124,7 @@ class SpecialPoints:
 
     def _with_exact_thresholds(self, track: Track) -> Track:
         """A growth rate with a root of the species' size in it has no slope at 0. Solve there for all the rest."""
-        if not self.system.faces.takes_limits:
+        if not self.system.faces.per_capita.takes_limits:
             return track
         ends = np.flatnonzero(np.isin(track.end, [End.WALL, End.DOMAIN, End.STALLED]))
         vanishing = self.system.all_but_absent(track[ends])
@@ -128,6 +146,7 @@ class SpecialPoints:
         reasons = [self.system.vanishing(rows).any(axis=1), bounded, rows.end == End.JUMP]
         track.mark[ends] = np.select(reasons, [Mark.INVASION, Mark.EDGE, Mark.KINK], Mark.NONE)
         track.mark[ends[self._creeping_to_frame(rows)]] = Mark.NONE
+        track.error[ends[self.system.short_of_wall(rows)]] = _CREEPING * AT_WALL
         ends = ends[reasons[0] | bounded]
         track.values[ends, _ORIENTATION] = 0
         return with_flanks(self.system, track, self.watch, ends)
@@ -159,6 +178,7 @@ class SpecialPoints:
             if kept[row]:
                 kept &= np.abs(reached - reached[row]) > 2 * move + _BLURRED
                 kept[row], track.mark[row] = True, Mark.BP
+        track.error[rows[met]] = np.where(better, errors, np.maximum(errors, moves))[met]
         track.z[rows[better]] = np.clip(z, *self.system.walls(track.context[rows]))[better]
         return track[kept | ~np.isin(track.mark, [Mark.NONE, Mark.LP, Mark.BP])]
 
@@ -175,19 +195,22 @@ class SpecialPoints:
             track = with_rows(self.system, track, self.watch, steps, np.full(len(steps), 0.5))
         return track
 
-    def _with_branch_points(self, track: Track, retries: int = 2) -> Track:
+    def _with_branch_points(self, track: Track, retries: int = _MOST_HALVINGS) -> Track:
         steps, _ = sign_changes(track, np.array([_ORIENTATION]))
         if not len(steps):
             return track
         context, arcs = track.context[steps], Arcs.of(self.system, track, steps)
-        z, solved, crossing = self.system.branch_points(track.z[steps], track.z[steps + 1], context)
-        if retries and len(astray := steps[solved & ~crossing]):  # such as the saddle between two close crossings
-            track = with_rows(self.system, track, self.watch, astray, np.full(len(astray), 0.5))
-            return self._with_branch_points(track, retries - 1)
+        z, error, solved, crossing = self.system.branch_points(track.z[steps], track.z[steps + 1], context)
+        # Newton's method may need a nearer start, or have found the saddle between two close crossings.
+        if retries and len(astray := steps[~crossing & (arcs.length > BRACKETED)]):
+            finer = with_rows(self.system, track, self.watch, astray, np.full(len(astray), 0.5))
+            if len(finer) > len(track):
+                return self._with_branch_points(finer, retries - 1)
         shares = np.where(solved, arcs.share_of(z), self._share_of_singularity(track, steps)).clip(0, 1)
         z = np.where(solved[:, None], np.clip(z, *self.system.walls(context)), arcs.at(shares))
         kinked = ~solved & self._holds_switch(track, steps)
-        rows = watched(Track.of(z, arcs.chord * arcs.scale, context, track.curve[steps]), self.watch)
+        error = np.where(solved, _CREEPING * error, arcs.length)
+        rows = watched(Track.of(z, arcs.chord * arcs.scale, context, track.curve[steps], error), self.watch)
         marks = np.select([kinked, ~solved & ~self._eigenvalues_dip(track, steps)], [Mark.KINK, Mark.NONE], Mark.BP)
         rows = silenced(track, steps, rows.marked(marks))
         rows.values[marks == Mark.NONE] = np.nan
@@ -202,7 +225,7 @@ class SpecialPoints:
         """By interpolation, for the short steps in which a degenerate branch point was bracketed."""
         before, after = (track.values[rows, : self.invasions] for rows in (steps, steps + 1))
         shares = np.where(before * after < 0, before / (before - after), np.nan)
-        shares[:, _ORIENTATION] = np.nan
+        shares[:, [_ORIENTATION, _SLIDING]] = np.nan
         return np.nan_to_num(np.fmin.reduce(shares, axis=1), nan=0.5)
 
     def _eigenvalues_dip(self, track: Track, steps: Ints) -> Bools:
@@ -217,7 +240,8 @@ class SpecialPoints:
         return (before * after < 0).any(axis=1)
 
     def _with_folds(self, track: Track) -> Track:
-        zeros = zeros_of(self.system, track, self.watch, *sign_changes(track, np.array([_SLOPE])))
+        """Where the slope jumps instead, or a state begins to slide, the point is a kink."""
+        zeros = zeros_of(self.system, track, self.watch, *sign_changes(track, np.array([_SLOPE, _SLIDING])))
         jumps = np.where(self._holds_switch(track, zeros.steps), Mark.KINK, Mark.NONE)
         marks = np.where(zeros.jumped, jumps, Mark.LP)
         true = np.ones(len(marks), bool)
@@ -234,14 +258,24 @@ class SpecialPoints:
             return track
         steps, monitors = without_twins(track, steps, monitors)
         zeros = zeros_of(self.system, track, self.watch, steps, monitors)
-        within, resident = self.spectra(zeros.rows).within, monitors < self.invasions
+        spectra, resident = self.spectra(zeros.rows), monitors < self.invasions
+        within = np.column_stack([spectra.within, spectra.joint])
         crossing = within[np.arange(len(steps)), np.where(resident, monitors - _EIGENVALUES, 0)]
         real = is_real(crossing, within, track.values[steps, monitors])
         marks = np.select(
-            [zeros.jumped & self._holds_switch(track, steps), zeros.jumped & zeros.exact, ~resident, ~real],
+            [
+                zeros.jumped & (self._holds_switch(track, steps) | spectra.rough),
+                zeros.jumped & zeros.exact,
+                ~resident,
+                ~real,
+            ],
             [Mark.KINK, Mark.NONE, Mark.INVASION, Mark.H],
             Mark.BP,
         )
+        marks[spectra.open & spectra.rough] = Mark.KINK  # as where a spiral across a kink turns outwards
+        # A way to invade together may come or go by a jump, which matters only if nothing else grows.
+        growing = (signs(zeros.rows)[:, _EIGENVALUES:] > 0).sum(axis=1) > (spectra.joint > spectra.joint_noise)
+        marks[(monitors == self.invasions - 1) & zeros.jumped & growing] = Mark.NONE
         singular = np.isin(track.mark, [Mark.LP, Mark.BP, Mark.INVASION, Mark.EDGE, Mark.KINK])
         explained = (singular[steps] & (zeros.shares < 0.5)) | (singular[steps + 1] & (zeros.shares > 0.5))
         marks[(marks == Mark.BP) & explained] = Mark.NONE
@@ -252,7 +286,7 @@ class SpecialPoints:
         return with_marks(track, steps, zeros.shares, zeros.rows, marks)
 
     def _with_corners(self, track: Track) -> Track:
-        """A corner is a point if the branch turns back in it, or its stability changes."""
+        """A corner is a point if the branch turns back in it, its stability changes, or it begins to slide."""
         rows = np.flatnonzero(~track.linked & (track.end == End.NONE))
         sign = np.delete(signs(track), _ORIENTATION, axis=1)
         rows = rows[((sign[rows] > 0) != (sign[rows + 1] > 0)).any(axis=1)]

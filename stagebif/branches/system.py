@@ -14,7 +14,7 @@ from stagebif.branches.pinning import pinned
 from stagebif.model.batched import Batched
 from stagebif.model.derivatives import jacobian_of
 from stagebif.model.symbolic import SX
-from stagebif.numerics.crossing import find_crossings
+from stagebif.numerics.crossing import Crossings, find_crossings
 from stagebif.numerics.linear import Jacobians, norms
 from stagebif.numerics.sparse_crossing import find_sparse_crossings
 from stagebif.steady.curve import EquilibriumCurve
@@ -23,7 +23,8 @@ from stagebif.steady.magnitudes import Magnitudes
 from stagebif.steady.matrices import WithMatrix
 
 _DENSE_CROSSINGS = 300  # unknowns of a dense system up to which a branch point is solved for; beyond, it is bracketed
-_BRACKETED = 1e-4  # length of a step that may hold a branch point which could not be solved for
+BRACKETED = 1e-4
+"""The length of a step that may hold a branch point which could not be solved for."""
 
 
 class BranchSystem(EquilibriumCurve):
@@ -87,12 +88,12 @@ class BranchSystem(EquilibriumCurve):
         weights = ca.SX.sym("weights", self.faces.size)
         return Batched([self.z, self.constants, weights], [ca.jacobian(self._jacobian.T @ weights, self.z)])
 
-    def branch_points(self, a: Floats, b: Floats, context: Floats) -> tuple[Floats, Bools, Bools]:
-        """Between a and b: the saddle of F, whether it was found, and whether two branches truly cross in it."""
+    def branch_points(self, a: Floats, b: Floats, context: Floats) -> Crossings:
+        """The saddle of F between a and b, in which two branches cross if they truly do."""
         if self.sparse:
             return find_sparse_crossings(lambda z: self.equations(z, context), a, b, self.scales(a, context))
         if self.size > _DENSE_CROSSINGS:
-            return a, np.zeros(len(a), bool), np.zeros(len(a), bool)
+            return Crossings(a, np.full(len(a), np.inf), np.zeros(len(a), bool), np.zeros(len(a), bool))
         return find_crossings(
             lambda z: self.equations(z, context),
             lambda z, weights: self._curvature(z, self.fixed(context), weights)[0],
@@ -100,5 +101,5 @@ class BranchSystem(EquilibriumCurve):
         )  # fmt: skip
 
     def crosses(self, a: Floats, b: Floats, context: Floats) -> Bools:
-        _, found, true = self.branch_points(a, b, context)
-        return true | (~found & (norms((b - a) / self.scales(a, context)) < _BRACKETED))
+        _, _, found, true = self.branch_points(a, b, context)
+        return true | (~found & (norms((b - a) / self.scales(a, context)) < BRACKETED))

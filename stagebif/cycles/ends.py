@@ -37,6 +37,8 @@ class Stop(IntEnum):
     SNAKING = 15
     FOLDED = 16
     """The saddle of a homoclinic orbit has met a node."""
+    REJECTED = 17
+    """The cycles beyond fail the verifier."""
 
 
 FAINT = 1e-4
@@ -165,7 +167,7 @@ class EndingSystem(CycleSystem):
         lower, upper = np.array(bounds(self.field.fields.model), float)
         for population, sign in zip(self.field.fields.populations, self.field.signs, strict=True):
             stages = list(population.stages)
-            lower[stages] = np.where((lower[stages] <= 0) & (sign >= 0), -np.inf, lower[stages])
+            lower[stages] = np.where((lower[stages] <= 0) & (sign in (0, 1)), -np.inf, lower[stages])
         return None if np.isinf([lower, upper]).all() else (lower, upper)
 
     def fences(self, z: Floats, context: Floats) -> Floats:

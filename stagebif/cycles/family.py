@@ -22,6 +22,7 @@ from stagebif.cycles.rows import Rows, extent, rows_of, with_totals
 from stagebif.cycles.special import Leg, Mark, Monitors, Special, with_special_points
 from stagebif.cycles.starts import without
 from stagebif.cycles.system import FEWEST_INTERVALS, as_row
+from stagebif.cycles.verification import sound_cycles
 from stagebif.dynamics.state import State
 from stagebif.numerics.locator import locate, watched
 
@@ -40,6 +41,7 @@ STOP_WORDS = {
     Stop.CLOSED: "it is closed", Stop.DOMAIN: "the edge of the domain of the equations",
     Stop.UNRESOLVED: "the finest mesh no longer resolves the orbit", Stop.STALLED: "no further step converges",
     Stop.TOO_LONG: "it took too many steps", Stop.SNAKING: "it snakes from fold to fold, ever longer and more unstable",
+    Stop.REJECTED: "the orbits beyond do not solve the equations closely enough, and are left out",
 }  # fmt: skip
 _NAMED = {
     "several": "a heteroclinic cycle",
@@ -47,7 +49,7 @@ _NAMED = {
     "HOM": "a homoclinic orbit",
     "SNIC": "a saddle-node on the cycle",
 }
-FAILURES = (Stop.UNRESOLVED, Stop.STALLED, Stop.TOO_LONG, Stop.SNAKING)
+FAILURES = (Stop.UNRESOLVED, Stop.STALLED, Stop.TOO_LONG, Stop.SNAKING, Stop.REJECTED)
 
 
 @dataclass(eq=False)
@@ -251,6 +253,10 @@ class Family:
                 yield f"{name} stops at {place}: {STOP_WORDS[ending.stop]}."
             elif point is None and ending.stop in (Stop.HOPF, *_MARKS):
                 yield f"{name} ends at {place}, on a solution that was not traced."
+        for point in self.points:
+            if point.special and not sound_cycles(*as_row(point.orbit, self.axis))[0]:
+                value = point.orbit.values[self.axis.index]
+                yield f"The {point.type} point at {self.axis.name} = {value:.6g} fails the check against the equations."
 
     def is_sliver(self, point: Point) -> bool:
         """Whether a point all but coincides with a fold, as on the endless coils towards a saddle-focus."""

@@ -22,32 +22,59 @@ from stagebif.cycles.defects import Defects
 from stagebif.dynamics.field import RAREST, populations
 from stagebif.dynamics.state import State
 from stagebif.model.batched import Batched
-from stagebif.model.percapita import per_capita, share_name
+from stagebif.model.populations import PerCapita, closed_groups
 from stagebif.model.rounding import switches
 from stagebif.model.spec import Species
 from stagebif.model.symbolic import SX, leaves_of, to_casadi
 from stagebif.steady.faces import Faces
+from stagebif.steady.field import anchored
+from stagebif.steady.samples import sample_states, sample_values
+from stagebif.steady.sizes import typical_sizes
+from stagebif.steady.totals import conserved_totals
+from stagebif.verifier.rates import Rates
 
 Signs: TypeAlias = tuple[int, ...]
-"""For each population: 1 if present, 0 if absent, -1 for a variable that is no species and is negative."""
+"""For each population: 1 if present, 0 if absent, -1 if it is no species and is negative, or `MIXED`."""
+MIXED = 2
+"""An undeclared group whose members differ in sign. It keeps its plain variables."""
 
-_INVADING, _ABSENT = 1e-150, 1e-200  # the totals that stand in for 0 where a model is 0/0 on a face
 _SHARE_SIZE = 0.2
+_DUST = 1e-12  # of its typical size: an undeclared population that is 0 but for rounding
+_SAMPLES = 70
 
 
 class Fields:
     """The fields of a model's communities, each compiled once.
 
-    The populations are the species, then every other variable that is a factor of its own equation.
+    The populations are the species, then every other variable that is a factor of its own equation, and last the
+    groups of variables that can only vanish together, such as one prey in several patches.
     """
 
     def __init__(self, faces: Faces, varied: Sequence[int], states: Floats) -> None:
         """`states` are equilibria, which tell how large the variables are."""
-        self.faces, self.model, self.varied = faces, faces.model, list(varied)
-        self.populations = populations(replace(faces.model, equations=faces.field.equations))
-        typical, largest = faces.states(faces.typical[None])[0], np.abs(states).max(axis=0, initial=0)
+        self.faces, self.model, self.varied = faces, faces.posed.moving, list(varied)
+        same = faces.model.species == self.model.species
+        self.anchored = anchored(self.model, faces.field.totals if same else conserved_totals(self.model, faces.ranges))
+        self.written_rates = Rates(faces.written)
+        held = replace(self.model, equations=self.anchored.equations)
+        self.populations = populations(held)
+        taken = {stage for population in self.populations for stage in population.stages}
+        groups = closed_groups(held, [i for i in range(len(held.variables)) if i not in taken])
+        self.groups = tuple(filter(self._stays_positive, groups))
+        self.populations += self.groups
+        typical, largest = typical_sizes(self.model), np.abs(states).max(axis=0, initial=0)
         self.typical = np.where(largest > 1e-9 * typical, np.minimum(largest, typical), typical)
+        self.per_capita = PerCapita(self.model, self.populations, self.anchored.equations, self.typical)
         self._fields: dict[Signs, Field] = {}
+
+    @np.errstate(all="ignore")
+    def _stays_positive(self, group: Species) -> bool:
+        """Whether no member falls through 0 while the others are above it, as far as samples tell."""
+        stages, states = list(group.stages), np.abs(sample_states(self.model, _SAMPLES))
+        each, zero = np.arange(_SAMPLES), np.resize(stages, _SAMPLES)
+        states[each, zero] = 0
+        rates, terms = self.written_rates(states, sample_values(self.model, self.faces.ranges, _SAMPLES))
+        return not (rates < -_DUST * terms)[each, zero].any()
 
     def of(self, signs: Signs) -> Field:
         if signs not in self._fields:
@@ -56,15 +83,19 @@ class Fields:
 
     def holding(self, state: Floats) -> Field:
         """The field of the community of an equilibrium."""
-        dust = np.where(np.arange(len(self.populations)) < len(self.model.species), 0, 1e-12)
-        totals = [state[list(each.stages)].sum() / self.typical[each.stages[0]] for each in self.populations]
-        return self.of(tuple(int(np.sign(r)) if abs(r) > low else 0 for r, low in zip(totals, dust, strict=True)))
+        declared = [stage for species in self.model.species for stage in species.stages]
+        dust = np.where(np.isin(np.arange(len(state)), declared), 0, _DUST * self.typical)
+        return self.of(self.signs_of(np.where(np.abs(state) > dust, state, 0)))
+
+    def signs_of(self, state: Floats) -> Signs:
+        members = (state[list(population.stages)] for population in self.populations)
+        return tuple(MIXED if own.min() < 0 < own.max() else int(np.sign(own.sum())) for own in members)
 
 
 class Field:
     def __init__(self, fields: Fields, signs: Signs) -> None:
         self.fields, self.signs, model = fields, signs, fields.model
-        self.members = [s for s, sign in enumerate(signs) if sign]
+        self.members = [s for s, sign in enumerate(signs) if abs(sign) == 1]
         self.invaders = [s for s, sign in enumerate(signs) if not sign and not fields.populations[s].excluded]
         absent = {i for each, sign in zip(fields.populations, signs, strict=True) if not sign for i in each.stages}
         self.variables = [i for i in range(len(model.variables)) if i not in absent]
@@ -109,27 +140,27 @@ class Field:
 
     @cached_property
     def _leaves(self) -> dict[str, SX]:
-        model, v = self.fields.model, ca.vertsplit(self._v)
-        leaves = dict.fromkeys(model.variable_names, ca.SX(_ABSENT * self.fields.faces.takes_limits))
-        leaves |= {model.variable_names[i]: own for i, own in zip(self.variables, v, strict=True)}
+        fields, v = self.fields, ca.vertsplit(self._v)
+        leaves = {fields.model.variable_names[i]: own for i, own in zip(self.variables, v, strict=True)}
+        for population, sign in zip(fields.populations, self.signs, strict=True):
+            if abs(sign) != 1:
+                even = ca.DM.ones(len(population.stages)) / len(population.stages)
+                leaves = fields.per_capita.leaves(population, 0, even, there=bool(sign)) | leaves
         for s, stages in zip(self.members, self._stages, strict=True):
             shares = [v[i] for i in stages[:-1]]
             total = self.signs[s] * ca.exp(ca.fmax(v[stages[-1]], RAREST))
-            leaves |= self._stage_leaves(self.fields.populations[s], total, [*shares, 1 - sum(shares, ca.SX(0))])
-        return leaves | leaves_of(model.parameter_names, self._p)
-
-    def _stage_leaves(self, population: Species, total: SX, shares: Sequence[SX]) -> dict[str, SX]:
-        named = {self.fields.model.variable_names[i]: y for i, y in zip(population.stages, shares, strict=True)}
-        return {name: total * y for name, y in named.items()} | {share_name(name): y for name, y in named.items()}
+            whole = ca.vertcat(*shares, 1 - sum(shares, ca.SX(0)))
+            leaves |= fields.per_capita.leaves(fields.populations[s], total, whole, there=True)
+        return leaves | leaves_of(fields.model.parameter_names, self._p)
 
     def _gains(self, s: int, leaves: dict[str, SX]) -> SX:
-        fields = self.fields
-        return to_casadi(per_capita(fields.model, fields.populations[s], fields.faces.field.equations), leaves)
+        per_capita = self.fields.per_capita
+        return to_casadi(per_capita.limited(per_capita.gains(self.fields.populations[s])), leaves)
 
     @cached_property
     def _rates(self) -> SX:
-        equations = self.fields.faces.field.equations
-        rates = ca.vertsplit(to_casadi([equations[i] for i in self.variables], self._leaves))
+        equations = self.fields.per_capita.limited([self.fields.anchored.equations[i] for i in self.variables])
+        rates = ca.vertsplit(to_casadi(equations, self._leaves))
         for s, stages in zip(self.members, self._stages, strict=True):
             gains = self._gains(s, self._leaves)
             rates[stages[-1]] = growth = ca.sum1(gains)
@@ -169,7 +200,7 @@ class Field:
     @cached_property
     def pulls(self) -> Batched:
         """The matrix whose eigenvalues the conserved totals add to the exponents."""
-        entries = [entry for row in self.fields.faces.field.pulls for entry in row]
+        entries = [entry for row in self.fields.anchored.pulls for entry in row]
         return Batched([self._v, self._p], [to_casadi(entries, self._leaves)])
 
     @cached_property
@@ -179,7 +210,7 @@ class Field:
         for s in self.invaders:
             population = self.fields.populations[s]
             shares = ca.SX.sym("y", len(population.stages))
-            rare = self._stage_leaves(population, _INVADING * self.fields.faces.takes_limits, ca.vertsplit(shares))
+            rare = self.fields.per_capita.leaves(population, 0, shares, there=True)
             gains = self._gains(s, self._leaves | rare)
             block = ca.jacobian(gains, shares) if shares.numel() > 1 else gains
             block = ca.substitute(block, shares, ca.SX.ones(shares.numel()) / shares.numel())

@@ -25,6 +25,7 @@ from stagebif.cycles.following import Ending, Run, follow, follow_both_ways, res
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.simulated import Simulator
 from stagebif.cycles.special import Mark
+from stagebif.cycles.verification import sound_cycles
 from stagebif.progress import Progress, silent
 
 MOST_VARIABLES = 60
@@ -208,6 +209,11 @@ class Cycles:
     def _keep(self, runs: list[Run], depth: int) -> None:
         longest = max((leg for run in runs for leg in run.legs), key=lambda leg: len(leg.track))
         self.spent[longest.system.field] += sum(run.work for run in runs)
+        if not sound_cycles(longest.system, longest.track[:1])[0]:
+            self.gaps.append(
+                f"The cycle found at {self._place(runs[-1].ending.orbit)} fails the check against the equations."
+            )
+            return
         probes = [longest.system.orbit_of(longest.track, int(share * len(longest.track))) for share in (0.4, 0.6)]
         if any(all(map(other.holds, probes)) for other in self.families):
             return
@@ -258,14 +264,14 @@ class Cycles:
     def simulated(self, progress: Progress = silent) -> Cycles:
         """At some shares of the range, and in the widest stretches where nothing is known to be stable."""
         steady, axis = self.equilibria, self.axis
-        if len(self.fields.model.variables) > MOST_VARIABLES or self.work > self.effort.work:
+        if not 1 < len(self.fields.model.variables) <= MOST_VARIABLES or self.work > self.effort.work:
             return self
         edges = np.unique(np.r_[0, 1, axis.share_of(np.r_[self.cuts, steady.value[steady.mark != 0]]).clip(0, 1)])
         widths = np.diff(edges)
         middles = axis.at(edges[:-1] + 0.487 * widths)[np.argsort(-widths)][: (widths > _NARROW).sum()]
         empty = itertools.islice(filter(self._nothing_stable_at, middles.tolist()), self.effort.gaps)
         for value in itertools.chain(empty, axis.at(np.array(self.effort.cuts)).tolist()):
-            progress("Simulating", min(self.simulations / 12, 1))
+            progress("Simulating", min(self.simulations / 18, 1))
             self._search_at(value)
             if self.work > self.effort.work:
                 break
@@ -274,13 +280,14 @@ class Cycles:
 
     def _search_at(self, value: float) -> None:
         """Trace the families of the cycles that simulation finds at one value."""
-        steady, rows, values = self.equilibria, self.equilibria.near(value), self._at(value)
-        # From beside the equilibrium of the largest community, if nothing is stable, and from somewhere far off.
+        steady, rows, values, simulator = self.equilibria, self.equilibria.near(value), self._at(value), self._simulator
+        # From beside the equilibrium of the largest community if nothing is stable, the initial state, and far off.
         near = steady.states[rows[-1:]][: int(self._nothing_stable_at(value))]
+        starts = [*(simulator.beside(state) for state in near), simulator.initial(values), simulator.far_off(values)]
         slowest = 1 / np.fmin.reduce(np.abs(steady.eigenvalues[rows]), axis=None, initial=np.inf)
-        for state in [*near, None]:
+        for state in starts:
             self.simulations += 1
-            orbit, settled = self._simulator.cycle(values, state, slowest or np.inf)
+            orbit, settled = simulator.cycle(values, state, slowest or np.inf)
             if orbit and self.effort.strict and self._is_window(orbit):
                 continue
             if orbit and not self._through(orbit, 0) and settled and self._nothing_stable_at(value):

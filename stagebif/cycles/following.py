@@ -15,6 +15,7 @@ from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.prints import passing, print_scales, prints
 from stagebif.cycles.special import Leg
 from stagebif.cycles.system import MOST_INTERVALS, intervals_for
+from stagebif.cycles.verification import sound_cycles
 from stagebif.numerics.linear import dots
 from stagebif.numerics.system import System
 from stagebif.numerics.tracer import trace
@@ -30,6 +31,7 @@ _SHORT_OF_TIP = 0.02 * 0.2 ** np.arange(3)  # the distances of the last rows fro
 _MOST_FOLDS, _WIDE_MOVE, _FAR_UNSTABLE = 8, 3e-4, 5.0  # of a snaking family; share of the range; e-folds
 _ROUNDED = 5e-3  # share of the swing by which two laps differ
 _AT_REST = 0.1  # swings that an orbit would travel in one period
+_GOING_ON = (Stop.REMESH, Stop.STALLED)
 _STOPS = {End.WALL: Stop.RANGE, End.FENCE: Stop.BOUND, End.CLOSED: Stop.CLOSED, End.DOMAIN: Stop.DOMAIN}
 
 
@@ -81,7 +83,10 @@ def filled(system: EndingSystem, track: Track) -> Track:
 
 
 def follow(define: Definition, start: Orbit, budget: float) -> Run:
-    """From a cycle with a direction, until the curve ends or has cost `budget`."""
+    """From a cycle with a direction, until the curve ends or has cost `budget`.
+
+    Where steps stall, or the verifier rejects a cycle, it goes on from the last good one with twice the intervals.
+    """
     legs: list[Leg] = []
     orbit, work, stalls = start, 0.0, 0
     for _ in range(_MOST_LEGS):
@@ -91,17 +96,23 @@ def follow(define: Definition, start: Orbit, budget: float) -> Run:
         work += work_of(orbit) * len(track)
         track, stop = _cut_where_closed(system, track, legs[0] if legs else Leg(system, track), not legs)
         stop = stop or _stop_of(system, track)
-        stalls = (stalls if len(track.steps) < 10 else 0) + (stop == Stop.STALLED)
-        orbit = system.orbit_of(track, -1)
-        if stop not in (Stop.REMESH, Stop.STALLED) or stalls > _MOST_STALLS:
+        ending = None
+        if stop not in _GOING_ON:
             ending, track = _ending(system, track, stop)
-            return Run([*legs, Leg(system, filled(system, track))], ending, work)
-        legs.append(Leg(system, filled(system, track)))
+        traced, track = len(track.steps), filled(system, track)
+        if not (sound := sound_cycles(system, track)).all():
+            track, stop, ending = track[: max(int(sound.argmin()), 1)], Stop.REJECTED, None
+            track.linked[-1], traced = False, len(track) // 2
+        stalls = (stalls if traced < 10 else 0) + (stop in (Stop.STALLED, Stop.REJECTED))
+        orbit = system.orbit_of(track, -1)
+        legs.append(Leg(system, track))
+        if ending or stalls > _MOST_STALLS:
+            return Run(legs, ending or Ending(stop, orbit), work)
         if _snakes(legs):
             return Run(legs, Ending(Stop.SNAKING, orbit), work)
         if work > budget:
             break
-        orbit = resolved(define, orbit, 2 * len(orbit.widths) * (stop == Stop.STALLED)) or orbit
+        orbit = resolved(define, orbit, 2 * len(orbit.widths) * (stop != Stop.REMESH)) or orbit
     return Run(legs, Ending(Stop.TOO_LONG, orbit), work)
 
 

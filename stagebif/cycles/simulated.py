@@ -25,6 +25,7 @@ _MOST_CALLS = 1500  # of the integrator; a relaxation cycle takes half as many, 
 _PATIENCE = 1000  # time scales, after which a trajectory that still slows down is left alone
 _STEADY_BEAT = 0.02  # relative difference between the last two loops of a spiral
 _MOST_RETRACINGS, _MOST_RETRACED = 5, 240  # times, and intervals
+_FADED = 1e-5  # of its peak: an undeclared group that is dying out
 _NUDGE = 0.05  # of each variable's size, away from an unstable equilibrium
 
 
@@ -32,15 +33,19 @@ class Simulator:
     def __init__(self, fields: Fields) -> None:
         self.fields, self._flow, self._serial = fields, Flow(fields.model, ROUGH), 0
 
-    def cycle(self, values: Floats, near: Floats | None, slowest: float) -> tuple[Orbit | None, bool]:
+    def cycle(self, values: Floats, start: Floats, slowest: float) -> tuple[Orbit | None, bool]:
         """The rough orbit, if any, that a trajectory approaches; and whether it has settled there.
 
-        It starts `near` a state, or else anywhere. `slowest` is the longest time scale of the equilibria.
+        `slowest` is the longest time scale of the equilibria.
         """
-        self._serial += 1
-        fate = settle(self._flow, self._start(values, near), values, _MOST_TURNS, _PATIENCE * slowest, _MOST_CALLS)
-        signs = (int(np.sign(fate.state.mantissa[list(each.stages)].sum())) for each in self.fields.populations)
-        field, path, period = self.fields.of(tuple(signs)), fate.window, fate.period
+        fate = settle(self._flow, self._allowed(start, values), values, _MOST_TURNS, _PATIENCE * slowest, _MOST_CALLS)
+        last, now, ever = (
+            fate.state.mantissa.copy(),
+            *(np.abs(path.values).max(axis=0) for path in (fate.window, fate.history)),
+        )
+        for stages in (list(group.stages) for group in self.fields.groups):
+            last[stages] *= now[stages].sum() > _FADED * ever[stages].sum()
+        field, path, period = self.fields.of(self.fields.signs_of(last)), fate.window, fate.period
         if fate.kind == "undecided" and field.size > 1:
             path, period = _last_loop(path, field.packed(path.states))
         return (from_path(field, path, period, values) if period > 0 else None), fate.kind == "cycle"
@@ -69,24 +74,39 @@ class Simulator:
     def _exact_flow(self) -> Flow:
         return Flow(self.fields.model)
 
-    def _start(self, values: Floats, near: Floats | None) -> Floats:
-        model, typical = self.fields.model, self.fields.typical
-        lower, upper = bounds(model)
-        draw = 2 * scattered(1, len(typical), self._serial)[0] - 1
-        named = dict(zip(model.parameter_names, values.tolist(), strict=True))
-        if near is not None:
-            state = near + _NUDGE * np.where(near == 0, typical * np.where(lower >= 0, abs(draw), draw), near * draw)
-        else:
-            initial = np.array(evaluate([variable.initial for variable in model.variables], named))
-            spread = np.where(lower >= 0, typical * 10**draw, initial + typical * draw * 3.0 ** (self._serial % 4))
-            state = np.where(np.isfinite(upper - lower), lower + (upper - lower) * (0.5 + 0.45 * draw), spread)
-        state = state.clip(lower, upper)
+    def initial(self, values: Floats) -> Floats:
+        model = self.fields.model
+        return np.array(evaluate([variable.initial for variable in model.variables], self._named(values)))
+
+    def beside(self, state: Floats) -> Floats:
+        draw, lower = self._draw(), bounds(self.fields.model)[0]
+        return state + _NUDGE * np.where(
+            state == 0, self.fields.typical * np.where(lower >= 0, abs(draw), draw), state * draw
+        )
+
+    def far_off(self, values: Floats) -> Floats:
+        draw, typical, (lower, upper) = self._draw(), self.fields.typical, bounds(self.fields.model)
+        spread = np.where(
+            lower >= 0, typical * 10**draw, self.initial(values) + typical * draw * 3.0 ** (self._serial % 4)
+        )
+        return np.where(np.isfinite(upper - lower), lower + (upper - lower) * (0.5 + 0.45 * draw), spread)
+
+    def _draw(self) -> Floats:
+        self._serial += 1
+        return 2 * scattered(1, len(self.fields.typical), self._serial)[0] - 1
+
+    def _named(self, values: Floats) -> dict[str, float]:
+        return dict(zip(self.fields.model.parameter_names, values.tolist(), strict=True))
+
+    def _allowed(self, state: Floats, values: Floats) -> Floats:
+        model = self.fields.model
+        state = state.clip(*bounds(model))
         state[[stage for species in model.species if species.excluded for stage in species.stages]] = 0
-        return self._on_totals(state, named)
+        return self._on_totals(state, self._named(values))
 
     def _on_totals(self, state: Floats, named: dict[str, float]) -> Floats:
         """Scale the members of each conserved total until all have their amounts."""
-        totals = self.fields.faces.field.totals
+        totals = self.fields.anchored.totals
         for each in totals * 20:
             members = list(each.weights)
             amount, *weights = evaluate([each.amount, *each.weights.values()], named)

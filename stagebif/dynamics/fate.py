@@ -78,8 +78,9 @@ def settle(
         fading = _fading(flow, window, history)
         state, watched = run.state.changed(np.flatnonzero(fading).tolist(), 0.0), np.flatnonzero(~fading[:count])
         now, past, whole = (_coordinates(flow, path)[:, watched] for path in (window, before, history))
-        if _at_rest(now, whole):
+        if not (moving := _moving(now, whole)).any():
             return Fate("equilibrium", state, window, history)
+        now, past = now[:, moving], past[:, moving]  # what has come to rest beside a cycle must not hide it
         turns, returns = upward_passes(window.t, now)
         if len(turns) >= most_turns and not _drifting(returns):
             past = now  # the window before may have held the transient, and this one is long enough alone
@@ -124,8 +125,8 @@ def _fading(flow: Flow, window: Path, history: Path) -> Bools:
     return fading
 
 
-def _at_rest(now: Floats, whole: Floats) -> bool:
-    return bool((np.ptp(now, axis=0) <= _AT_REST * np.ptp(whole, axis=0) + _ROUNDING * np.abs(now).max(axis=0)).all())
+def _moving(now: Floats, whole: Floats) -> Bools:
+    return ~(np.ptp(now, axis=0) <= _AT_REST * np.ptp(whole, axis=0) + _ROUNDING * np.abs(now).max(axis=0))
 
 
 def upward_passes(t: Floats, rows: Floats) -> tuple[Floats, Floats]:

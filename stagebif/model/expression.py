@@ -7,6 +7,8 @@ import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+
 T = TypeVar("T")
 
 TIME = "<time>"
@@ -33,6 +35,12 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "if": lambda condition, a, b: a if condition else b,
 }
 """Every operation, as it acts on floats. A comparison is 0 or 1, and `if` takes anything but 0 for true."""
+
+_BEYOND_FLOATS: dict[str, Callable[..., Any]] = {
+    "div": np.divide, "pow": np.power, "exp": np.exp, "expm1": np.expm1, "exprel": np.exp, "log": np.log,
+    "log10": np.log10, "sinh": np.sinh, "cosh": np.cosh,
+}  # fmt: skip
+"""The operations that Python refuses where the result is infinite."""
 
 
 class Expr:
@@ -160,15 +168,23 @@ def names_in(roots: Iterable[Expr]) -> set[str]:
     return {node.name for node in walk(roots) if node.op == "name"}
 
 
+def value_or_nan(root: Expr, values: Mapping[str, float]) -> float:
+    """NaN if it depends on a name without a value."""
+    return evaluate([root], values)[0] if all(name in values for name in names_in([root])) else math.nan
+
+
 def evaluate(roots: Sequence[Expr], values: Mapping[str, float]) -> list[float]:
-    """Plain floats, for a few evaluations; NaN outside an operation's domain."""
+    """Plain floats, for a few evaluations. As in compiled code, 1/0 is infinite, and 0/0 or √−1 is NaN."""
 
     def visit(node: Expr, args: list[float]) -> float:
         if not node.args:
             return values[node.name] if node.name else node.value
+        if node.op in ("min", "max") and any(map(math.isnan, args)):
+            return math.nan
         try:
             return float(OPERATIONS[node.op](*args))
         except (ArithmeticError, ValueError):
-            return math.nan
+            with np.errstate(all="ignore"):
+                return float(_BEYOND_FLOATS[node.op](*args)) if node.op in _BEYOND_FLOATS else math.nan
 
     return fold(roots, visit)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from stagebif.errors import InputError
@@ -15,7 +15,7 @@ _RARE, _RARER = 1e-60, 1e-120  # a limit, not 0 itself, so that ratios pass; eve
 ROUNDING = 1e-13  # of the terms that cancel in a sum
 _DENSITIES = (1.0, 1e-3, 1e3, 1.0, 1e-6, 1e6)  # of the other variables, since a threshold may hide immigration
 _ODD = ("neg", "sin", "tan", "asin", "atan", "sinh", "tanh", "asinh", "atanh", "erf")
-_KEEPS_ZERO = {*_ODD, "sqrt", "abs", "expm1", "log1p"}
+KEEPS_ZERO = {*_ODD, "sqrt", "abs", "expm1", "log1p"}
 _MOST_GUESSES = 5  # at a forgotten stage, so that a refusal stays quick
 _DEEPEST = 200  # where the look at a formula's form gives way to numbers
 
@@ -31,11 +31,14 @@ def with_checked_species(model: Model) -> Model:
     return replace(model, species=tuple(checked))
 
 
-def require_invariant_species(model: Model, varied: Sequence[str] = ()) -> None:
-    """Refuse a species that immigrates at the model's values, or once the `varied` parameters move."""
+def require_invariant_species(model: Model, ranges: Mapping[str, tuple[float, float]] | None = None) -> None:
+    """Refuse a species that immigrates at the model's values, or anywhere in the ranges of some parameters."""
+    if ranges:
+        parameters = (replace(each, range=ranges.get(each.name, each.range)) for each in model.parameters)
+        model = replace(model, parameters=tuple(parameters))
     for species in model.species:
-        if species.can_immigrate:
-            _require_closed(model, species, doubtful_stages(model, species), varied)
+        if ranges or species.can_immigrate:
+            _require_closed(model, species, doubtful_stages(model, species), list(ranges or ()))
 
 
 def _require_closed(model: Model, species: Species, stages: Sequence[int], varied: Collection[str]) -> None:
@@ -96,7 +99,7 @@ def doubtful_stages(model: Model, species: Species) -> list[int]:
             return vanishes(args[-2], depth) and vanishes(args[-1], depth)
         if op == "div":
             return vanishes(args[0], depth) and not vanishes(args[1], depth)
-        return (op in _KEEPS_ZERO or (op == "pow" and args[1].value > 0)) and vanishes(args[0], depth)
+        return (op in KEEPS_ZERO or (op == "pow" and args[1].value > 0)) and vanishes(args[0], depth)
 
     bounded: dict[Expr, bool] = {}
 
@@ -119,7 +122,7 @@ def _open_stage(model: Model, species: Species, stages: Sequence[int], varied: C
         return None
     draw, varied = random.Random(0), set(varied)
     equations = [model.equations[stage] for stage in stages]
-    for density in _DENSITIES:
+    for density in _DENSITIES * (3 if varied else 1):
         values = {each.name: _any_value(each, draw) if each.name in varied else each.value for each in model.parameters}
         values |= {variable.name: _any_state(variable, density, draw) for variable in model.variables}
         values[TIME] = draw.uniform(0, 100)
@@ -137,7 +140,9 @@ def _open_stage(model: Model, species: Species, stages: Sequence[int], varied: C
 def _any_value(parameter: Parameter, draw: random.Random) -> float:
     if parameter.structural:
         return parameter.value
-    return draw.uniform(*parameter.range) if parameter.range else (parameter.value or 1) * draw.uniform(0.5, 1.5)
+    if parameter.range:  # a threshold shows at one end at least
+        return draw.choice([*parameter.range, draw.uniform(*parameter.range)])
+    return (parameter.value or 1) * draw.uniform(0.5, 1.5)
 
 
 def _any_state(variable: Variable, density: float, draw: random.Random) -> float:

@@ -8,6 +8,7 @@ The curves truly cross if μ is 0 within rounding. Otherwise they only come clos
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,17 +22,24 @@ _CREPT = 1e-4  # where more than two curves cross the system is singular, and Ne
 NO_GAP = 1e-15  # μ, in scaled coordinates, where F has no terms to compare it with
 
 
+class Crossings(NamedTuple):
+    z: Floats
+    error: Floats
+    """The last Newton step, in scaled coordinates."""
+    found: Bools
+    """Whether the solution lies in its step."""
+    true: Bools
+    """Whether, besides, μ = 0 there."""
+
+
 def find_crossings(
     equations: Callable[[Floats], tuple[Floats, Jacobians, Floats]],
     curvature: Callable[[Floats, Floats], Floats],
     a: Floats,
     b: Floats,
     scale: Floats,
-) -> tuple[Floats, Bools, Bools]:
-    """For steps from a to b: the solution, whether it lies in the step, and whether μ = 0 there.
-
-    `curvature(z, w)` is the Hessian of w·F.
-    """
+) -> Crossings:
+    """In steps from a to b. `curvature(z, w)` is the Hessian of w·F."""
     count, size = a.shape
     lanes, rows = np.arange(count), size - 1
     ends = [equations(end)[1].dense(lanes) * scale[:, None, :] for end in (a, b)]
@@ -61,7 +69,7 @@ def find_crossings(
         if not ((least > CONVERGED) & np.isfinite(moved)).any():
             break
     found = lies_in_step(best, least, a, b, scale)
-    return best, found, found & gapless
+    return Crossings(best, least, found, found & gapless)
 
 
 def lies_in_step(z: Floats, moved: Floats, a: Floats, b: Floats, scale: Floats) -> Bools:

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
+from stagebif.numerics.bracketing import bracketed_zeros
 from stagebif.numerics.system import TIGHT, System
 from stagebif.numerics.track import Arcs, Track, batches, between
 
@@ -19,9 +20,6 @@ _DIP = 1.5  # a monitor whose neighbour is this many times larger may hide two z
 _NARROWEST = 1e-7  # steps, in scaled coordinates, below which a dip is a touch
 _MOST_REFINEMENTS = 24
 _SPARE_DIPS = 12
-_MOST_ITERATIONS = 70
-_PINNED = 1e-12  # share of a step to which a zero is located
-_JUMP = 1e-4  # a monitor still this large, relative to the ends of its step, jumps instead of vanishing
 
 
 def watched(track: Track, watch: Watch) -> Track:
@@ -109,33 +107,13 @@ def zeros_of(system: System, track: Track, watch: Watch, steps: Ints, monitors: 
 def locate(
     system: System, track: Track, steps: Ints, value: Callable[[Track, Ints], Floats], before: Floats, after: Floats
 ) -> Zeros:
-    """The Anderson-Björck method along the curve, with bisection as a safeguard.
-
-    `value(rows, which)` is the monitor at trial rows for the steps `steps[which]`.
-    """
-    count = len(steps)
-    far, near, at_far, at_near = np.zeros(count), np.ones(count), before.copy(), after.copy()
-    size, exact = np.maximum(np.abs(before), np.abs(after)), np.ones(count, bool)
+    """The zero in each step. `value(rows, which)` is the monitor at trial rows for the steps `steps[which]`."""
     result = Track.of(track.z[steps], track.tangent[steps], track.context[steps], track.curve[steps])
-    which, pole = np.arange(count), np.zeros(count, bool)
-    for iteration in range(_MOST_ITERATIONS if count else 0):
-        a, b, at_a, at_b = far[which], near[which], at_far[which], at_near[which]
-        share = b - at_b * (b - a) / (at_b - at_a)
-        share = np.where(np.isfinite(share) & ((iteration < 8) or (iteration % 3 == 0)), share, (a + b) / 2)
-        rows, found = between(system, track, steps[which], share, TIGHT)
-        here = value(rows, which)
-        found &= np.isfinite(here)
-        result.z[which], result.tangent[which], exact[which] = rows.z, rows.tangent, found
-        flipped, damping = np.where(at_b == 0, here * at_a > 0, here * at_b < 0), 1 - here / at_b
-        far[which] = np.where(flipped, b, a)
-        at_far[which] = np.where(flipped, at_b, at_a * np.where(damping > 0, damping, 0.5))
-        # Where the corrector fails, a monitor that was growing has a pole, and one that was shrinking a zero.
-        near[which], at_near[which] = share, np.where(found, here, np.where(np.abs(at_b) > size[which], at_b, 0))
-        pole[which] = np.abs(at_near[which]) > size[which]
-        remaining = np.abs(here * (share - b) / (here - at_b))
-        settled = (here == 0) | ((remaining < _PINNED) & (np.abs(here) < 1e-8 * size[which]))
-        which = which[found & ~settled & (np.abs(share - far[which]) > 100 * _PINNED)]
-        if not len(which):
-            break
-    jumped = np.abs(at_near) > _JUMP * np.minimum(np.abs(before), np.abs(after)) + 1e-7 * size
-    return Zeros(steps, near, result, jumped, exact | pole)
+
+    def on_curve(shares: Floats, which: Ints) -> Floats:
+        rows, found = between(system, track, steps[which], shares, TIGHT)
+        result.z[which], result.tangent[which], result.error[which] = rows.z, rows.tangent, rows.error
+        return np.where(found, value(rows, which), np.nan)
+
+    zeros = bracketed_zeros(on_curve, before, after)
+    return Zeros(steps, zeros.shares, result, zeros.jumped, zeros.exact)

@@ -24,6 +24,7 @@ _CREPT = 1e-6
 _ASIDE = 1e-3  # relative distance at which a pole has lost its hold
 _PROPORTIONS = (1, 0.3, 0.02, 1e-3, 30)
 _BOLD_STEPS, _SHORTENING = 10, 0.88
+_OVERSHOOT, _SHORT_OF_ROOT = 1.2, 1.01  # the root may lie on the edge of the domain
 _UNDERFLOW = 1e-250
 _MOST_ITERATIONS = 50
 _MOST_REBUFFS = 9  # times that a start may be turned back at a bound or the edge of the domain
@@ -75,7 +76,7 @@ def _iterated(
 ) -> tuple[Floats, Bools, Ints, Floats]:
     """The last iterates, which of them are roots, which only but for dust, and the error of those that crept."""
     z, converged = starts.copy(), np.zeros(len(starts), bool)
-    dusty = np.zeros(len(z), int)
+    dusty, newton = np.zeros(len(z), int), np.zeros(z.shape)
     lanes, here, previous, rebuffs = np.arange(len(z)), starts, starts, np.zeros(len(z), int)
     for iteration in range(_MOST_ITERATIONS if len(z) else 0):
         usual = typical[lanes]
@@ -87,17 +88,23 @@ def _iterated(
             scale[:, -1] = usual[:, -1] * _PROPORTIONS[iteration // 10 % len(_PROPORTIONS)] ** (lanes % 2)
         step = _steps(residual, jacobians, scale)
         done = (np.abs(step) <= _SETTLED * size + _TINY * 1e3 * usual).all(axis=1)
+        # On a root of infinite slope there is no step at all.
+        exact = ~np.isfinite(step).all(axis=1) & _vanishes(residual, terms)
+        step[exact], done = 0, done | exact
         if done.any():
             nearly = done & _vanishes(residual, terms, _TINY * jacobians.reach(usual))
             done &= _vanishes(residual, terms)
             dusty[lanes] = (dusty[lanes] + 1) * (nearly & ~done)
             done |= dusty[lanes] > _DUSTY_STEPS
+        plain, last = step, (newton[lanes], here - previous)
+        newton[lanes] = np.where(np.isfinite(step), step, last[0])
         if iteration >= _BOLD_STEPS and residual.shape == here.shape:
             # Full steps can cycle for ever across a steep sigmoid. Ever shorter ones follow Newton's flow to the root.
             stride = (np.abs(step) / (size + 0.1 * usual)).max(axis=1)
-            step *= np.where(lanes % 2, np.minimum(1, _SHORTENING ** (iteration - _BOLD_STEPS + 4) / stride), 1)[
-                :, None
-            ]
+            shortened = np.minimum(1, _SHORTENING ** (iteration - _BOLD_STEPS + 4) / stride)
+            step = step * np.where(lanes % 2, shortened, 1)[:, None]
+        if iteration and residual.shape == here.shape:
+            step = np.where((lanes % 4 == 2)[:, None], _without_overshoot(plain, *last, size + 0.1 * usual), step)
         target = here + np.clip(step, -_LONGEST_STRIDE * (size + usual), _LONGEST_STRIDE * (size + usual))
         lost = ~np.isfinite(target).all(axis=1)
         confined = _confined(here, target, lower[lanes], upper[lanes])
@@ -123,6 +130,16 @@ def _iterated(
         exact = _vanishes(*equations(snapped, context[lanes])[::2])
         z[lanes[exact]], converged[lanes[exact]] = snapped[exact], True
     return z, converged, dusty, crept
+
+
+def _without_overshoot(step: Floats, before: Floats, moved: Floats, scale: Floats) -> Floats:
+    """Where a residual goes like a power below 1, Newton's step is a fixed multiple of the way to the root, and too long.
+
+    The last two steps and the move between them tell that multiple.
+    """
+    change, moved = (step - before) / scale, moved / scale
+    multiple = -dots(change, moved) / dots(moved, moved)
+    return step / np.where(multiple > _OVERSHOOT, multiple * _SHORT_OF_ROOT, 1)[:, None]
 
 
 def _at_poles(equations: Equations, z: Floats, context: Floats, typical: Floats, lanes: Ints) -> Ints:
@@ -168,7 +185,7 @@ def null_vectors(jacobians: Jacobians, scale: Floats) -> Floats:
     if not isinstance(jacobians, Dense):
         push = jacobians.reach(scale) * (scattered(1, scale.shape[1]) - 0.45)
         return units(jacobians.factor(scale).solve(push[:, :, None])[:, :, 0])
-    matrices = jacobians.matrices * scale[:, None, :]
+    matrices = np.nan_to_num(jacobians.matrices * scale[:, None, :], posinf=_TOO_FAR, neginf=-_TOO_FAR)
     matrices /= np.abs(matrices).max(axis=2, keepdims=True) + 1e-300
     return np.linalg.svd(finite_or_identity(matrices)[0])[2][:, -1]
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from stagebif.arrays import Bools, Floats
-from stagebif.numerics.crossing import CONVERGED, NO_GAP, lies_in_step
+from stagebif.arrays import Floats
+from stagebif.numerics.crossing import CONVERGED, NO_GAP, Crossings, lies_in_step
 from stagebif.numerics.linear import Factors, Jacobians, dots, norms, solve_each, units
 from stagebif.numerics.roots import ROUNDING
 from stagebif.numerics.sampling import scattered
@@ -23,7 +23,7 @@ _DIFFERENCE = 1e-3  # for the Hessian of μ, whose error slows the iteration but
 
 def find_sparse_crossings(
     equations: Callable[[Floats], tuple[Floats, Any, Floats]], a: Floats, b: Floats, scale: Floats
-) -> tuple[Floats, Bools, Bools]:
+) -> Crossings:
     """As `find_crossings`, for `Sparse` Jacobians."""
     chord = units((b - a) / scale)
     share, phi, psi = _singular_place(equations, a, b, scale, chord)
@@ -48,7 +48,7 @@ def find_sparse_crossings(
         if not (better & (least > CONVERGED)).any():
             break
     found = lies_in_step(best, least, a, b, scale)
-    return best, found, found & gapless
+    return Crossings(best, least, found, found & gapless)
 
 
 def _singular_place(

@@ -41,6 +41,7 @@ class System(ABC):
     """How many of the last unknowns are parameters. A curve that reaches the wall of one may not run along it."""
     reuses_factors = False
     """Whether factorising is so dear that the corrector keeps its factors for as long as they converge quickly."""
+    has_centres = False
     smooth_determinant = False
     """Whether the size of the bordered determinant means something, so that a dip in it foretells a crossing."""
 
@@ -78,6 +79,10 @@ class System(ABC):
         """Functions (lanes, k) at whose zeros F has a kink or a jump."""
         return np.empty((len(z), 0))
 
+    def centres(self, z: Floats, context: Floats) -> Floats:
+        """Functions (lanes, k) about whose zeros F may change within a very short way."""
+        return np.empty((len(z), 0))
+
     def remoteness(self, z: Floats, context: Floats) -> Floats:
         """How far each lane has run towards infinity; at 1 it is there."""
         return np.zeros(len(z))
@@ -111,6 +116,8 @@ class Corrected:
     """Of the Jacobian bordered by the tangent."""
     contraction: Floats
     """The second Newton step over the first: about the guess's error over the distance to the nearest other curve."""
+    error: Floats
+    """The last Newton step, in scaled coordinates, which bounds what is left; inf where it did not converge."""
 
 
 def correct(
@@ -131,7 +138,7 @@ def correct(
     z, tangent = guess.copy(), guess * np.nan
     converged, undefined = np.zeros(count, bool), np.zeros(count, bool)
     sign, log_size, contraction = np.zeros(count), np.zeros(count), np.zeros(count)
-    lanes, here = np.arange(count), guess
+    lanes, here, error = np.arange(count), guess, np.full(count, np.inf)
     tolerance, allowed = np.zeros(count) + tolerance, np.zeros(count) + reach
     reusing, length, solution = False, np.ones(count), np.empty((count, size, 2))
     for iteration in range(_MOST_ITERATIONS * (1 + system.reuses_factors) if count else 0):
@@ -165,6 +172,7 @@ def correct(
             finished, point, direction = taken(where, lanes, here, solution[:, :, 1])
             stretch = norms(direction)
             z[finished], tangent[finished], converged[finished] = point, direction / stretch[:, None], True
+            error[finished] = length[where]
             if stepping:
                 sign[finished], sizes = factors.determinant(where)
                 log_size[finished] = sizes + np.log(stretch)
@@ -175,4 +183,4 @@ def correct(
         lanes, here, context, scale, border = taken(left, lanes, here, context, scale, border)
         tolerance, allowed, length = taken(left, tolerance, allowed, length)
         reusing = False
-    return Corrected(z, tangent, converged, ~undefined, sign, log_size, contraction)
+    return Corrected(z, tangent, converged, ~undefined, sign, log_size, contraction, error)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
+from stagebif.numerics.centres import passed_over
 from stagebif.numerics.cover import lies_in
 from stagebif.numerics.linear import norms, taken, units
 from stagebif.numerics.locator import locate
@@ -204,6 +205,9 @@ def _advance(system: System, lanes: _Lanes, log: _Log, natural: bool) -> None:
         sides = [system.switches(z[tiny], lanes.context[tiny]) for z in (lanes.z, guess)]
         good[tiny] &= ~(sides[0] * sides[1] < 0).any(axis=1)
     good &= _kept_to_its_curve(system, lanes, found, good, length)
+    if system.has_centres and len(which := good.nonzero()[0]):
+        ends, headings = taken(which, lanes.z, found.z), taken(which, lanes.tangent, found.tangent * scale)
+        good[which] = ~passed_over(system, Track.of_steps(ends, headings, lanes.context[which]))
 
     accepted = good.nonzero()[0]
     if len(accepted) < len(good):
@@ -274,9 +278,7 @@ def _close_loops(system: System, lanes: _Lanes, which: Ints, z: Floats, tangent:
     """End the lanes whose step, from `z`, has passed their origin."""
     if not len(which):
         return
-    context = lanes.context[which]
-    ends = [Track.of(z, tangent, context, which), Track.of(lanes.z[which], lanes.tangent[which], context, which)]
-    steps = Track.joined(ends)[np.arange(2 * len(which)).reshape(2, -1).T.ravel()]
+    steps = Track.of_steps((z, lanes.z[which]), (tangent, lanes.tangent[which]), lanes.context[which])
     home, rows = lies_in(system, steps, 2 * np.arange(len(which)), lanes.origin[which], margin=0.0)
     which = which[home]
     lanes.z[which], lanes.tangent[which], lanes.end[which] = lanes.origin[which], rows.tangent, End.CLOSED

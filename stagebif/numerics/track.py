@@ -14,8 +14,8 @@ from stagebif.numerics.linear import dots, norms
 from stagebif.numerics.system import CLOSE, System, correct
 
 _UNKNOWNS_AT_ONCE = 2**17
+_INTERPOLATED = 1e-3  # the error of a step's cubic, as a share of its length
 _GAP = 10.0  # far longer than any step
-_LEDGE, _OUTLIER = 5e-4, 300  # a scaled shift, and how many times that of the steps two away
 
 
 class End(IntEnum):
@@ -31,6 +31,9 @@ class End(IntEnum):
     STALLED = 7
     TOO_LONG = 8
     STOPPED = 9
+    POLE = 10
+    REJECTED = 11
+    """The rows beyond were found to be wrong."""
 
 
 @dataclass(frozen=True)
@@ -54,15 +57,25 @@ class Track:
     """The size below which a monitor has no sign."""
     orientation: Floats
     """The sign of the Jacobian's determinant, bordered by the tangent, where the tracer found it; otherwise 0."""
+    error: Floats
+    """How far the row may be from the point that it stands for, in scaled coordinates."""
 
     @classmethod
-    def of(cls, z: Floats, tangent: Floats, context: Floats, curve: Ints) -> Track:
-        blank, none = np.zeros(len(z), int), np.empty((len(z), 0))
-        return cls(z, tangent, context, curve, np.ones(len(z), bool), blank, blank.copy(), none, none, np.zeros(len(z)))
+    def of(cls, z: Floats, tangent: Floats, context: Floats, curve: Ints, error: Floats | float = CLOSE) -> Track:
+        blank, none, zeros = np.zeros(len(z), int), np.empty((len(z), 0)), np.zeros(len(z))
+        return cls(z, tangent, context, curve, blank == 0, blank, blank.copy(), none, none, zeros, zeros + error)
 
     @classmethod
     def joined(cls, tracks: Sequence[Track]) -> Track:
         return cls(*(np.concatenate([getattr(track, field.name) for track in tracks]) for field in fields(cls)))
+
+    @classmethod
+    def of_steps(cls, z: Sequence[Floats], tangent: Sequence[Floats], context: Floats) -> Track:
+        """Separate steps, from the points and tangents at their two ends. Step k begins on row 2k."""
+        ends = (np.stack(pair, axis=1).reshape(-1, z[0].shape[1]) for pair in (z, tangent))
+        track = cls.of(*ends, np.repeat(context, 2, axis=0), np.repeat(np.arange(len(context)), 2))
+        track.linked[1::2] = False
+        return track
 
     def __len__(self) -> int:
         return len(self.z)
@@ -122,6 +135,9 @@ class Arcs:
         )
         return cls(start, scale, chord, length, leaving, arriving)
 
+    def __getitem__(self, chosen: Any) -> Arcs:
+        return Arcs(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
     def at(self, shares: Floats) -> Floats:
         s = shares[:, None]
         bulge = s * (1 - s) * ((1 - s) * (self.leaving - self.chord) - s * (self.arriving - self.chord))
@@ -146,7 +162,8 @@ def between(system: System, track: Track, steps: Ints, shares: Floats, tolerance
     guess, border = arcs.at(shares), arcs.chord / arcs.length[:, None]
     found = correct(system, guess, context, arcs.scale, border, tolerance, 0.2 * arcs.length + CLOSE)
     tangent = np.where(found.converged[:, None], found.tangent, border) * arcs.scale
-    return Track.of(found.z, tangent, context, track.curve[steps]), found.converged
+    error = np.where(found.converged, found.error, _INTERPOLATED * arcs.length)
+    return Track.of(found.z, tangent, context, track.curve[steps], error), found.converged
 
 
 def subdivided(system: System, track: Track, pieces: Ints) -> Track:
@@ -157,19 +174,27 @@ def subdivided(system: System, track: Track, pieces: Ints) -> Track:
     return track.inserted(steps[found], shares[found], rows[found])
 
 
+def without_rows(track: Track, rows: Ints, reason: End) -> Track:
+    """Each piece of a curve that is left becomes a curve, unless it is a single row."""
+    if not len(rows):
+        return track
+    kept = ~np.isin(np.arange(len(track)), rows)
+    same = np.diff(track.curve, append=-1) == 0
+    onward = kept & np.roll(kept, -1) & same
+    behind = np.roll(onward, 1)
+    cut = (same & ~onward) | (np.roll(same, 1) & ~behind)
+    later = np.roll(same, 1) & ~behind & onward
+    piece = np.maximum.accumulate(np.where(behind, 0, np.arange(len(track))))
+    curve = np.where(later, track.curve.max() + np.cumsum(later), track.curve)[piece]
+    track = replace(track, curve=curve, linked=track.linked & onward, end=np.where(cut, reason, track.end))
+    return track[onward | behind]
+
+
 def lengths_along(system: System, track: Track, gap: float = _GAP) -> Floats:
     """The scaled distance of each row from the first, with `gap` wherever no step leads on."""
     steps, lengths = track.steps, np.full(len(track), float(gap))
     lengths[steps] = norms((track.z[steps + 1] - track.z[steps]) / system.scales(track.z[steps], track.context[steps]))
     return np.cumsum(lengths) - lengths
-
-
-def has_ledge(system: System, track: Track) -> bool:
-    """Whether one step shifts sideways as none near it does. It may have passed over a narrow S."""
-    arcs = Arcs.of(system, track, track.steps)
-    stray = norms(arcs.chord - (arcs.leaving + arcs.arriving) / 2)
-    beside = np.maximum(np.roll(stray, 2), np.roll(stray, -2))
-    return bool(((stray > _LEDGE) & (stray > _OUTLIER * beside)).any())
 
 
 def ranks(counts: Ints) -> Ints:

@@ -15,7 +15,7 @@ from stagebif.numerics.sampling import scattered
 from stagebif.numerics.track import Track
 from stagebif.plane.curve import RANK_DROP, Point, Setup
 from stagebif.plane.fold import ZeroEigenvalue
-from stagebif.steady.stability import Spectra
+from stagebif.steady.spectra import Spectra
 
 _NO_GAP = 1e-12
 _NO_TERM = np.array([1e-9, 1e-12])  # a quadratic and a cubic coefficient, in scaled coordinates, that are rounding

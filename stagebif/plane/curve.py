@@ -20,13 +20,15 @@ from stagebif.numerics.sampling import scattered
 from stagebif.numerics.track import Track
 from stagebif.steady.curve import EquilibriumCurve
 from stagebif.steady.magnitudes import Magnitudes
-from stagebif.steady.stability import Spectra, Stability, noise_of
+from stagebif.steady.spectra import Spectra, noise_of
+from stagebif.steady.stability import Stability
 
 MOST_VARIABLES = 250
 """The defining systems are dense."""
 RANK_DROP = 1e-4
 """A singular value that counts as 0. Within the cube root of rounding, a pitchfork looks like a fold."""
 _NEAR_SINGULAR = 1e-2
+_STIFFEST = 1e-10  # a sum of balanced rows that is smaller still is rounding
 _LEAST_EFFECT = 0.1  # of a parameter on a balanced equation
 _LOCATED = 1e6  # times its noise: an invasion rate at a point that was located by another monitor
 _NUDGE = 1e-3  # share of the window
@@ -159,6 +161,9 @@ class PlaneCurve(EquilibriumCurve):
 
         In a narrow window the parameters hardly move F. `widened` scales keep that from passing for a loss of rank.
         """
+        return self._balanced(z, context, widened)[:4]
+
+    def _balanced(self, z: Floats, context: Floats, widened: bool) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         scale = self.scales(z, context)
         # A whole row vanishes at a branch point, so its size is also taken a little way off.
         nearby = z + 0.05 * scale * (0.3 + scattered(1, self.size))
@@ -168,12 +173,24 @@ class PlaneCurve(EquilibriumCurve):
         if widened:
             effect = (size[:, :, -2:] * weight[:, :, None]).max(axis=1)
             scale[:, -2:] /= np.where(effect > 0, np.minimum(effect / _LEAST_EFFECT, 1), 1)
-        return residual[: len(z)], jacobian[: len(z)], weight, scale
+        return residual[: len(z)], jacobian[: len(z)], weight, scale, jacobian[len(z) :]
+
+    def whitened(self, z: Floats, context: Floats, widened: bool = True) -> tuple[Floats, Floats]:
+        """The Jacobian with its rows mixed so that no sum of them is small both here and nearby; and the least such sum.
+
+        Fast reactions make the rows of a network nearly dependent everywhere. Only a rank that is lost at this very
+        point is then left to see, however the equations are scaled or added up.
+        """
+        _, jacobian, weight, scale, nearby = self._balanced(z, context, widened)
+        here, nearby = (each * weight[:, :, None] * scale[:, None, :] for each in (jacobian, nearby))
+        both, valid = finite_or_identity(np.concatenate([here, np.where(np.isfinite(nearby), nearby, 0)], axis=2))
+        left, sizes, _ = np.linalg.svd(both, full_matrices=False)
+        sizes = sizes.clip(_STIFFEST, 1)
+        return (left / sizes[:, None, :]) @ left.mT @ here * valid[:, None, None], sizes[:, -1]
 
     def singular_values(self, z: Floats, context: Floats, widened: bool = True) -> tuple[Floats, Floats]:
         """Least first: those of F_u, signed like its determinant; and those of the whole Jacobian."""
-        _, jacobian, weight, scale = self.balanced(z, context, widened)
-        matrix, valid = finite_or_identity(jacobian * weight[:, :, None] * scale[:, None, :])
+        matrix, valid = finite_or_identity(self.whitened(z, context, widened)[0])
         square = matrix[:, :, : self.faces.size]
         signed = (
             np.linalg.svd(square, compute_uv=False)[:, ::-1]

@@ -17,7 +17,7 @@ from stagebif.numerics.linear import Dense, Jacobians, finite_or_identity, norms
 from stagebif.numerics.locator import Zeros
 from stagebif.numerics.track import Track
 from stagebif.plane.curve import RANK_DROP, PlaneCurve, Point
-from stagebif.steady.stability import Spectra
+from stagebif.steady.spectra import Spectra
 
 _STANDSTILL = 1e-6  # speed in the plane, beside the speed in all unknowns, at a cusp
 _CRAWL = 1e-2
@@ -100,5 +100,6 @@ class FoldCurve(ZeroEigenvalue):
         rare = rows.z[:, at] < 1e-7 * rows.context[:, self.layout["floor"]][:, at]
         branching = self.singular_values(rows.z, rows.context)[1][:, 0] < RANK_DROP
         slopes = self.linearise(rows.z, rows.context)[1].dense(np.arange(len(rows)))[:, -1]
-        touching = norms(slopes * self.balanced(rows.z, rows.context, widened=True)[3]) < _ONLY_TOUCHES
+        slope = norms(slopes * self.balanced(rows.z, rows.context, widened=True)[3])
+        touching = slope < _ONLY_TOUCHES * self.whitened(rows.z, rows.context)[1]
         return (rare & self.faces.present(rows.context)).any(axis=1) | branching | touching

@@ -23,7 +23,7 @@ from stagebif.numerics.track import Track
 from stagebif.plane.curve import PlaneCurve, Point, Setup
 from stagebif.steady.hopf import Lyapunov
 from stagebif.steady.leading import eigenvalues
-from stagebif.steady.stability import Spectra
+from stagebif.steady.spectra import Spectra
 
 _KAPPA_FLOOR = 0.03  # of its value at the seed
 _COPY = 1e-8  # relative distance within which a symmetry repeats an eigenvalue

@@ -10,7 +10,7 @@ from stagebif.numerics.marks import on_walls, with_flanks, with_marks, without_t
 from stagebif.numerics.track import Arcs, End, Track, subdivided
 from stagebif.plane.curve import PlaneCurve, Point
 from stagebif.plane.hopf import HopfCurve
-from stagebif.steady.stability import is_real
+from stagebif.steady.spectra import is_real
 
 RESOLUTION = 3e-6
 """How far a chord may stray from its curve, as a share of the window. Thinner regions cannot be told."""
@@ -65,4 +65,5 @@ def marked(system: PlaneCurve, track: Track) -> Track:
     marks[(marks == Point.CP) & (here > _HALT * np.fmax(*beside))] = Point.NONE
     meeting = np.isin(marks, [Point.MEET, Point.APPROACH]) & (monitors < system.own_monitors)
     marks[zeros.jumped & zeros.exact & ~meeting] = Point.NONE
+    marks[system.on_poles(zeros.rows)] = Point.NONE
     return with_marks(track, steps, zeros.shares, zeros.rows, marks)

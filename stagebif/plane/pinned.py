@@ -17,7 +17,7 @@ from stagebif.numerics.linear import Dense, Jacobians
 from stagebif.numerics.locator import Zeros
 from stagebif.numerics.track import Track
 from stagebif.plane.curve import PlaneCurve, Point, Setup
-from stagebif.steady.stability import Spectra
+from stagebif.steady.spectra import Spectra
 
 _SINGULAR_THROUGHOUT = 1e-9  # as for a species that appears in a pitchfork
 

@@ -7,15 +7,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stagebif.arrays import Bools, Floats, Ints
-from stagebif.branches.outcomes import stable_communities
+from stagebif.arrays import Floats, Ints
+from stagebif.branches.outcomes import stable_states
+from stagebif.numerics.sampling import scattered
 from stagebif.plane.cells import L, Polygon, cells_of, joined, probes
 from stagebif.plane.tracing import Curves
 from stagebif.progress import Progress
 from stagebif.steady.dependence import Pair
+from stagebif.steady.reach import reachable
+from stagebif.steady.resting import resting_gaps
 from stagebif.steady.search import THOROUGH, Effort, Found, Search
+from stagebif.steady.stability import UNDECIDED
 
 _EFFORT = Effort(starts=12, rounds=4, work=3e5, kept=48)
+_RESTING_PROBES = 24
 _MOST_AUDITS = 4
 _MOST_NEW_SLICES = 4  # disagreements followed up in one audit
 
@@ -23,8 +28,10 @@ _MOST_NEW_SLICES = 4  # disagreements followed up in one audit
 @dataclass(frozen=True)
 class Label:
     stable: tuple[str, ...]
+    unreachable: tuple[str, ...]
     facilitated: tuple[bool | None, ...]
     """For each pair, as `Pair.facilitated` gives it."""
+    undecided: bool
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,11 @@ class Regions:
 
     def by(self, fact: Callable[[Label], L]) -> list[tuple[L, Polygon]]:
         return joined(self.cells, {cell: fact(label) for cell, label in self.labels.items()})
+
+    def unreachable(self, region: Polygon) -> list[str]:
+        """The stable equilibria that the initial state cannot reach, in the largest cell of a region."""
+        own = [cell for cell in self.labels if region.contains(self.cells[cell].representative_point())]
+        return list(self.labels[max(own, key=lambda cell: self.cells[cell].area)].unreachable) if own else []
 
     def zones(self, pair: int) -> list[tuple[bool, Polygon]]:
         """Where one of the pairs shows facilitation, and whether it is stable there."""
@@ -55,15 +67,14 @@ def label_regions(curves: Curves, pairs: list[Pair], progress: Progress) -> Regi
         cells = cells_of([curves.window.unit(line) for line in curves.lines(helped)])
         points, owner = probes(cells, audit)
         centre = np.searchsorted(owner, owner)
-        found = search(_values(curves, points), _EFFORT)
+        found = curves.verification.roots(search, search(_values(curves, points), _EFFORT))
         labels, count = _labels(curves, found, len(points), pairs), count + len(points)
         if len(odd := _disagreeing(labels, centre, pairs)):
             # More often than a curve, it is an equilibrium that was missed.
             again = np.union1d(odd, centre[odd])
             more = search(_values(curves, points[again]), THOROUGH)
-            found = search.shared(
-                _values(curves, points), search.merged(found + replace(more, origin=again[more.origin]))
-            )
+            found = search.merged(found + replace(more, origin=again[more.origin]))
+            found = curves.verification.roots(search, search.shared(_values(curves, points), found))
             labels = _labels(curves, found, len(points), pairs)
             odd = _disagreeing(labels, centre, pairs)
         odd = odd[np.unique(owner[odd], return_index=True)[1]]
@@ -75,6 +86,8 @@ def label_regions(curves: Curves, pairs: list[Pair], progress: Progress) -> Regi
         "was found between them. The label of their region holds at the second."
         for here, there in zip(curves.window.at(points[odd]), curves.window.at(points[centre[odd]]), strict=True)
     ]
+    gaps += [UNDECIDED] * any(label.undecided for label in labels)
+    gaps += resting_gaps(search.faces, _values(curves, scattered(_RESTING_PROBES, 2)))
     labelled = {int(owner[first]): labels[first] for first in np.unique(centre)}
     return Regions(cells, labelled, count, gaps + search.gaps(replace(found, endless=found.endless & False)))
 
@@ -85,15 +98,17 @@ def _values(curves: Curves, points: Floats) -> Floats:
 
 def _labels(curves: Curves, found: Found, count: int, pairs: list[Pair]) -> list[Label]:
     faces = curves.stability.faces
-    stable: Bools = curves.stability.spectra(found.u, found.setting).stable & ~found.continuum
-    present = faces.present(found.setting)
-    return [
-        Label(
-            tuple(stable_communities(faces.model, present[rows], stable[rows])),
-            tuple(pair.facilitated(present[rows], stable[rows]) for pair in pairs),
+    spectra, present = curves.stability.spectra(found.u, found.setting), faces.present(found.setting)
+    stable, undecided = spectra.stable & ~found.continuum, spectra.undecided & ~found.continuum
+    within = reachable(faces.posed.moving, faces.states(found.u), found.setting[:, : faces.parameters])
+    labels = []
+    for rows in np.split(np.argsort(found.origin), np.cumsum(np.bincount(found.origin, minlength=count))[:-1]):
+        states = stable_states(faces.written, present[rows], stable[rows], within[rows])
+        facilitated = tuple(pair.facilitated(present[rows], stable[rows]) for pair in pairs)
+        labels.append(
+            Label(tuple(states["stable"]), tuple(states.get("unreachable", ())), facilitated, undecided[rows].any())
         )
-        for rows in np.split(np.argsort(found.origin), np.cumsum(np.bincount(found.origin, minlength=count))[:-1])
-    ]
+    return labels
 
 
 def _disagreeing(labels: list[Label], centre: Ints, pairs: list[Pair]) -> Ints:

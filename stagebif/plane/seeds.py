@@ -153,7 +153,7 @@ def along_limits(kinds: Kinds, branches: Branches) -> Seeds:
     ceilings = np.vstack([track.context[:, system.layout["ceiling"]], pinned.setup.sizes.ceilings(np.zeros(1, int))])
     far = _FAR * ceilings.min(axis=0)
     seeds.append(passing(lambda rows: np.abs(rows.z[:, :-1]) / far, far))
-    if faces.takes_limits and len(faces.totals_at) > 1:
+    if faces.per_capita.takes_limits and len(faces.totals_at) > 1:
         rare = _RARE * faces.typical
 
         def second_rarest(rows: Track) -> Floats:

@@ -22,10 +22,12 @@ from stagebif.progress import Progress
 from stagebif.steady.curve import EquilibriumCurve
 from stagebif.steady.magnitudes import Magnitudes
 from stagebif.steady.stability import Stability
+from stagebif.steady.verification import Verification
 
 # The outer slices keep just inside the frame, where a rate of exactly 0 would make the model degenerate.
 _SLICES = np.array([0.00213, 0.2687, 0.5319, 0.7607, 0.99771])
 _MOST_SWITCHES = 12
+_ON_CURVE = 1e-3  # share of the window
 _HAZE = 5e-3  # relative
 _MOST_ISLANDS, _MIDDLE = 4, 0.47  # the very middle is often a special place
 
@@ -33,6 +35,8 @@ _MOST_ISLANDS, _MIDDLE = 4, 0.47  # the very middle is often a special place
 class Curves:
     def __init__(self, stability: Stability, window: Window, progress: Progress) -> None:
         self.stability, self.window, self.gaps = stability, window, list[str]()
+        self.verification = Verification(stability.faces)
+        self._seeded: list[tuple[str, Floats, PlaneCurve | None]] = []
         self._across = BranchSystem(stability.faces, [window.x.index, window.y.index])
         progress("Tracing diagrams across the plane", 0)
         self.slices = self.sliced(_SLICES, _SLICES + 0.013 * (np.abs(_SLICES - 0.5) < 0.4))
@@ -79,6 +83,10 @@ class Curves:
         track = branches.track
         smooth = track[np.isin(track.mark, [Mark.LP, Mark.BP, Mark.INVASION, Mark.H])]
         gated = track[np.isin(track.mark, [Mark.KINK, Mark.EDGE])]
+        for mark in np.unique(smooth.mark).tolist():
+            rows = smooth[smooth.mark == mark]
+            places = self._across.setting_of(rows.z, rows.context)[:, [self.window.x.index, self.window.y.index]]
+            self._seeded.append((Mark(mark).type, places, None))
         return [
             *self._at(self._across, smooth, gated, np.zeros(len(smooth), bool)),
             *along_limits(self.kinds, branches),
@@ -113,7 +121,11 @@ class Curves:
     def _traced(self, system: PlaneCurve, z: Floats, context: Floats) -> Track:
         known = self._known.get(system, Track.of(z[:0], z[:0], context[:0], np.zeros(0, int)))
         clear = ~self._in_haze(system, z)
-        new, _ = trace_new(system, z[clear], context[clear], system.group_of, known)
+        z, context = z[clear], context[clear]
+        new, failed = trace_new(system, z, context, system.group_of, known)
+        if len(failed):
+            kind = system.types(Track.of(z[failed], z[failed], context[failed], failed))
+            self._seeded += [(str(each), z[failed[kind == each], -2:], system) for each in np.unique(kind)]
         if not len(new):
             return new
         self._known[system] = Track.joined([known, new])
@@ -124,9 +136,28 @@ class Curves:
         spurious = np.add.reduceat((system.spurious(new) | self._in_haze(system, new.z)).astype(int), firsts)
         new = new[np.repeat((extent > RESOLUTION / 30) & (spurious < 0.7 * counts), counts)]
         if len(new):
-            new = marked(system, dense(system, new))
+            new = self.verification.curves(system, marked(system, dense(system, new)))
             new.mark[self._in_haze(system, new.z) & (new.mark != Point.NONE)] = Point.APPROACH
         return new
+
+    def unfollowed(self) -> tuple[list[str], list[str]]:
+        """Gaps, for the points of slices that lie on no curve; and notes, for other seeds that gave none."""
+        gaps, notes = dict[str, str](), dict[str, str]()
+        for kind, places, system in self._seeded:
+            tracks = [track for own, track in self.tracks.items() if system in (None, own)]
+            chords = [
+                self.window.unit(track.z[:, -2:])[np.column_stack([track.steps, track.steps + 1])] for track in tracks
+            ]
+            tree = shapely.STRtree(shapely.linestrings(np.vstack([np.empty((0, 2, 2)), *chords])))
+            places = places[~self.window.on_frame(places)]
+            met = tree.query(shapely.points(self.window.unit(places)), "dwithin", _ON_CURVE)[0]
+            for place in np.delete(places, met, axis=0)[:1]:
+                sentence = f"No {kind} curve could be followed from {self.window.place(place)}"
+                if system is None:
+                    gaps.setdefault(kind, f"{sentence}, although a diagram across the plane has such a point there.")
+                else:
+                    notes.setdefault(kind, f"{sentence}, where one might begin.")
+        return list(gaps.values()), [note for kind, note in notes.items() if kind not in gaps]
 
     def _in_haze(self, system: PlaneCurve, z: Floats) -> Bools:
         """Beside a curve on which a symmetry makes several eigenvalues 0, rounding fakes curves with fewer."""

@@ -77,6 +77,7 @@ def _side(system: System, switches: list[Expr], low: Expr, high: Expr, reach: fl
         Interval(np.append(system.box.lo, 0), np.append(system.box.hi, reach)),
         np.append(system.small, _SMALL_GAP * reach),
         (*system.positive, len(system.unknowns)) if strict else system.positive,
+        system.parameter,
     )
 
 

@@ -39,11 +39,12 @@ def prove_branches(
     known: OnBranches,
     *,
     sizes: Floats | None = None,
+    listed: Floats | None = None,
     far_ends: Floats | None = None,
     seconds: float = 60,
     progress: Progress = silent,
 ) -> Proof:
-    """Whether every arc of equilibria within a generous box is on a known branch.
+    """Whether every arc of equilibria within a generous box is on a known branch, and every `listed` row on an arc.
 
     The box is fitted to the states in `sizes`. It stops short of `far_ends`, the last known states of branches that run
     to infinity.
@@ -52,27 +53,44 @@ def prove_branches(
     region = region_around(model, np.empty(0) if sizes is None else sizes, param, bounds)
     if far_ends is not None:
         region = region.short_of(far_ends)
-    return judge_branches(enclose(model, region, seconds=seconds, progress=progress), known)
+    return judge_branches(enclose(model, region, seconds=seconds, progress=progress), known, listed)
 
 
 def judge_equilibria(enclosure: Enclosure, known: Floats) -> Proof:
-    """Each known equilibrium accounts for one enclosed equilibrium at most, however close the next one is."""
+    """Known and enclosed equilibria must match one to one, however close the next one is."""
     roots, region = _distinct(enclosure.found), enclosure.region
-    states, accounted, unconfirmed = _states(roots), np.zeros(len(roots.lo), dtype=bool), 0
-    for state in known.reshape(-1, len(region.size)):
-        distance = (np.abs(states - state) / (np.abs(state) + region.small)).max(axis=1)
-        if distance.min(initial=np.inf) <= _SAME:
-            accounted[np.argmin(distance)] = True
-        elif not enclosure.undecided and region.states.holds(state).all():
-            unconfirmed += 1
-    return Proof(enclosure, states[~accounted], np.empty(0), unconfirmed)
+    states, known = _states(roots), known.reshape(-1, len(region.size))
+    distances = (np.abs(states - known[:, None]) / (np.abs(known[:, None]) + region.small)).max(axis=2)
+    # A species is there or not, however rare it is.
+    for stages in (list(species.stages) for species in enclosure.model.species):
+        there, enclosed = known[:, stages].any(axis=1)[:, None], roots.pick(np.s_[:, stages])
+        distances[np.where(there, ~enclosed.hi.any(axis=1), enclosed.lo.any(axis=1))] = np.inf
+    confirmed, accounted = np.zeros(len(known), bool), np.zeros(len(states), bool)
+    close = np.argwhere(distances <= _SAME)
+    for row, root in close[np.argsort(distances[tuple(close.T)], kind="stable")]:
+        if not (confirmed[row] or accounted[root]):
+            confirmed[row] = accounted[root] = True
+    return Proof(enclosure, states[~accounted], np.empty(0), _unconfirmed(enclosure, known, confirmed))
 
 
-def judge_branches(enclosure: Enclosure, known: OnBranches) -> Proof:
+def judge_branches(enclosure: Enclosure, known: OnBranches, listed: Floats | None = None) -> Proof:
+    """`listed` are the rows of the branches: the variables, then the parameter."""
     rows = _states(enclosure.found)[: _ASKED_AT_ONCE if enclosure.overflowed else None]
     parts = np.array_split(rows, 1 + len(rows) // _ASKED_AT_ONCE)
     rows = np.vstack([part[~known(part[:, :-1], part[:, -1])] if len(part) else part for part in parts])
-    return Proof(enclosure, rows[:, :-1], rows[:, -1])
+    region, arcs = enclosure.region, enclosure.arcs
+    listed = rows[:0] if listed is None else listed
+    slack = _SAME * (np.abs(listed) + np.append(region.size, np.ptp(region.bounds)))
+    confirmed = [
+        ((arcs.lo <= row + room) & (row - room <= arcs.hi)).all(axis=1).any()
+        for row, room in zip(listed, slack, strict=True)
+    ]
+    return Proof(enclosure, rows[:, :-1], rows[:, -1], _unconfirmed(enclosure, listed, np.array(confirmed, bool)))
+
+
+def _unconfirmed(enclosure: Enclosure, known: Floats, confirmed: Bools) -> int:
+    """Where nothing is undecided, the intervals have ruled out all that they did not confirm."""
+    return 0 if enclosure.undecided else int((~confirmed & enclosure.region.rows.holds(known).all(axis=1)).sum())
 
 
 def _states(boxes: Interval) -> Floats:

@@ -18,7 +18,7 @@ from stagebif.proof.cases import cases_of
 from stagebif.proof.faces import Face, communities, face_of
 from stagebif.proof.pruning import Pruning
 from stagebif.proof.region import Region
-from stagebif.steady.totals import Total, conserved_totals
+from stagebif.steady.totals import Total, conserved_totals, exactly_conserved
 
 MOST_VARIABLES = 60  # each box costs the cube of this, and the number of boxes grows faster still
 _MOST_ROOTS, _MOST_ARCS = 5_000, 200_000  # more could be neither compared nor listed in reasonable time
@@ -26,7 +26,7 @@ _OPEN_FACES = 4  # searched in turn, so that one hard community does not use up 
 _MOST_SPLITS = 6  # kinks and products that may meet in one spot
 _APART = 0.01  # the relative gap between undecided spots that are reported separately
 
-Reason: TypeAlias = Literal["singular", "time", "count", "size"]
+Reason: TypeAlias = Literal["singular", "time", "count", "size", "totals"]
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,11 @@ class Enclosure:
     model: Model
     region: Region
     totals: tuple[Total, ...]
-    """Taken to be conserved, which was sampled and not proved, and held at their initial values."""
+    """Shown to be conserved by multiplying out, and held at their initial values."""
     found: Interval
     """One tight box in each row, over the variables and then the parameter if one varies."""
+    arcs: Interval
+    """Boxes like those, which together hold every equilibrium, and not just one point of each arc."""
     undecided: tuple[Undecided, ...]
     boxes: int
     budget: float
@@ -66,9 +68,12 @@ def enclose(model: Model, region: Region, *, seconds: float = 60, progress: Prog
     model.require_autonomous()
     start, too_large = time.monotonic(), len(model.variables) > MOST_VARIABLES
     task = f"Proving that no {'branch' if region.param else 'equilibrium'} is missing"
-    totals = () if too_large else conserved_totals(model, [region.param] if region.param else [])
+    ranges = {region.param: region.bounds} if region.param else {}
+    totals = () if too_large else conserved_totals(model, ranges)
     (total, each_community), work, share = communities(model), _Work(region), 0.0
     stopped: Reason | None = "size" if too_large else None
+    if totals and not exactly_conserved(model, totals, ranges):
+        stopped = "totals"
     with np.errstate(all="ignore"):
         while not stopped and (work.begun < total or work.open):
             if (spent := time.monotonic() - start) >= seconds or work.is_full:
@@ -82,7 +87,8 @@ def enclose(model: Model, region: Region, *, seconds: float = 60, progress: Prog
     if stopped:
         work.stop(stopped, total - work.begun)
     progress(task, 1.0)
-    return Enclosure(model, region, totals, iv.joined(work.found), tuple(work.undecided), work.boxes, seconds)
+    found, arcs = iv.joined(work.found), iv.joined(work.arcs)
+    return Enclosure(model, region, totals, found, arcs, tuple(work.undecided), work.boxes, seconds)
 
 
 class _Work:
@@ -92,6 +98,7 @@ class _Work:
         self._region = region
         self.open: deque[tuple[Face, Pruning]] = deque()
         self.found = [iv.point(np.empty((0, len(region.rows.lo))))]
+        self.arcs = list(self.found)
         self.undecided: list[Undecided] = []
         self.begun = self.boxes = self._solutions = 0
 
@@ -105,10 +112,11 @@ class _Work:
 
     def advance(self) -> None:
         face, search = self.open.popleft()
-        examined, solutions = search.advance()
+        examined, solutions, arcs = search.advance()
         self.boxes += examined
         self._solutions += len(solutions.lo)
         self.found.append(face.rows(solutions))
+        self.arcs.append(face.rows(arcs))
         if not search.finished:
             self.open.insert(_OPEN_FACES - 1, (face, search))
             return

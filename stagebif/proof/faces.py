@@ -83,7 +83,15 @@ def face_of(model: Model, present: Sequence[Species], region: Region, totals: Se
             balances[index] = excess
 
     lo, hi, small = np.array(list(ranges.values())).reshape(-1, 3).T
-    system = System(trees, (*balances.values(), *links), tuple(implied), tuple(ranges), Interval(lo, hi), small)
+    system = System(
+        trees,
+        (*balances.values(), *links),
+        tuple(implied),
+        tuple(ranges),
+        Interval(lo, hi),
+        small,
+        parameter=len(columns),
+    )
     community = model.community(species in present for species in model.species)
     varying = [len(names)] if region.param else []
     return Face(community, system, (*columns, *varying), len(names) + len(varying))

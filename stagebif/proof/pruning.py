@@ -18,6 +18,7 @@ _BROAD = 60_000  # past this many waiting boxes the newest go first, which stops
 _MOST_STUCK = 2_000  # with this many unresolved specks, the rest of a box is not worth the wait
 _RESOLUTION = 1e-9  # relative width at which a box is cut no further: a double root is known to about its square root
 _LOCATED = 1e-7  # the relative width that the box around a solution may keep
+_FOLD = 1e-7  # the relative width of a box that may hold a fold
 _THINNEST = 1e-13  # relative padding, without which an unknown that is pinned exactly could not pass a strict test
 _PASSES = 4  # of contraction: more gain nothing on the bundled models
 _STEEPEST_CUT = 16.0  # a box that spans decades is cut at its geometric mean, but no lower than this below its top
@@ -45,8 +46,8 @@ class Pruning:
     def waiting(self) -> Interval:
         return self._joined(list(self._waiting))
 
-    def advance(self) -> tuple[int, Interval]:
-        """How many boxes were examined, and a tight box around each solution or around one point of each arc.
+    def advance(self) -> tuple[int, Interval, Interval]:
+        """How many boxes were examined; a tight box around each solution or one point of each arc; and all of each.
 
         Neighbouring boxes may give the same solution.
         """
@@ -54,7 +55,7 @@ class Pruning:
         boxes, alive = system.constraints.contract(boxes, _PASSES)
         boxes = boxes.pick(alive)
         if not boxes.lo.size:  # nothing is left, or every variable is an absent species
-            return len(alive), boxes
+            return len(alive), boxes, boxes
         padding = _THINNEST * (boxes.magnitude + system.small)
         padded = Interval(boxes.lo - padding, boxes.hi + padding)
         jacobian = system.equations.jacobian(padded)
@@ -62,10 +63,10 @@ class Pruning:
         enclosure = image.enclosure
         shrunk = Interval(np.fmax(boxes.lo, enclosure.lo), np.fmin(boxes.hi, enclosure.hi))
         open_: Bools = np.all(shrunk.lo <= shrunk.hi, axis=1)
-        settled, solutions = self._settle(padded.pick(open_), image.pick(open_))
+        settled, solutions, arcs = self._settle(padded.pick(open_), image.pick(open_))
         open_[open_] = ~settled
         self._divide(shrunk.pick(open_), jacobian.magnitude[open_])
-        return len(alive), solutions
+        return len(alive), solutions, arcs
 
     def _take(self) -> Interval:
         pop = self._waiting.pop if _count(self._waiting) > _BROAD else self._waiting.popleft
@@ -74,19 +75,22 @@ class Pruning:
             taken.append(pop())
         return self._joined(taken)
 
-    def _settle(self, boxes: Interval, image: krawczyk.Image) -> tuple[Bools, Interval]:
-        """The lanes that need nothing more, and the solutions isolated in them."""
+    def _settle(self, boxes: Interval, image: krawczyk.Image) -> tuple[Bools, Interval, Interval]:
+        """The lanes that need nothing more; and the solutions isolated in them, tightly and whole."""
         system = self.system
         settled, found, chart, monotone = krawczyk.isolate(system.equations, boxes, image)
         if system.is_curve:  # an arc that left the box and came back would be two branches with one sample
             crosses = (found.lo < system.box.lo) | (found.hi > system.box.hi)
             settled &= (monotone | ~crosses | self._narrow(boxes)).all(axis=1)
+            # An arc that turned back in the parameter could hide a loop from its one sample.
+            settled &= monotone[:, system.parameter] | self._narrow(boxes, _FOLD).all(axis=1)
         tight = krawczyk.tighten(system.equations, found.pick(settled), chart[settled])
         inside = ((tight.hi >= system.box.lo) & (tight.lo <= system.box.hi)).all(axis=1)
         outside = ~inside & (not system.is_curve)
         inside &= self._narrow(tight, _LOCATED).all(axis=1) & (tight.lo[:, system.positive] > 0).all(axis=1)
+        arcs = found.pick(settled).pick(inside)
         settled[settled] = inside | outside
-        return settled, iv.overlap(tight.pick(inside), system.box)
+        return settled, iv.overlap(tight.pick(inside), system.box), arcs
 
     def _narrow(self, boxes: Interval, share: float = _RESOLUTION) -> Bools:
         return boxes.width <= share * (boxes.magnitude + self.system.small)

@@ -28,6 +28,8 @@ class System:
     """For each unknown, the size below which differences are measured absolutely."""
     positive: tuple[int, ...] = ()
     """Unknowns that the box lets be 0, but a true solution does not."""
+    parameter: int = -1
+    """On a curve, the unknown that is the parameter."""
 
     @property
     def is_curve(self) -> bool:

@@ -109,7 +109,7 @@ class Trees:
                 return make("mul", a, last)
             case "if" if over[1] and last:
                 return make("if", a, over[1], last)
-            case "pow" if first and b.value >= 1:
+            case "pow" if first and (b.value >= 1 or (b.value > 0 and first.value == 1)):
                 return make("mul", first, make("pow", a, make("sub", b, 1)))
             case "expm1" if first:
                 return make("mul", first, make("exprel", a))

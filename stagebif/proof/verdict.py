@@ -15,6 +15,7 @@ _REASONS: dict[Reason, str] = {
     "time": "The budget of {budget:g} s ran out. Raise --prove-seconds, or give the variables a tighter min and max.",
     "count": "There are too many equilibria to go on. Give the variables a min and a max.",
     "size": f"No proof is tried with more than {MOST_VARIABLES} variables.",
+    "totals": "Samples show a conserved total that multiplying out does not, so the proof cannot rest on it.",
 }
 _MOST_SENTENCES, _MOST_SIDES = 4, 8  # on screen; run.json has them all
 
@@ -30,10 +31,12 @@ class Proof:
     """Known equilibria within the box that the intervals ruled out."""
     added: int = 0
     """Equilibria or branches that the caller added after an earlier judgement."""
+    mended: int = 0
+    """Results that failed the verifier. Nothing is called proved beside them."""
 
     @property
     def level(self) -> Literal["proved", "searched"]:
-        return "searched" if self.undecided or len(self.missed) or self.unconfirmed else "proved"
+        return "searched" if self.undecided or len(self.missed) or self.unconfirmed or self.mended else "proved"
 
     @property
     def undecided(self) -> tuple[Undecided, ...]:

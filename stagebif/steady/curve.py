@@ -12,10 +12,14 @@ import numpy as np
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.model.batched import Batched
 from stagebif.model.symbolic import SX
+from stagebif.numerics.linear import Dense
 from stagebif.numerics.marks import AT_WALL, on_walls
-from stagebif.numerics.system import System
+from stagebif.numerics.system import CLOSE, System
 from stagebif.numerics.track import End, Track
 from stagebif.steady.faces import Faces
+
+_MARGIN = 10  # times a row's error
+_CANCELLED = 1e-3  # a denominator beside its terms. One that is merely small, as K + x may be, has no pole
 
 
 class Layout:
@@ -48,7 +52,7 @@ class EquilibriumCurve(System):
     """
 
     def __init__(self, faces: Faces, size: int, **own_columns: int) -> None:
-        self.faces, self.size = faces, size
+        self.faces, self.size, self.has_centres = faces, size, faces.centres.numel() > 0
         self.layout = Layout(
             setting=faces.symbols.setting.numel(), group=1, diagram=1, **own_columns,
             relative=size, floor=size, lower=size, upper=size, ceiling=faces.size,
@@ -114,6 +118,26 @@ class EquilibriumCurve(System):
     @cached_property
     def _gates(self) -> Batched:
         return Batched([self.z, self.constants], self.in_own_symbols([self.faces.fences, self.faces.switches]))
+
+    @cached_property
+    def _centres(self) -> Batched:
+        return Batched([self.z, self.constants], self.in_own_symbols([self.faces.centres]))
+
+    def centres(self, z: Floats, context: Floats) -> Floats:
+        return self._centres(z, self.fixed(context))[0] if self.has_centres else super().centres(z, context)
+
+    @cached_property
+    def _poles(self) -> Batched:
+        denominators, terms = self.in_own_symbols(self.faces.denominators)
+        return Batched([self.z, self.constants], [denominators, terms, ca.jacobian(denominators, self.z)], matrices=[2])
+
+    def on_poles(self, rows: Track) -> Bools:
+        """Which rows have a pole within their error. Newton's steps are short beside a pole, whether or not F is 0."""
+        if not self.faces.denominators[0].numel():
+            return np.zeros(len(rows), bool)
+        values, terms, slopes = self._poles(rows.z, self.fixed(rows.context))
+        reach = Dense(slopes).reach(self.scales(rows.z, rows.context)) * np.maximum(rows.error, CLOSE)[:, None]
+        return (np.abs(values) < np.minimum(_MARGIN * reach, _CANCELLED * terms)).any(axis=1)
 
     def fences(self, z: Floats, context: Floats) -> Floats:
         return self._gates(z, self.fixed(context))[0] if self.faces.fences.numel() else super().fences(z, context)

@@ -8,7 +8,6 @@ larger community. A lane's `setting` is its parameter values followed by a 0 or 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,21 +16,24 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.model.batched import Batched
-from stagebif.model.derivatives import Split, entries_of, jacobian_of
+from stagebif.model.derivatives import LARGE, Split, jacobian_of
 from stagebif.model.expression import evaluate
 from stagebif.model.invariance import require_invariant_species
-from stagebif.model.percapita import per_capita, share_name
-from stagebif.model.rounding import switches
+from stagebif.model.populations import PerCapita
+from stagebif.model.rounding import centres, poles, switches
 from stagebif.model.spec import Model
 from stagebif.model.symbolic import SX, leaves_of, to_casadi, with_term_sizes
 from stagebif.numerics.linear import Jacobians
 from stagebif.numerics.sampling import scattered
 from stagebif.steady.field import anchored
 from stagebif.steady.matrices import WithMatrix
+from stagebif.steady.posing import Posed, posed
+from stagebif.steady.samples import Ranges, sample_values
 from stagebif.steady.sizes import bounds, typical_sizes
+from stagebif.steady.stretching import Stretch, stretch_for
+from stagebif.steady.totals import conserved_totals
 
-# Where a model is 0/0 on a face, its limit is taken: an invader is this rare, and an absent species the square of it.
-_RARE = 1e-30
+_PLACES = 9  # in the ranges, at which the powers of each species are measured
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,15 @@ class Symbols:
 
 
 class Faces:
-    def __init__(self, model: Model, varied: Sequence[str] = ()) -> None:
-        model.require_autonomous()
-        require_invariant_species(model, varied)
-        self.model, self.field = model, anchored(model, varied)
+    def __init__(self, written: Model, ranges: Ranges | None = None, like: Faces | None = None) -> None:
+        """Faces `like` others of the same model have their unknowns, whatever the ranges."""
+        written.require_autonomous()
+        require_invariant_species(written, ranges)
+        self.written, self.ranges = written, ranges or {}
+        self.posed: Posed = like.posed if like else posed(written, self.ranges)
+        self.model = model = self.posed.model
+        """As it is solved. Results name only the species of the `written` model, which are the first of these."""
+        self.field = anchored(model, conserved_totals(self.posed.moving if self.posed.added else model, ranges))
         count, self.parameters = len(model.variables), len(model.parameters)
         self.staged = [s for s, species in enumerate(model.species) if len(species.stages) > 1]
         self.size = count + len(self.staged)
@@ -83,39 +90,46 @@ class Faces:
                 self.absent[stages] = 1 / len(stages)
         self.invaders = np.array([not species.excluded for species in model.species], bool)
         self._numbers: dict[bytes, int] = {}
-        self.takes_limits = False
+        self.per_capita = PerCapita(model, model.species, self.field.equations, typical_sizes(model))
+        self.stretches: dict[int, Stretch] = {}
+        """By its place in u, each total that is not its own unknown."""
         self.symbols = self._symbols()
-        if model.species and self._undefined_on_faces():
-            self.takes_limits = True
+        if self.per_capita.takes_limits and (stretches := like.stretches if like else self._stretches()):
+            self.stretches = stretches
+            for place, stretch in stretches.items():
+                self.typical[place], self.upper[place] = stretch.unknown(np.array([self.typical, self.upper])[:, place])
             self.symbols = self._symbols()
 
     def _symbols(self) -> Symbols:
         model, count = self.model, len(self.model.variables)
         u, setting = ca.SX.sym("u", self.size), ca.SX.sym("setting", self.parameters + len(model.species))
-        unknowns, present = ca.vertsplit(u), ca.vertsplit(setting)[self.parameters :] if model.species else []
-        leaves = self.leaves(setting, u[:count])
+        leaves, present = (
+            self.leaves(setting, u[:count]),
+            [setting[self.parameters + s] for s in range(len(model.species))],
+        )
         for s, species in enumerate(model.species):
-            leaves |= self._stage_leaves(
-                s, unknowns, ca.if_else(present[s], unknowns[self.totals_at[s]], 0), present[s]
-            )
-            leaves |= {share_name(model.variable_names[i]): unknowns[i] for i in species.stages}
+            place = int(self.totals_at[s])
+            size = self.stretches[place].symbolic_total(u[place]) if place in self.stretches else u[place]
+            leaves |= self.per_capita.leaves(species, ca.if_else(present[s], size, 0), self._shares(s, u), present[s])
         trees = list(self.field.equations)
         for each in self.field.totals:
             if each not in self.field.among_species:
                 trees[each.pivot] = each.excess(model)
         for species in model.species:
-            for stage, tree in zip(species.stages, per_capita(model, species, self.field.equations), strict=True):
+            for stage, tree in zip(species.stages, self.per_capita.gains(species), strict=True):
                 trees[stage] = tree
+        trees = self.per_capita.limited(trees)
         residual, terms = with_term_sizes(trees, leaves)
         residual, terms = (ca.vertcat(each, ca.SX.ones(len(self.staged))) for each in (residual, terms))
         invasion, invasion_terms = [], []
         for s, species in enumerate(model.species):
             stages, own = list(species.stages), int(self.totals_at[s])
-            growth = residual[stages]
-            invasion_terms.append(ca.sum1(terms[stages]))
-            if self.takes_limits:
-                growth = to_casadi([trees[i] for i in stages], leaves | self._stage_leaves(s, unknowns, 0, 1))
+            growth, sizes = residual[stages], terms[stages]
+            if self.per_capita.takes_limits:
+                rare = leaves | self.per_capita.leaves(species, 0, self._shares(s, u), True)
+                growth, sizes = with_term_sizes([trees[i] for i in stages], rare)
             invasion.append(jacobian_of(growth, u[stages]) if s in self.staged else growth)
+            invasion_terms.append(ca.sum1(sizes))
             if s in self.staged:
                 residual[own] = ca.sum1(u[stages]) - 1
             mine = sorted({*stages, own})
@@ -124,32 +138,30 @@ class Faces:
         state = ca.vertcat(*(leaves[name] for name in model.variable_names))
         return Symbols(u, setting, residual, terms, state, invasion, ca.vertcat(ca.SX(0, 1), *invasion_terms))
 
-    def _stage_leaves(self, s: int, unknowns: list[SX], size: SX, present: SX) -> dict[str, SX]:
-        if self.takes_limits:
-            size = size + self.typical[self.totals_at[s]] * ca.if_else(present, _RARE, _RARE**2)
-        stages = self.model.species[s].stages
-        sizes = size * ca.vcat([unknowns[i] for i in stages]) if s in self.staged else ca.SX(size)
-        return leaves_of([self.model.variable_names[i] for i in stages], sizes)
+    def _shares(self, s: int, u: SX) -> SX:
+        return u[list(self.model.species[s].stages)] if s in self.staged else ca.SX(1)
+
+    def _stretches(self) -> dict[int, Stretch]:
+        probe = Batched([self.symbols.u, self.symbols.setting], [self.symbols.residual, self.symbols.terms])
+        values = sample_values(self.model, self.ranges, _PLACES if self.ranges else 1)
+        inside = np.clip(self.typical * (0.8 + 0.4 * scattered(1, self.size)), self.lower, self.upper)
+        setting = self.settings(values, np.ones((len(values), len(self.model.species)), bool))
+        stretches = {}
+        for place in self.totals_at.tolist():
+
+            def rates_at(totals: Floats, place: int = place) -> tuple[Floats, Floats]:
+                u = np.where(np.arange(self.size) == place, np.repeat(totals, len(values))[:, None], inside)
+                rates, terms = probe(u, np.tile(setting, (len(totals), 1)))
+                return rates.reshape(len(totals), -1), terms.reshape(len(totals), -1)
+
+            with np.errstate(all="ignore"):
+                if stretch := stretch_for(rates_at, self.typical[place]):
+                    stretches[place] = stretch
+        return stretches
 
     def leaves(self, setting: SX, state: SX) -> dict[str, SX]:
         parameters = leaves_of(self.model.parameter_names, setting[: self.parameters])
         return parameters | leaves_of(self.model.variable_names, state)
-
-    def _undefined_on_faces(self) -> bool:
-        symbols, species = self.symbols, len(self.model.species)
-        slopes = ca.jtimes(symbols.residual, symbols.u, ca.SX.ones(self.size))
-        probe = Batched(
-            [symbols.u, symbols.setting], [ca.vertcat(symbols.residual, slopes, *map(entries_of, symbols.invasion))]
-        )
-        alone = np.eye(species, dtype=bool)
-        present = np.vstack([alone[:1] | True, alone[:1] & False, alone, ~alone])
-        inside = np.clip(self.typical * (0.8 + 0.4 * scattered(1, self.size)), self.lower, self.upper)
-        u = self.on_face(np.repeat(inside, len(present), axis=0), present)
-        setting = self.settings(self.model.values, present)
-        # The same faces once more, reached from the inside.
-        u, setting = np.vstack([u, u]), np.vstack([setting, self.settings(self.model.values, present | True)])
-        finite = np.isfinite(probe(u, setting)[0])
-        return bool((finite[0] & ~finite).any())
 
     @cached_property
     def _equations(self) -> WithMatrix:
@@ -167,17 +179,31 @@ class Faces:
         x, setting = ca.SX.sym("x", len(self.model.variables)), self.symbols.setting
         if not (self.model.species or self.field.totals):
             return x, ca.substitute(self.symbols.residual, self.symbols.u, x)
-        floor = _RARE**2 * typical_sizes(self.model) * self.takes_limits
-        state = ca.SX(x)
+        leaves = self.leaves(setting, x)
         for s, species in enumerate(self.model.species):
-            stages = list(species.stages)
-            state[stages] = ca.if_else(setting[self.parameters + s], x[stages], 0) + floor[stages]
-        return x, to_casadi(self.field.equations, self.leaves(setting, state))
+            stages, present = list(species.stages), setting[self.parameters + s]
+            leaves |= self.per_capita.leaves(species, 0, ca.DM.ones(len(stages)) / len(stages), present)
+            leaves |= leaves_of([self.model.variable_names[i] for i in stages], ca.if_else(present, x[stages], 0))
+        return x, to_casadi(self.per_capita.limited(self.field.equations), leaves)
 
     @cached_property
     def switches(self) -> SX:
         """In u and the setting: a column of functions that change sign at every kink."""
         return to_casadi(switches(self.model.equations), self.leaves(self.symbols.setting, self.symbols.state))
+
+    @cached_property
+    def centres(self) -> SX:
+        """In u and the setting: functions that change sign in the middle of every narrow feature."""
+        model, varying = self.posed.moving, {*self.model.variable_names, *self.ranges}
+        trees = centres(model.equations, varying) if self.size < LARGE else []
+        return to_casadi(trees, self.leaves(self.symbols.setting, self.symbols.state))
+
+    @cached_property
+    def denominators(self) -> tuple[SX, SX]:
+        """In u and the setting: those that may cancel to 0, and the sizes of their terms."""
+        model = self.posed.moving
+        trees = poles(model.equations, {*model.variable_names, *self.ranges}) if self.size < LARGE else []
+        return with_term_sizes(trees, self.leaves(self.symbols.setting, self.symbols.state))
 
     @cached_property
     def fences(self) -> SX:
@@ -199,7 +225,10 @@ class Faces:
         return np.where(self.active(present), u, self.absent)
 
     def states(self, u: Floats) -> Floats:
-        x = u[:, : len(self.model.variables)].copy()
+        u = u.copy()
+        for place, stretch in self.stretches.items():
+            u[:, place] = stretch.total(u[:, place])
+        x = u[:, : len(self.model.variables)]
         for s in self.staged:
             x[:, self.model.species[s].stages] *= u[:, self.totals_at[s], None]
         return x + 0.0  # no negative zeros
@@ -212,6 +241,8 @@ class Faces:
             u[:, self.totals_at[s]] = x[:, stages].sum(axis=1)
             u[:, stages] /= u[:, self.totals_at[s], None] + 1e-300
         present = u[:, self.totals_at] > 0
+        for place, stretch in self.stretches.items():
+            u[:, place] = stretch.unknown(u[:, place])
         return self.on_face(u, present), present
 
     def numbers(self, present: Bools) -> Ints:
@@ -228,7 +259,11 @@ class Faces:
     def communities(self, present: Bools) -> Floats:
         """The name of each lane's community."""
         _, first, inverse = np.unique(self.numbers(present), return_index=True, return_inverse=True)
-        return np.array([self.model.community(present[lane]) for lane in first], str)[inverse]
+        return np.array([self.written.community(row) for row in self.declared(present[first])], str)[inverse]
+
+    def declared(self, by_species: Floats) -> Floats:
+        """Of an array (lanes, species), the columns of the species that the user declared."""
+        return by_species[:, : len(self.written.species)]
 
     def possible(self, present: Bools) -> Bools:
         """False for a community that holds an excluded species, or lacks one that a total requires."""

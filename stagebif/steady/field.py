@@ -6,16 +6,14 @@ value, but turns the zero eigenvalue into a known negative one, so that equilibr
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from stagebif.model.expression import Expr, evaluate, named, number, total
-from stagebif.model.rounding import term_sizes
 from stagebif.model.spec import Model
-from stagebif.steady.sizes import typical_sizes
-from stagebif.steady.totals import Total, conserved_totals
+from stagebif.steady.sizes import typical_rate, typical_sizes
+from stagebif.steady.totals import Total
 
 
 @dataclass(frozen=True)
@@ -28,16 +26,14 @@ class Field:
     """The matrix whose eigenvalues the anchors add to the spectrum."""
 
 
-def anchored(model: Model, varied: Sequence[str] = ()) -> Field:
-    totals = conserved_totals(model, varied)
+def anchored(model: Model, totals: tuple[Total, ...]) -> Field:
     if not totals:
         return Field(model.equations, (), (), ())
     staged = {stage for species in model.species for stage in species.stages}
     sizes = typical_sizes(model)
     values = dict(zip(model.variable_names + model.parameter_names, [*sizes, *model.values], strict=True))
-    rates = np.array(evaluate(term_sizes(model.equations), values)) / sizes
     # Any positive rate is right; one like the model's own keeps the digits of the true eigenvalues.
-    rate = 0.618 * float(np.median(rates[rates > 0])) if (rates > 0).any() else 1.0
+    rate = 0.618 * typical_rate(model)
     equations, directions = list(model.equations), []
     for each in totals:
         direction = {each.pivot: number(rate)}

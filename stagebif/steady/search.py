@@ -13,11 +13,13 @@ from stagebif.arrays import Bools, Floats, Ints
 from stagebif.model.batched import Batched
 from stagebif.model.derivatives import LARGE
 from stagebif.numerics.linear import norms
-from stagebif.numerics.roots import distinct, find_roots, null_vectors
+from stagebif.numerics.roots import Roots, distinct, find_roots, null_vectors
 from stagebif.numerics.track import pairs, ranks
 from stagebif.steady.faces import Faces
 from stagebif.steady.homotopy import ends_of_paths
+from stagebif.steady.sizes import typical_sizes
 from stagebif.steady.starts import Relaxation, between_roots, bred, spread
+from stagebif.steady.swamped import Swamping, exact_root
 
 _MOST_PROBLEMS = 2**15  # communities times parameter sets that are all tried; beyond, communities are built up
 _CELLS_AT_ONCE = 2**20  # Jacobian entries in one batch of Newton starts
@@ -30,6 +32,7 @@ _ALWAYS_RELAXED = 64  # problems
 _FAR_OUT = 1e4  # times the typical size
 _MOST_ROOTS = 1000  # at one parameter set, after which no further round is begun
 _FLOWING_UP_TO = 60  # unknowns
+_MOST_EXACT = 6  # roots of one batch that are solved again in long arithmetic
 _ONE_PATH_IN = 3  # of those starts
 _RELAX_FROM = 9  # unknowns
 
@@ -84,6 +87,8 @@ class Search:
         """There were too many to try them all."""
         self.communities = np.zeros((0, len(faces.invaders)), bool)
         """Those that were tried last."""
+        self.home = faces.model.initial_state
+        """Of a continuum or an endless list, the points nearest to this state are kept."""
         self._serial = 0
 
     @np.errstate(all="ignore")
@@ -240,8 +245,32 @@ class Search:
         limits = (
             np.broadcast_to(row, starts.shape) for row in (self.faces.typical, self.faces.lower, self.faces.upper)
         )
-        roots = find_roots(self.faces.equations, starts, setting, *limits)
+        roots = self._unswamped(find_roots(self.faces.equations, starts, setting, *limits), setting)
         return self.faces.on_face(roots.z, self.faces.present(setting[roots.lane])), roots.lane, roots.error
+
+    def _unswamped(self, roots: Roots, setting: Floats) -> Roots:
+        """An uncertain root at which rounding has swallowed a term gives way to where long arithmetic leads from it."""
+        faces, model = self.faces, self.faces.model
+        doubtful = np.flatnonzero((roots.error > _SINGULAR * (np.abs(roots.z) + faces.typical)).any(axis=1))
+        if not len(doubtful) or faces.size > _FLOWING_UP_TO:
+            return roots
+        x, setting = faces.states(roots.z[doubtful]), setting[roots.lane[doubtful]]
+        swamped = np.flatnonzero(self._swamping(x, setting[:, : faces.parameters]))
+        kept, sizes = ~np.isin(np.arange(len(roots.z)), doubtful[swamped]), typical_sizes(model)
+        for row in swamped[:: 1 + len(swamped) // _MOST_EXACT]:
+            free = np.flatnonzero(faces.active(faces.present(setting[[row]]))[0, : len(sizes)])
+            values = dict(zip(model.variable_names + model.parameter_names, [*x[row], *setting[row]], strict=False))
+            equations = {model.variable_names[i]: faces.field.equations[i] for i in free}
+            if (root := exact_root(equations, values, (np.abs(x[row]) + sizes)[free])) is not None:
+                x[row, free] = root
+                u, at = faces.unknowns(x[[row]])[0][0], doubtful[row]
+                roots.z[at], roots.error[at] = u, _SAME_ROOT * np.abs(u)
+                kept[at] = ((u >= faces.lower) & (u <= faces.upper)).all()
+        return roots[kept]
+
+    @cached_property
+    def _swamping(self) -> Swamping:
+        return Swamping(self.faces.model)
 
     def belongs(self, u: Floats, error: Floats, setting: Floats) -> Bools:
         """Whether every species of the community is truly there, and every stage within its bounds."""
@@ -269,7 +298,7 @@ class Search:
         return replace(found, continuum=continuum)
 
     def merged(self, found: Found) -> Found:
-        """One row for each root, and for the continuum of a community the point nearest the initial state."""
+        """One row for each root, and for the continuum of a community the point nearest `home`."""
         typical = self.faces.typical
         remoteness = np.where(
             found.continuum, self._remoteness(found), np.nan_to_num(found.error / typical).max(axis=1)
@@ -285,8 +314,7 @@ class Search:
         return replace(found[leaders], hits=np.bincount(cluster, found.hits, len(leaders)).astype(int))
 
     def _remoteness(self, found: Found) -> Floats:
-        start = self.faces.model.initial_state
-        return norms((self.faces.states(found.u) - start) / self.faces.states(self.faces.typical[None]))
+        return norms((self.faces.states(found.u) - self.home) / self.faces.states(self.faces.typical[None]))
 
     def _trimmed(self, found: Found, kept: int) -> Found:
         """Mark the communities in which many roots were still found only once, and keep their nearest."""

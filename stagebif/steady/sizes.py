@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from stagebif.arrays import Floats
+from stagebif.model.expression import evaluate
+from stagebif.model.rounding import term_sizes
 from stagebif.model.spec import Model
 
 
@@ -20,3 +22,15 @@ def typical_sizes(model: Model) -> Floats:
     width = upper - lower
     guess = np.where(np.isfinite(lower) & np.isfinite(upper) & (width < 1e3 * usual), 0.2 * width, usual)
     return np.where(sizes > 0, sizes, guess)
+
+
+def typical_rates(model: Model) -> Floats:
+    """Per unit of time: how fast the terms of each equation move its variable. 0 where that has no value."""
+    sizes = typical_sizes(model)
+    values = dict(zip(model.variable_names + model.parameter_names, [*sizes, *model.values], strict=True))
+    return np.nan_to_num(np.array(evaluate(term_sizes(model.equations), values)) / sizes, posinf=0)
+
+
+def typical_rate(model: Model) -> float:
+    rates = typical_rates(model)
+    return float(np.median(rates[rates > 0])) if rates.any() else 1.0

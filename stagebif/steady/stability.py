@@ -1,110 +1,171 @@
-"""Eigenvalues of equilibria. The Jacobian is block triangular: one block for the residents, one for each invader."""
+"""Eigenvalues of equilibria. The Jacobian is block triangular: one block for the residents, one for each invader.
+
+Where the equations have no Jacobian, `one_sided` gives the exponents in their place.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.model.batched import Batched
-from stagebif.model.derivatives import Split, jacobian_of
+from stagebif.model.derivatives import LARGE, Split, entries_of, jacobian_of
 from stagebif.model.symbolic import to_casadi
 from stagebif.numerics.linear import Dense, Jacobians
 from stagebif.steady.faces import Faces
 from stagebif.steady.leading import Blocks, eigenvalues, stable_shares
 from stagebif.steady.matrices import WithMatrix
+from stagebif.steady.one_sided import OneSided, ties
+from stagebif.steady.sizes import typical_rate, typical_rates, typical_sizes
+from stagebif.steady.slow_modes import LOST, with_slow_modes
+from stagebif.steady.spectra import NEUTRAL, Spectra, largest
 
-_NEUTRAL = 1e-10  # a real part this small beside its eigenvalue is zero: a centre
-_LOST = 1e-14  # an eigenvalue this small beside the largest is lost in rounding
 _NO_GROWTH = 1e-12  # an invasion rate beside the terms that make it up
-_REAL = 1e-7  # an imaginary part beside the largest eigenvalue
-_LISTED = 1e-5  # relative distance within which a large block's short list holds an anchor's eigenvalue
-_LIMIT_ROUNDS = 12  # for an invader whose growth depends on its own stage structure even when rare
+_SLOW = 1e-10  # an eigenvalue this small beside the largest has lost most of its digits
+_BLURRED = 1e-2
+_LISTED = 1e-5  # relative distance within which a short list of eigenvalues holds one that was added
+_SHARE_ROUNDS = 12  # for an invader whose growth depends on its own stage structure even when rare
+
+UNDECIDED = (
+    "Whether some equilibria are stable could not be decided: the equations are not smooth there, or their rates are "
+    "too far apart. They are listed as not stable; `simulate` from beside one to see."
+)
 
 
 @dataclass(frozen=True)
-class Spectra:
-    """Eigenvalues, rightmost first, padded with NaN. Of a large block, only the unstable ones and the next few."""
-
-    within: Complexes
-    noise: Floats
-    invaders: list[Complexes]
-    """For each species; NaN where it is present or excluded."""
-    invasion: Floats
-    invasion_noise: Floats
-    """inf where the rate could not be evaluated."""
-
-    @cached_property
-    def unstable_within(self) -> Ints:
-        return (self.within.real > self.noise).sum(axis=1)
-
-    @cached_property
-    def n_unstable(self) -> Ints:
-        blocks = [(block.real > self.invasion_noise[:, [s]]).sum(axis=1) for s, block in enumerate(self.invaders)]
-        return self.unstable_within + np.sum(blocks, axis=0, dtype=int)
-
-    @cached_property
-    def stable_within(self) -> Bools:
-        return ~(self.within.real >= -self.noise).any(axis=1) & self.defined
-
-    @cached_property
-    def stable(self) -> Bools:
-        doubtful = (self.invasion >= -self.invasion_noise) | np.isinf(self.invasion_noise)
-        return self.stable_within & ~doubtful.any(axis=1)
-
-    @property
-    def defined(self) -> Bools:
-        """False where the Jacobian could not be evaluated."""
-        return ~np.isinf(self.noise).any(axis=1)
-
-    @property
-    def neutral(self) -> Bools:
-        """Neither stable nor unstable, as far as eigenvalues tell."""
-        return ~self.stable & (self.n_unstable == 0)
-
-    @property
-    def rightmost(self) -> Complexes:
-        leading = np.hstack([self.within[:, :1], *(block[:, :1] for block in self.invaders)])
-        return leading[np.arange(len(leading)), np.nan_to_num(leading.real, nan=-np.inf).argmax(axis=1)]
-
-
-def noise_of(values: Complexes, spectrum: Complexes) -> Floats:
-    """The size below which the real part of each of these eigenvalues of a spectrum has no sign."""
-    return _NEUTRAL * np.abs(values) + _LOST * np.fmax.reduce(np.abs(spectrum), axis=1, initial=0)[:, None]
-
-
-def is_real(values: Complexes, spectrum: Complexes, beside: Floats) -> Bools:
-    """Whether eigenvalues located on the imaginary axis are zero. `beside` is each one's real part a step away."""
-    largest = np.fmax.reduce(np.abs(spectrum), axis=1, initial=0)
-    return np.abs(values.imag) <= _REAL * np.fmin(largest, 1e3 * np.abs(beside))
+class _Residents:
+    exponents: Complexes
+    errors: Floats
+    kinked: Bools
+    whole: Bools
+    """Where all eigenvalues are listed."""
 
 
 class Stability:
     def __init__(self, faces: Faces, whole: bool = False) -> None:
         """With `whole`, all eigenvalues are computed however large the model is."""
-        self.faces, self.blocks = faces, Blocks(whole)
+        self.faces, self.blocks, self._one_sided = faces, Blocks(whole), OneSided(faces)
         symbols, (x, flow) = faces.symbols, faces.flow
-        pulls = to_casadi([entry for row in faces.field.pulls for entry in row], faces.leaves(symbols.setting, x))
-        self._jacobian = WithMatrix([x, symbols.setting], jacobian_of(flow, x), [pulls])
+        pulls = [entry for row in faces.field.pulls for entry in row]
+        others = [pulls, faces.posed.added, [ties(faces.model, faces.field.equations)]]
+        leaves = faces.leaves(symbols.setting, x)
+        self._jacobian = WithMatrix([x, symbols.setting], jacobian_of(flow, x), [to_casadi(e, leaves) for e in others])
         self.width = self.blocks.width(x.numel(), self._jacobian.pattern is not None)
         """Of `Spectra.within`."""
         inputs, blocks = [symbols.u, symbols.setting], symbols.invasion
         self._large = {s: WithMatrix(inputs, block, []) for s, block in enumerate(blocks) if isinstance(block, Split)}
         small = [block for block in blocks if not isinstance(block, Split)]
         self._invasion = Batched(inputs, [*small, symbols.invasion_terms], range(len(small)))
+        self._nonlinear = [
+            s
+            for s in faces.staged
+            if ca.depends_on(entries_of(blocks[s]), symbols.u[list(faces.model.species[s].stages)])
+        ]
+        """The species that may not grow by a matrix when they are rare, such as those with two sexes."""
 
     def spectra(self, u: Floats, setting: Floats) -> Spectra:
-        within, rounding, defined = self._within(u, setting)
-        noise = noise_of(within, within) + rounding[:, None]
-        noise[~defined] = np.inf
+        x, absent = self.faces.states(u), ~self.faces.present(setting) & self.faces.invaders
+        jacobians, (pulls, slides, tied) = self._jacobian(x, setting)
+        rough, open_ = tied[:, 0] > 0, np.zeros(len(u), bool)
+        residents = self._residents(x, setting, jacobians, rough, open_)
+        count = len(self.faces.field.totals)
+        added = np.hstack([eigenvalues(pulls.reshape(-1, count, count)) if count else pulls, slides])
+        within, errors = _without(residents, added)
+        # An eigenvalue that is lost beside far larger ones is not thereby 0.
+        open_ |= ((np.abs(within.real) <= errors) & (errors > self._blurring)).any(axis=1)
+        noise, lost = NEUTRAL * np.where(np.isinf(within), 0, np.abs(within)) + errors, open_.copy()
+
         blocks, terms = self._invasion_blocks(u, setting)
-        absent = ~self.faces.present(setting) & self.faces.invaders
         invaders = [self._of_invader(s, block, absent[:, s]) for s, block in enumerate(blocks)]
+        invasion_noise = _NO_GROWTH * np.nan_to_num(terms, posinf=0)
+        joint, joint_noise = np.full(len(u), np.nan), np.zeros(len(u))
+        for s in self._nonlinear if rough.any() else []:
+            if len(lanes := np.flatnonzero(rough & absent[:, s])) and x.shape[1] < LARGE:
+                growth = self._one_sided.of_block(
+                    x[lanes], setting[lanes], np.array(self.faces.model.species[s].stages)
+                )
+                invaders[s][lanes] = np.where(growth.undecided[:, None], np.nan, growth.exponents)
+                invasion_noise[lanes, s] = np.maximum(invasion_noise[lanes, s], growth.noise)
+        for lanes, members in self._communities(setting, rough & (absent.sum(axis=1) > 1), absent):
+            if x.shape[1] < LARGE:
+                growth = self._one_sided.of_alliances(x[lanes], setting[lanes], members)
+                joint[lanes], joint_noise[lanes] = growth.exponents[:, 0], growth.noise
+                open_[lanes] |= growth.undecided
         invasion = np.hstack([np.empty((len(u), 0)), *(block[:, :1].real for block in invaders)])
-        invasion_noise = np.where(absent & np.isnan(invasion), np.inf, _NO_GROWTH * np.nan_to_num(terms, posinf=0))
-        return Spectra(within, noise, invaders, invasion, invasion_noise)
+        open_ |= (absent & np.isnan(invasion)).any(axis=1) | (rough & (x.shape[1] >= LARGE))
+        return Spectra(
+            within,
+            noise,
+            invaders,
+            invasion,
+            invasion_noise,
+            joint,
+            joint_noise,
+            rough,
+            residents.kinked,
+            slides.any(axis=1),
+            lost,
+            open_,
+        )
+
+    def _communities(self, setting: Floats, chosen: Bools, absent: Bools | None = None) -> Iterator[tuple[Ints, Ints]]:
+        """The chosen lanes of each community, with its variables, or else with those of its `absent` species."""
+        faces, chosen = self.faces, np.flatnonzero(chosen)
+        present, count = faces.present(setting), len(faces.model.variables)
+        numbers = faces.numbers(present[chosen])
+        for number in np.unique(numbers).tolist():
+            lanes = chosen[numbers == number]
+            members = (
+                faces.active(present[lanes[:1]])[0]
+                if absent is None
+                else np.append(absent[lanes[0]], False)[faces.owner]
+            )
+            if members[:count].any():
+                yield lanes, np.flatnonzero(members[:count])
+
+    def _residents(self, x: Floats, setting: Floats, jacobians: Jacobians, rough: Bools, open_: Bools) -> _Residents:
+        """Marks in `open_` the lanes for which that fails."""
+        within, errors = np.full((len(x), self.width), np.nan, complex), np.zeros((len(x), self.width))
+        rounding, one_sided = np.zeros(len(x)), np.zeros(len(x), bool)
+        for lanes, members in self._communities(setting, np.ones(len(x), bool)):
+            self.blocks.of(members.tobytes(), jacobians, lanes, members, within, rounding)
+            size, own = largest(within[lanes])[:, None], slice(len(members))
+            errors[lanes] = LOST * size + rounding[lanes, None]
+            if x.shape[1] < LARGE and len(stiff := lanes[(np.abs(within[lanes]) < _SLOW * size).any(axis=1)]):
+                matrices, (sizes, rates) = (
+                    jacobians.dense(stiff)[:, members[:, None], members],
+                    self._typical[:, members],
+                )
+                scale = np.abs(x[stiff][:, members]) + sizes
+                within[stiff, own], errors[stiff, own] = with_slow_modes(matrices, within[stiff, own], scale, rates)
+            if x.shape[1] < LARGE and len(kinked := lanes[rough[lanes]]):
+                growth = self._one_sided.of_residents(x[kinked], setting[kinked], members)
+                # Where h turns out to be linear with the Jacobian's own exponents, those are the more exact.
+                differs = ~(np.abs(growth.exponents - within[kinked, own]) <= _LISTED * np.abs(growth.exponents)).all(
+                    axis=1
+                )
+                kinked, exponents = kinked[differs], growth.exponents[differs]
+                within[kinked, own], errors[kinked] = (
+                    exponents,
+                    (LOST * largest(exponents) + growth.noise[differs])[:, None],
+                )
+                open_[kinked], one_sided[kinked] = growth.undecided[differs], True
+            open_[lanes] |= np.isnan(within[lanes, 0])
+        return _Residents(within, errors, one_sided, ~one_sided & (rounding == 0))
+
+    @cached_property
+    def _typical(self) -> Floats:
+        return np.array([typical_sizes(self.faces.model), typical_rates(self.faces.model)])
+
+    @cached_property
+    def _blurring(self) -> float:
+        """An error that hides even the model's usual rates."""
+        return _BLURRED * typical_rate(self.faces.model) if self.faces.size < LARGE else np.inf
 
     def _of_invader(self, s: int, block: Jacobians, absent: Bools) -> Complexes:
         size = len(self.faces.model.species[s].stages)
@@ -121,54 +182,43 @@ class Stability:
         """Of the anchored field. Only the rows and columns of stages that are present mean anything."""
         return self._jacobian(self.faces.states(u), setting)[0]
 
-    def summed_effects(self, u: Floats, setting: Floats, member: Floats) -> Floats:
-        """(lanes, P, Q): how the growth of all of P responds to a little more of all of Q. `member` is (stages, P)."""
-        x = self.faces.states(u)
-        jacobians = self._jacobian(x, setting)[0]
-        return np.stack([jacobians.times(x * stages) @ member for stages in member.T], axis=2)
-
-    def _within(self, u: Floats, setting: Floats) -> tuple[Complexes, Floats, Bools]:
-        x, present = self.faces.states(u), self.faces.present(setting)
-        jacobians, (pulls,) = self._jacobian(x, setting)
-        within, rounding = np.full((len(x), self.width), np.nan, complex), np.zeros(len(x))
-        numbers, defined = self.faces.numbers(present), np.ones(len(x), bool)
-        for number in np.unique(numbers).tolist():
-            lanes = np.flatnonzero(numbers == number)
-            if len(kept := np.flatnonzero(self.faces.active(present[lanes[:1]])[0, : x.shape[1]])):
-                self.blocks.of(number, jacobians, lanes, kept, within, rounding)
-                defined[lanes] = ~np.isnan(within[lanes, 0])
-        if count := len(self.faces.field.totals):
-            for added in eigenvalues(pulls.reshape(-1, count, count)).T:
-                distances = np.nan_to_num(np.abs(within - added[:, None]), nan=np.inf)
-                near = distances.min(axis=1) < _LISTED * np.abs(added) + 1e3 * rounding
-                listed = (added != 0) & ((rounding == 0) | near)
-                within[listed, distances.argmin(axis=1)[listed]] = np.nan
-            within = -np.sort(-within, axis=1)
-        return within, rounding, defined
+    def growth_rates(self, u: Floats, setting: Floats) -> tuple[Floats, Floats]:
+        """(lanes, species): how fast each would grow in the long run if these states were held; and the noise."""
+        blocks, terms = self._invasion_blocks(u, setting)
+        rates = [self._of_invader(s, block, np.ones(len(u), bool))[:, 0].real for s, block in enumerate(blocks)]
+        return np.column_stack(rates), _NO_GROWTH * terms
 
     def _invasion_blocks(self, u: Floats, setting: Floats) -> tuple[list[Jacobians], Floats]:
         """For each species, the matrix by which it grows while rare, and the size of its terms."""
-        rounds = _LIMIT_ROUNDS if self.faces.takes_limits and self.faces.staged else 0
-        for left in range(rounds, -1, -1):
-            *small, terms = self._invasion(u, setting)
-            blocks: list[Jacobians] = [Dense(block) for block in small]
-            for s, compiled in self._large.items():
-                blocks.insert(s, compiled(u, setting)[0])
-            if left:
-                u = self._with_stable_shares(u, blocks, ~self.faces.present(setting))
+        *small, terms = self._invasion(u, setting)
+        blocks: list[Jacobians] = [Dense(block) for block in small]
+        for s, compiled in self._large.items():
+            blocks.insert(s, compiled(u, setting)[0])
         return blocks, terms
-
-    def _with_stable_shares(self, u: Floats, blocks: list[Jacobians], chosen: Bools) -> Floats:
-        u = u.copy()
-        for s in self.faces.staged:
-            if len(lanes := np.flatnonzero(chosen[:, s])):
-                rates = self._of_invader(s, blocks[s], chosen[:, s])[lanes, 0].real if s in self._large else np.empty(0)
-                u[lanes[:, None], self.faces.model.species[s].stages] = stable_shares(blocks[s], lanes, rates)
-        return u
 
     def with_invader(self, u: Floats, setting: Floats, invader: Ints) -> tuple[Floats, Floats]:
         """Each lane as a point of the community with one more species, whose total is 0."""
-        chosen = invader[:, None] == np.arange(len(self.faces.invaders))
-        u, setting = self._with_stable_shares(u, self._invasion_blocks(u, setting)[0], chosen), setting.copy()
+        u = u.copy()
+        for s in self.faces.staged:
+            chosen = invader == s
+            for _ in range(_SHARE_ROUNDS if s in self._nonlinear else 1) if chosen.any() else ():
+                lanes, block = np.flatnonzero(chosen), self._invasion_blocks(u, setting)[0][s]
+                rates = self._of_invader(s, block, chosen)[lanes, 0].real if s in self._large else np.empty(0)
+                u[lanes[:, None], self.faces.model.species[s].stages] = stable_shares(block, lanes, rates)
+        setting = setting.copy()
         setting[np.arange(len(u)), self.faces.parameters + invader] = 1
         return u, setting
+
+
+def _without(residents: _Residents, added: Complexes) -> tuple[Complexes, Floats]:
+    """The exponents and their errors, less those that a total or a sliding jump has added. An added 0 is none."""
+    within, errors = residents.exponents, residents.errors
+    if not added.size:
+        return within, errors
+    for own in added.T:
+        distances = np.nan_to_num(np.abs(within - own[:, None]), nan=np.inf, posinf=np.inf)
+        near = distances.min(axis=1) < _LISTED * np.abs(own) + 1e3 * errors[:, 0]
+        listed = (own != 0) & (residents.whole | near)
+        within[listed, distances.argmin(axis=1)[listed]] = np.nan
+    order = np.argsort(-within, axis=1)
+    return np.take_along_axis(within, order, axis=1), np.take_along_axis(errors, order, axis=1)

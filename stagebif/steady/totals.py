@@ -1,31 +1,39 @@
 """Conserved totals: sums L·x with L·f = 0, where L depends on parameters at most.
 
 They are read off the equations exactly where multiplying out shows them, and otherwise found by sampling f, which is
-strong evidence but no proof. Each is fixed at its initial value T.
+strong evidence but no proof. A total counts only if it holds throughout the ranges of an analysis. Each is fixed at its
+initial value T.
 """
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
-from stagebif.arrays import Floats, Ints
+from stagebif.arrays import Bools, Floats, Ints
+from stagebif.model.algebra import Algebra
 from stagebif.model.batched import Batched
 from stagebif.model.derivatives import LARGE, jacobian_of
 from stagebif.model.expression import Expr, evaluate, named, number, substitute, total
 from stagebif.model.spec import Model
-from stagebif.model.symbolic import model_symbols, with_term_sizes
+from stagebif.model.symbolic import leaves_of, model_symbols, to_casadi, with_term_sizes
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.sparse import Sparse
 from stagebif.steady.matrices import WithMatrix
-from stagebif.steady.sizes import bounds, typical_sizes
+from stagebif.steady.samples import Ranges, sample_states, sample_values
+from stagebif.steady.sizes import typical_sizes
 from stagebif.steady.stoichiometry import exact_laws
 
 _RANK = 1e-11  # singular values below this share of the largest are zero
 _CANCELS = 1e-12  # L·f beside the size of its terms
+_FITTED = 1e-8  # the same, with weights that were fitted to follow the parameters
+_PLACES, _STATES_A_PLACE, _MOST_CELLS = 200, 7, 2**20  # at which a total is tested within ranges
+_MOST_TRIES = 3
 _NULL = 1e-12  # the same for a sum of Jacobians
 _LARGE_TOTALS = (4, 32, 256)  # sought at once, until fewer are found
 _EXACT_LIMIT = 150  # variables
@@ -56,13 +64,25 @@ class Total:
 
 
 @np.errstate(all="ignore")
-def conserved_totals(model: Model, varied: Sequence[str] = ()) -> tuple[Total, ...]:
-    """The totals that hold whatever the values of the `varied` parameters."""
-    field = _Samples(model)
-    moved = [model.parameter_index(name) for name in varied]
-    first, second = (_elsewhere(model.values, moved, draw) for draw in (1, 2))
+def conserved_totals(model: Model, ranges: Ranges | None = None) -> tuple[Total, ...]:
+    """The totals that hold throughout the ranges of some parameters, at the model's values of the others."""
+    field, values = _Samples(model), sample_values(model, ranges or {}, _PLACES if ranges else 1)
+    totals = _at_values(model, field, values[0], values[1 % len(values)])
+    for _ in range(_MOST_TRIES if ranges else 0):
+        if not totals or not (broken := field.broken(totals, values)).any():
+            return totals
+        # Where the most fail, the fewest are left, and they may be other sums of the same variables.
+        worst = int(broken.sum(axis=1).argmax())
+        totals = _at_values(model, field, values[worst], values[broken.any(axis=1)][0])
+    if ranges and totals:
+        return tuple(itertools.compress(totals, ~field.broken(totals, values).any(axis=0)))
+    return totals
+
+
+def _at_values(model: Model, field: _Samples, first: Floats, second: Floats) -> tuple[Total, ...]:
+    """Those at the first parameter set. A weight that is another at the second becomes a formula."""
     weights, pivots = field.laws(first)
-    others = field.laws(second, pivots)[0] if moved and len(pivots) else weights
+    others = field.laws(second, pivots)[0] if (first != second).any() and len(pivots) else weights
     if others.shape != weights.shape:
         others = weights
     totals = []
@@ -74,10 +94,14 @@ def conserved_totals(model: Model, varied: Sequence[str] = ()) -> tuple[Total, .
     return tuple(totals)
 
 
-def _elsewhere(values: Floats, moved: list[int], draw: int) -> Floats:
-    values = values.copy()
-    values[moved] = np.where(values[moved] == 0, 0.37, values[moved]) * (0.7 + 0.25 * scattered(1, len(moved), draw)[0])
-    return values
+def exactly_conserved(model: Model, totals: Sequence[Total], ranges: Ranges) -> bool:
+    """Whether multiplying out shows so many totals, whatever a varied parameter does inside a function or a switch."""
+    algebra = Algebra({name: value for name, value in model.parameter_values.items() if name not in ranges})
+    rates = algebra.expanded(model.equations)
+    # What cancels at one arbitrary value of a plain factor cancels at all of them.
+    for name, (low, high) in ranges.items():
+        rates = [algebra.with_value(rate, name, low + (high - low) / math.e) for rate in rates]
+    return len(exact_laws(rates, range(len(rates)))) == len(totals)
 
 
 class _Samples:
@@ -89,20 +113,25 @@ class _Samples:
         self._symbols, (self._field, terms) = [x, p, t], with_term_sizes(model.equations, leaves)
         self._evaluate = Batched(self._symbols, [self._field, terms])
 
-    def _states(self, count: int) -> Floats:
-        lower, upper = bounds(self._model)
-        draws = scattered(count, 2 * len(lower)).reshape(count, 2, -1)
-        decades = np.resize([0.3, 1, 10, 3, 1, 6, 14], count)[:, None]
-        states = typical_sizes(self._model) * 10 ** (decades * (2 * draws[:, 0] - 1))
-        start = self._model.initial_state
-        states *= np.where((start < 0) ^ ((draws[:, 1] < 0.15) & (decades > 0.5)), -1, 1)
-        states = np.where(lower >= 0, np.abs(states), states)
-        inside = np.where(np.isfinite(upper - lower), lower + draws[:, 1] * (upper - lower), np.nan)
-        inside = np.where(np.isnan(inside), np.where(states < lower, lower + abs(states), upper - abs(states)), inside)
-        return np.where((states < lower) | (states > upper), inside, states)
+    def broken(self, totals: Sequence[Total], values: Floats) -> Bools:
+        """(parameter sets, totals): where L·f is not 0."""
+        model, each = (
+            self._model,
+            max(1, min(_STATES_A_PLACE, _MOST_CELLS // len(values) // len(self._model.variables))),
+        )
+        values, states = np.repeat(values, each, axis=0), sample_states(model, each * len(values))
+        rates, terms = self._evaluate(states, values, np.zeros(1))
+        p, broken = self._symbols[1], []
+        for own in totals:
+            formulas = to_casadi(list(own.weights.values()), leaves_of(model.parameter_names, p))
+            weights, members = Batched([p], [formulas])(values)[0], list(own.weights)
+            allowed = _CANCELS if formulas.is_constant() else _FITTED
+            excess = np.abs(np.vecdot(rates[:, members], weights)) / np.vecdot(terms[:, members], np.abs(weights))
+            broken.append((excess > allowed).reshape(-1, each).any(axis=1))
+        return np.column_stack(broken)
 
     def _at(self, values: Floats, few: bool) -> tuple[Floats, Floats, Floats]:
-        states = self._states(48 if few else 3 * len(self._model.variables) + 120)
+        states = sample_states(self._model, 48 if few else 3 * len(self._model.variables) + 120)
         rates, terms = self._evaluate(states, values, 10 * scattered(len(states), 1))
         usable = np.isfinite(terms).all(axis=1) & np.isfinite(rates).all(axis=1)
         return states[usable], rates[usable], terms[usable]
@@ -135,7 +164,8 @@ class _Samples:
         holds = (np.abs(rates @ weights.T) <= _CANCELS * (terms @ np.abs(weights).T)).all(axis=0)
         if suspected and size <= _EXACT_LIMIT:
             named_values = dict(zip(self._model.parameter_names, values.tolist(), strict=True))
-            if len(exact := exact_laws(self._model.equations, named_values, order.tolist())) >= max(holds.sum(), 1):
+            exact = exact_laws(Algebra(named_values).expanded(self._model.equations), order.tolist())
+            if len(exact) >= max(holds.sum(), 1):
                 rows = [[float(row.get(i, 0)) for i in range(size)] for row in exact.values()]
                 return np.array(rows), np.array(list(exact))
         return weights[holds], pivots[holds]

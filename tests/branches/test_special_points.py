@@ -122,9 +122,13 @@ def test_a_capacity_of_zero_at_the_end_of_a_wide_range_is_no_threshold():
     assert not rows.own("stable")[rows.own("community") == "none"].any()
 
 
-def test_a_species_that_only_fades_away_is_a_reported_gap():
+def test_a_species_that_only_fades_away_is_followed_until_it_underflows():
     model = system({"N": "N*log(10/N) - p*N/(0.2 + N)"}, initial={"N": 1}, species={"S": ["N"]})
-    outcome = continuation(model, "p", range=(0.1, 12))
+    followed = continuation(model, "p", range=(0.1, 12))
+    rows = followed.tables["branches"]
+    assert followed.completeness == "searched"
+    assert rows["N"][rows["p"] == 12].max() == pytest.approx(10 * np.exp(-60), rel=1e-6)
+    outcome = continuation(model, "p", range=(0.1, 400))
     assert outcome.completeness == "incomplete"
     assert any("too rare to follow" in note for note in outcome.notes)
 

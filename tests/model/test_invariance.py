@@ -34,9 +34,9 @@ def test_rates_that_do_not_vanish_are_refused(rate):
 
 def test_immigration_that_is_switched_off_is_refused_once_it_moves():
     closed = model("m + N*(R - a)")
-    require_invariant_species(with_overrides(closed, parameters={"a": 2}), ["a", "b"])
+    require_invariant_species(with_overrides(closed, parameters={"a": 2}), {"a": (0, 3), "b": (0, 3)})
     with pytest.raises(InputError, match="once m varies"):
-        require_invariant_species(closed, ["m"])
+        require_invariant_species(closed, {"m": (0, 1)})
     with pytest.raises(InputError, match="cannot be absent"):
         with_overrides(closed, parameters={"m": 1e-9})
 

@@ -30,7 +30,7 @@ def test_a_small_leak_ends_a_total():
 
 def test_a_total_that_holds_only_at_one_value_is_none_along_that_parameter():
     model = system({"x": "y - x", "y": "x - y - p*y"}, {"p": 0})
-    assert (len(conserved_totals(model)), len(conserved_totals(model, ["p"]))) == (1, 0)
+    assert (len(conserved_totals(model)), len(conserved_totals(model, {"p": (-1, 1)}))) == (1, 0)
 
 
 def test_a_total_follows_the_parameter_of_its_initial_state():

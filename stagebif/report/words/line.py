@@ -76,7 +76,10 @@ def _intervals(outcome: Outcome, axis: _Axis) -> Grid:
     rows = []
     for interval in outcome.details.get("intervals", ()):
         states = interval["stable"], interval.get("cycles")
-        marks = [alternatives(*states), *_facilitation_marks(interval, _facilitated(outcome), axis)]
+        marks = [
+            alternatives(*states, interval.get("unreachable", ())),
+            *_facilitation_marks(interval, _facilitated(outcome), axis),
+        ]
         ends = axis.write(interval["from"]), axis.write(interval["to"])
         rows.append((*ends, stable_states(outcome.model, *states), "; ".join(filter(None, marks))))
     return Grid(f"What is stable along {axis.name}", text_columns(["from", "to", "stable", ""], rows, ["from", "to"]))
@@ -106,7 +109,8 @@ def _persistence(outcome: Outcome, axis: _Axis) -> Iterator[str]:
         if cycling:
             yield f"{species} persists on a stable cycle {cycling}."
         if not steady and not cycling:
-            yield f"{species} is part of no stable equilibrium."
+            cut_off = any(species in name.split("+") for each in intervals for name in each.get("unreachable", ()))
+            yield f"{species} is part of no stable equilibrium{' within reach of the initial state' * cut_off}."
 
 
 def _cycling_spans(species: str, intervals: Sequence[Mapping[str, Any]]) -> list[list[float]]:

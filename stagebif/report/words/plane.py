@@ -33,7 +33,14 @@ def _regions(outcome: Outcome) -> Grid:
     for region in sorted(outcome.details["regions"], key=lambda region: -region["share"]):
         states = region["stable"], region.get("cycles")
         share = percent(region["share"])
-        rows.append((str(region["region"]), share, stable_states(outcome.model, *states), alternatives(*states)))
+        rows.append(
+            (
+                str(region["region"]),
+                share,
+                stable_states(outcome.model, *states),
+                alternatives(*states, region.get("unreachable", ())),
+            )
+        )
     columns = text_columns(["region", "share", "stable", ""], rows, ["region", "share"])
     return Grid("Regions, by their share of the window as drawn", columns)
 

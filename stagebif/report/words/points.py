@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from stagebif.outcome import Outcome, Table
 from stagebif.report.words.blocks import Block, Column, Grid, Sentences
 from stagebif.report.words.columns import numbers, own_text, state_columns, text_columns
-from stagebif.report.words.phrases import distinct_figures, figure
+from stagebif.report.words.phrases import distinct_figures, figure, listed
 
 _POINT_DIGITS = 7
+_SAME_VALUE = 1e-7  # relative
 _STRONGEST = 5  # parameters named for each point
 _MEANINGS = {
     "LP": "limit point (fold)",
@@ -52,9 +55,38 @@ def points_block(outcome: Outcome, axes: Sequence[str]) -> Block:
 
 
 def cycles_hint(outcome: Outcome) -> list[str]:
+    """Where cycles were not looked for, and may change the answer."""
     parts = [*outcome.details.get("intervals", ()), *outcome.details.get("regions", ())]
-    unknown = len(outcome.model.variables) > 1 and any(not part["stable"] and "cycles" not in part for part in parts)
-    return ["Where no equilibrium is stable, a cycle may be: add --cycles to see."] * unknown
+    if len(outcome.model.variables) == 1 or any("cycles" in part for part in parts) or "sinks" in outcome.details:
+        return []
+    hints = list(dict.fromkeys(_hopf_curve_hints(outcome) if "curves" in outcome.tables else _hopf_hints(outcome)))
+    if any(len(part["stable"]) == len(part.get("unreachable", ())) for part in parts):
+        hints.append("Where no equilibrium is stable, a cycle may be: add --cycles to see.")
+    return hints
+
+
+def _hopf_hints(outcome: Outcome) -> Iterator[str]:
+    """For the Hopf points beyond which something else is stable, so that the table of intervals looks like the end."""
+    points, name = outcome.tables["points"], outcome.options["param"]
+    hopfs = points.rows(np.array(own_text(points, "type")) == "H")
+    for left, right in pairwise(outcome.details.get("intervals", ())):
+        fewer = min(left["stable"], right["stable"], key=len)
+        staying = {species for community in fewer for species in community.split("+")}
+        for value, community in zip(hopfs[name].tolist(), own_text(hopfs, "community"), strict=True):
+            if fewer and math.isclose(value, left["to"], rel_tol=_SAME_VALUE):
+                place = f"the Hopf point at {name} = {figure(value)}"
+                if community and (lost := [each for each in community.split("+") if each not in staying]):
+                    yield f"Beyond {place}, {listed(lost)} may live on cycles: add --cycles to see."
+                else:
+                    yield f"Beyond {place}, a cycle may be stable too: add --cycles to see."
+
+
+def _hopf_curve_hints(outcome: Outcome) -> Iterator[str]:
+    curves = outcome.tables["curves"]
+    hopfs = curves.rows((np.array(own_text(curves, "type")) == "H") & curves.own("boundary"))
+    for community in own_text(hopfs, "community"):
+        who = f"{community} may live on cycles" if community not in ("", "none") else "a cycle may be stable"
+        yield f"Beyond a Hopf curve {who}, whatever else is stable there: add --cycles to see."
 
 
 def _remarks(points: Table) -> list[str]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stagebif.arrays import Bools
 from stagebif.model.spec import Model
 from stagebif.outcome import Outcome, Table
 from stagebif.report.words.blocks import Block, Column, Grid, Sentences
@@ -28,7 +29,8 @@ def equilibria_blocks(outcome: Outcome) -> Iterator[Block]:
     ]
     yield Grid(capitalised(counted(len(table), "equilibrium", "equilibria")), columns, "equilibria.csv")
     stable = own_text(table.rows(table.own("stable")), "community")
-    states, mark = stable_states(model, stable), alternatives(stable, None)
+    cut_off = own_text(table.rows(table.own("stable") & _unreachable(table)), "community")
+    states, mark = stable_states(model, stable), alternatives(stable, None, cut_off)
     answer = f"Stable: {states}" if model.species and stable else capitalised(states)
     yield Sentences("", [f"{answer} ({mark})." if mark else f"{answer}."])
 
@@ -42,7 +44,13 @@ def _stabilities(table: Table) -> list[str]:
         return "invadable" if within else "unstable"
 
     cells = (table.own(name) for name in ("stable", "stable_within", "n_unstable", "neutral"))
-    return [word(*row) for row in zip(*cells, strict=True)]
+    words = (word(*row) for row in zip(*cells, strict=True))
+    return [own + ", out of reach" * cut_off for own, cut_off in zip(words, _unreachable(table).tolist(), strict=True)]
+
+
+def _unreachable(table: Table) -> Bools:
+    """Results stored without that column have none."""
+    return np.array(own_text(table, "reachable")) == "False"
 
 
 def _invaders(model: Model, table: Table) -> list[str]:

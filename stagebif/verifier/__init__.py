@@ -1,0 +1,1 @@
+"""Holds results against the equations as the user wrote them. It knows nothing of how they were found."""
