@@ -42,7 +42,7 @@ class Trial:
 
     def asked(self, function: Any, draft: Draft, values: dict[str, float], *axes: str, **options: Any) -> Any:
         """The result; None if it is incomplete."""
-        result = function(stagebif.Model.from_dict(draft.as_file(values)), *axes, **options)
+        result = function(stagebif.model_from_dict(draft.as_file(values)), *axes, **options)
         self.answers += 1
         if result.completeness != "incomplete":
             return result

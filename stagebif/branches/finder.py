@@ -13,7 +13,7 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.axis import Slices
-from stagebif.branches.haze import without_haze, without_tails
+from stagebif.branches.haze import without_haze, without_joint_approaches, without_tails
 from stagebif.branches.loose_ends import loose_ends, on_last_stretch
 from stagebif.branches.pinning import pinned
 from stagebif.branches.special import Mark, SpecialPoints
@@ -266,6 +266,8 @@ class Branches:
             failed = left if failed is None else failed
             if not len(new):
                 break
+            if self.system.faces.per_capita.takes_limits:
+                new = without_joint_approaches(new, self.system)
             new = self.special.marked(self._smoothed(self._without_false_ends(new)))
             self.track = Track.joined([self.track, new])
             z, context = self._offshoots(new)

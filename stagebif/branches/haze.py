@@ -7,9 +7,11 @@ import numpy as np
 from stagebif.branches.special import Mark, SpecialPoints
 from stagebif.numerics.system import System
 from stagebif.numerics.track import End, Track, lengths_along
+from stagebif.steady.curve import EquilibriumCurve
 
 _STATE_HAZE, _PARAMETER_HAZE = 5e-3, 3e-5  # relative
 _ASYMPTOTE = 1e-9  # scaled distance of the parameter from its last value
+_UNRESOLVED = 1e-3  # a total, beside the least size that steps resolve
 _LONG_TAIL = 1.0  # scaled
 _FLAT = 1e-11  # a fold this near a simple branch point is the point itself, on a pitchfork
 _FLATTEST = 1e-6  # on a grid, that distance grows with the square of the number of points, up to this
@@ -39,6 +41,22 @@ def without_haze(track: Track, special: SpecialPoints) -> Track:
             track.z[run[0]], track.mark[run[0]], kept[run[1:]] = z, Mark.BP, False
             track.linked[run[0]], track.end[run[0]] = track.linked[run[-1]], track.end[run].max()
         settled[hazy] = True
+    return track if kept.all() else track[kept]
+
+
+def without_joint_approaches(track: Track, system: EquilibriumCurve) -> Track:
+    """Where species vanish together their ratio counts, and steps do not resolve it. One step leads to such an end."""
+    at, present = system.faces.totals_at, system.faces.present(track.context)
+    rare = present & (track.z[:, at] < _UNRESOLVED * track.context[:, system.layout["floor"]][:, at])
+    blurred, kept = rare.sum(axis=1) > 1, np.ones(len(track), bool)
+    for first, last in zip(track.firsts, track.lasts, strict=True):
+        if len(clear := first + np.flatnonzero(~blurred[first : last + 1])):
+            for end, inner in ((first, clear[0]), (last, clear[-1])):
+                if end != inner and track.end[end] in (End.WALL, End.STALLED, End.DOMAIN, End.JUMP):
+                    low, high = sorted((end, inner))
+                    kept[low + 1 : high], track.linked[low], track.tangent[end] = False, True, track.tangent[inner]
+                    track.error[end], track.end[end] = _UNRESOLVED, End.WALL
+                    track.z[end, at[rare[end]]] = 0
     return track if kept.all() else track[kept]
 
 

@@ -12,7 +12,7 @@ from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.axis import Slices, unit_length
 from stagebif.branches.pinning import pinned
 from stagebif.model.batched import Batched
-from stagebif.model.derivatives import jacobian_of
+from stagebif.model.derivatives import LARGE, jacobian_of
 from stagebif.model.symbolic import SX
 from stagebif.numerics.crossing import Crossings, find_crossings
 from stagebif.numerics.linear import Jacobians, norms
@@ -38,7 +38,7 @@ class BranchSystem(EquilibriumCurve):
 
     def __init__(self, faces: Faces, free: Sequence[int]) -> None:
         super().__init__(faces, faces.size + 1, parameter=1)
-        self._free = free
+        self._free, self.stops_at_switches = free, faces.switches.numel() > 0 and faces.size < LARGE
         self.smooth_determinant = faces.size <= 30  # a product of more factors changes too fast to extrapolate
         self._residual, self._terms = self.in_own_symbols([faces.symbols.residual, faces.symbols.terms])
         self._jacobian: SX = jacobian_of(self._residual, self.z)

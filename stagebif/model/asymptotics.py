@@ -11,7 +11,7 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
 
-from stagebif.model.expression import ONE, ZERO, Expr, apply, divisor, number, rebuilt, value_or_nan, walk
+from stagebif.model.expression import ONE, ZERO, Expr, apply, divisor, fold, number, rebuilt, value_or_nan, walk
 from stagebif.model.rounding import term_sizes
 from stagebif.model.slopes import SLOPES, STEPS
 
@@ -237,16 +237,33 @@ def singular_nodes(roots: Sequence[Expr], vanishing: Collection[str]) -> list[Ex
 
 def at_limit(roots: Sequence[Expr], terms: Mapping[str, Term], values: Mapping[str, float]) -> list[Expr]:
     """The trees, made to take their limit wherever names in `terms` are 0. Elsewhere their values are as they were."""
-    singular, limited = set(singular_nodes(roots, terms)), dict[Expr, Expr]()
+    # A kink has its value whichever side is taken.
+    singular, nodes = {n for n in singular_nodes(roots, terms) if n.op not in ("min", "max", "abs")}, list(walk(roots))
     found = germs(list(singular), terms, values)
-    # What may be infinite has to be carried upwards as a germ, to the factor that brings it back.
-    carried = set[Expr]()
-    for node in walk(roots):
-        if (node in singular and found[node].unbounded) or not carried.isdisjoint(node.args):
-            carried.add(node)
-    if carried:
-        found = germs([*singular, *carried], terms, values)
-    for node in walk(roots):
-        own = node in singular or node in carried
-        limited[node] = found[node].limit if own else rebuilt(node, [limited[arg] for arg in node.args])
+    # What may be infinite is carried upwards as a germ, as far as a factor or a function might bring it back.
+    infinite = {node for node in singular if found[node].unbounded}
+    for node in nodes:
+        if not infinite.isdisjoint(node.args):
+            infinite.add(node)
+    moves = dict(zip(nodes, fold(nodes, lambda node, args: node.name in terms or any(args)), strict=True))
+    carried = {node for node in infinite if not infinite.isdisjoint(node.args) and not _is_linear(node, moves)}
+    found |= germs(list(carried), terms, values)
+    limited: dict[Expr, Expr] = {}
+    for node in nodes:
+        args = [limited[arg] for arg in node.args]
+        if node in singular or node in carried:
+            limited[node] = found[node].limit
+        elif node in infinite and node.op == "mul":  # a factor of 0 switches even an infinite term off
+            factor = args[node.args[0] in infinite]
+            off = _where(factor, ZERO, apply("le", math.inf, apply("abs", args[node.args[0] not in infinite])))
+            limited[node] = _where(off, ZERO, args[0] * args[1])
+        else:
+            limited[node] = rebuilt(node, args)
     return [limited[root] for root in roots]
+
+
+def _is_linear(node: Expr, moves: Mapping[Expr, bool]) -> bool:
+    """In whatever moves."""
+    if node.op in ("mul", "div"):
+        return not moves[node.args[1]] or (node.op == "mul" and not moves[node.args[0]])
+    return node.op in ("add", "sub", "neg", "if")

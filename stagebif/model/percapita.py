@@ -33,11 +33,20 @@ def per_capita(model: Model, species: Species, equations: Sequence[Expr] | None 
     each stage, and r is the sum of the stages.
     """
     equations = model.equations if equations is None else equations
+    return [each.slope for each in _slopes(model, species, [equations[stage] for stage in species.stages])]
+
+
+def per_head(model: Model, species: Species, roots: Sequence[Expr]) -> list[Expr]:
+    """The trees that vanish with a species, by their form, divided by its total; and the others as they are."""
+    slopes = zip(roots, _slopes(model, species, roots), strict=True)
+    return [each.slope if each.start.value == 0 else root for root, each in slopes]
+
+
+def _slopes(model: Model, species: Species, roots: Sequence[Expr]) -> list[_Slope]:
     stages = [model.variables[stage].name for stage in species.stages]
     shares = {stage: named(share_name(stage)) if len(stages) > 1 else ONE for stage in stages}
     size = total([named(stage) for stage in stages])
-    slopes = fold([equations[stage] for stage in species.stages], lambda node, args: _slope(node, args, size, shares))
-    return [each.slope for each in slopes]
+    return fold(roots, lambda node, args: _slope(node, args, size, shares))
 
 
 def _slope(node: Expr, args: list[_Slope], size: Expr, shares: Mapping[str, Expr]) -> _Slope:

@@ -42,6 +42,8 @@ class System(ABC):
     reuses_factors = False
     """Whether factorising is so dear that the corrector keeps its factors for as long as they converge quickly."""
     has_centres = False
+    stops_at_switches = False
+    """Whether every kink is a corner, even one that a step could pass."""
     smooth_determinant = False
     """Whether the size of the bordered determinant means something, so that a dip in it foretells a crossing."""
 

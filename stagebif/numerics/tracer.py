@@ -201,9 +201,12 @@ def _advance(system: System, lanes: _Lanes, log: _Log, natural: bool) -> None:
     wiggle = 0.5 * norms(stray)
     good = (turn < _MAX_TURN) & ~(wiggle > _MAX_WIGGLE + 1e-12 / length) & lanes.going
     good[_beyond(walls, found.z).nonzero()[0]] = False
-    if len(tiny := (lanes.step < _SLIPPING).nonzero()[0]):
-        sides = [system.switches(z[tiny], lanes.context[tiny]) for z in (lanes.z, guess)]
-        good[tiny] &= ~(sides[0] * sides[1] < 0).any(axis=1)
+    if system.parameters and np.count_nonzero(turning := direction * found.tangent < 0):
+        farthest = lanes.z - 0.5 * span * direction**2 / swerve * scale
+        good[(turning & _beyond(walls, farthest)).nonzero()[0]] = False
+    if len(careful := (good & ((lanes.step < _SLIPPING) | system.stops_at_switches)).nonzero()[0]):
+        here, ahead = (system.switches(z[careful], lanes.context[careful]) for z in (lanes.z, guess))
+        good[careful] = ~(here * ahead < 0).any(axis=1)
     good &= _kept_to_its_curve(system, lanes, found, good, length)
     if system.has_centres and len(which := good.nonzero()[0]):
         ends, headings = taken(which, lanes.z, found.z), taken(which, lanes.tangent, found.tangent * scale)

@@ -46,6 +46,8 @@ def marked(system: PlaneCurve, track: Track) -> Track:
     track.mark[ends[system.vanishing(track[ends]).any(axis=1)]] = Point.MEET
     stalled = ends[track.end[ends] == End.STALLED]
     track.mark[stalled[system.on_branch_point(track[stalled])]] = Point.APPROACH
+    # Where the equations have no derivative, neither has the curve's condition. The audit looks beyond such an end.
+    track.end[stalled[system.spectra(track[stalled]).rough]] = End.JUMP
     if isinstance(system, HopfCurve):
         track.mark[ends[on_walls(system, track[ends])[:, -3] & (track.mark[ends] == 0)]] = Point.BT
         track.values[track.mark != 0, 0] = np.nan

@@ -117,7 +117,7 @@ class EquilibriumCurve(System):
 
     @cached_property
     def _gates(self) -> Batched:
-        return Batched([self.z, self.constants], self.in_own_symbols([self.faces.fences, self.faces.switches]))
+        return Batched([self.z, self.constants], self.in_own_symbols([self.faces.fences, self.faces.sides]))
 
     @cached_property
     def _centres(self) -> Batched:

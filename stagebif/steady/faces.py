@@ -19,6 +19,7 @@ from stagebif.model.batched import Batched
 from stagebif.model.derivatives import LARGE, Split, jacobian_of
 from stagebif.model.expression import evaluate
 from stagebif.model.invariance import require_invariant_species
+from stagebif.model.percapita import per_head
 from stagebif.model.populations import PerCapita
 from stagebif.model.rounding import centres, poles, switches
 from stagebif.model.spec import Model
@@ -33,6 +34,7 @@ from stagebif.steady.sizes import bounds, typical_sizes
 from stagebif.steady.stretching import Stretch, stretch_for
 from stagebif.steady.totals import conserved_totals
 
+_ON_SWITCH = 1e-14
 _PLACES = 9  # in the ranges, at which the powers of each species are measured
 
 
@@ -48,6 +50,7 @@ class Symbols:
     invasion: list[SX | Split]
     """For each species, the matrix by which its stages grow while it is rare."""
     invasion_terms: SX
+    leaves: dict[str, SX]
 
 
 class Faces:
@@ -136,7 +139,7 @@ class Faces:
             residual[mine] = ca.if_else(present[s], residual[mine], u[mine] - self.absent[mine])
             terms[mine] = ca.if_else(present[s], terms[mine], self.absent[mine])
         state = ca.vertcat(*(leaves[name] for name in model.variable_names))
-        return Symbols(u, setting, residual, terms, state, invasion, ca.vertcat(ca.SX(0, 1), *invasion_terms))
+        return Symbols(u, setting, residual, terms, state, invasion, ca.vertcat(ca.SX(0, 1), *invasion_terms), leaves)
 
     def _shares(self, s: int, u: SX) -> SX:
         return u[list(self.model.species[s].stages)] if s in self.staged else ca.SX(1)
@@ -187,23 +190,36 @@ class Faces:
         return x, to_casadi(self.per_capita.limited(self.field.equations), leaves)
 
     @cached_property
+    def _switches(self) -> tuple[SX, SX]:
+        trees = switches(self.model.equations)
+        for species in self.model.species if self.size < LARGE else ():
+            trees = per_head(self.model, species, trees)
+        return with_term_sizes(trees, self.symbols.leaves)
+
+    @property
     def switches(self) -> SX:
-        """In u and the setting: a column of functions that change sign at every kink."""
-        return to_casadi(switches(self.model.equations), self.leaves(self.symbols.setting, self.symbols.state))
+        """In u and the setting: a column of functions that change sign at every kink, also where a species is rare."""
+        return self._switches[0]
+
+    @cached_property
+    def sides(self) -> SX:
+        """The same, but 0 within rounding: a branch that runs along a kink does not cross it."""
+        values, terms = self._switches
+        return ca.if_else(ca.fabs(values) <= _ON_SWITCH * terms, 0, values)
 
     @cached_property
     def centres(self) -> SX:
         """In u and the setting: functions that change sign in the middle of every narrow feature."""
         model, varying = self.posed.moving, {*self.model.variable_names, *self.ranges}
         trees = centres(model.equations, varying) if self.size < LARGE else []
-        return to_casadi(trees, self.leaves(self.symbols.setting, self.symbols.state))
+        return to_casadi(trees, self.symbols.leaves)
 
     @cached_property
     def denominators(self) -> tuple[SX, SX]:
         """In u and the setting: those that may cancel to 0, and the sizes of their terms."""
         model = self.posed.moving
         trees = poles(model.equations, {*model.variable_names, *self.ranges}) if self.size < LARGE else []
-        return with_term_sizes(trees, self.leaves(self.symbols.setting, self.symbols.state))
+        return with_term_sizes(trees, self.symbols.leaves)
 
     @cached_property
     def fences(self) -> SX:

@@ -26,6 +26,7 @@ from stagebif.steady.slow_modes import LOST, with_slow_modes
 from stagebif.steady.spectra import NEUTRAL, Spectra, largest
 
 _NO_GROWTH = 1e-12  # an invasion rate beside the terms that make it up
+_PLAINLY = 0.02  # the same for one that is far from its threshold
 _SLOW = 1e-10  # an eigenvalue this small beside the largest has lost most of its digits
 _BLURRED = 1e-2
 _LISTED = 1e-5  # relative distance within which a short list of eigenvalues holds one that was added
@@ -91,12 +92,14 @@ class Stability:
                 )
                 invaders[s][lanes] = np.where(growth.undecided[:, None], np.nan, growth.exponents)
                 invasion_noise[lanes, s] = np.maximum(invasion_noise[lanes, s], growth.noise)
-        for lanes, members in self._communities(setting, rough & (absent.sum(axis=1) > 1), absent):
+        invasion = np.hstack([np.empty((len(u), 0)), *(block[:, :1].real for block in invaders)])
+        # Where one species is plainly able to invade alone, alliances change nothing.
+        allied = rough & (absent.sum(axis=1) > 1) & ~(invasion > _PLAINLY * invasion_noise / _NO_GROWTH).any(axis=1)
+        for lanes, members in self._communities(setting, allied, absent):
             if x.shape[1] < LARGE:
                 growth = self._one_sided.of_alliances(x[lanes], setting[lanes], members)
                 joint[lanes], joint_noise[lanes] = growth.exponents[:, 0], growth.noise
                 open_[lanes] |= growth.undecided
-        invasion = np.hstack([np.empty((len(u), 0)), *(block[:, :1].real for block in invaders)])
         open_ |= (absent & np.isnan(invasion)).any(axis=1) | (rough & (x.shape[1] >= LARGE))
         return Spectra(
             within,
