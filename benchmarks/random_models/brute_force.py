@@ -104,7 +104,7 @@ class Simulation:
         zero, verdicts = (x == 0) & (not self._draft.signed), []
         size = np.abs(x) + self._draft.signed
         for leader in [None] * 4 + np.flatnonzero(zero).tolist():
-            rarity = [_RARE - (draw.uniform(0, 2) if leader is None else 60 * (i != leader)) for i in range(len(x))]
+            rarity = [_RARE - (draw.uniform(0, 2) if leader is None else 200 * (i != leader)) for i in range(len(x))]
             shift = _DISPLACEMENT * size * np.array([draw.uniform(-1, 1) for _ in x])
             start = self.on_totals(np.where(zero, np.exp(rarity), x + shift), x)
             if (rows := self.path(start, duration)) is None:

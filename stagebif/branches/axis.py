@@ -117,6 +117,10 @@ class Slices:
         zoom = np.where((self.log | far)[which], 1, _ZOOMS[serials % len(_ZOOMS)])
         return zero + zoom * (shares - zero), zoom
 
+    def share_of(self, which: Ints, values: Floats) -> Floats:
+        low, high, values = (np.where(self.log[which], np.log(np.abs(each)), each) for each in (self.low[which], self.high[which], values))
+        return (values - low) / (high - low)
+
     def at(self, which: Ints, shares: Floats) -> Floats:
         """Whole parameter sets, each at a share of its slice's range."""
         values = self.values[which]

@@ -36,6 +36,7 @@ from stagebif.steady.verification import Verification
 
 _CUTS = np.array([0.5137, 0.2309, 0.7741, 0.0613, 0.0, 1.0])  # no round shares: those often hit a special point
 _AUDIT_CUTS, _MOST_AUDITS = 4, 4
+_BESIDE, _MOST_ENDS = 3e-4, 16  # share of the range from an end at which to search; how many ends in one round
 _MOST_SWITCHES = 40  # rounds of branches that begin on the last round's
 _MOST_BRANCHES = 400  # of one diagram, besides four for each community
 _SMOOTH = 2e-3  # gap between a step's chord and its arc, in scaled coordinates, that the eye does not see
@@ -93,6 +94,7 @@ class Branches:
         loose_z, loose_context = self._with_parameter_free()
         self._trace(np.vstack([z, loose_z]), np.vstack([context, loose_context]))
         progress("Auditing the branches", 0.8)
+        self._beside_ends()
         self._audit()
         self._finish()
         progress("Auditing the branches", 1)
@@ -144,7 +146,9 @@ class Branches:
 
     def _at_cuts(self, shares: Floats) -> tuple[Found, Ints]:
         """The regular equilibria at these shares of every range, and their slices."""
-        which, shares = np.repeat(np.arange(len(self.slices)), len(shares)), np.tile(shares, len(self.slices))
+        return self._at(np.repeat(np.arange(len(self.slices)), len(shares)), np.tile(shares, len(self.slices)))
+
+    def _at(self, which: Ints, shares: Floats) -> tuple[Found, Ints]:
         found = self._search(self.slices.at(which, shares), self._effort)
         found = self._with_pinned(found)
         # The very end of a range is often degenerate, such as a rate of 0. That is no gap in the diagram.
@@ -262,14 +266,14 @@ class Branches:
             crowded[self.system.diagram_of(self.track.context[self.track.end == End.TOO_LONG])] = True
             if crowded.all():
                 break
-            new, left = trace_new(self.system, z, context, self.system.group_of, self.track, self._natural)
+            new, left, superseded = trace_new(self.system, z, context, self.system.group_of, self.track, self._natural)
             failed = left if failed is None else failed
             if not len(new):
                 break
             if self.system.faces.per_capita.takes_limits:
                 new = without_joint_approaches(new, self.system)
             new = self.special.marked(self._smoothed(self._without_false_ends(new)))
-            self.track = Track.joined([self.track, new])
+            self.track = Track.joined([self.track[~np.isin(self.track.curve, superseded)], new])
             z, context = self._offshoots(new)
         else:
             self._note(
@@ -326,6 +330,20 @@ class Branches:
             z = rows.z + _NEARBY * scale * moves
             seeds.append(self._landed(np.clip(z, *system.walls(rows.context)), rows.context, scale))
         return np.vstack([z for z, _ in seeds]), np.vstack([context for _, context in seeds])
+
+    def _beside_ends(self) -> None:
+        """Where a branch ends at a jump or a bound, another may begin anywhere. So search afresh on both sides."""
+        searched: set[tuple[int, float]] = set()
+        for _ in range(_MOST_AUDITS):
+            ends = self.track[np.isin(self.track.mark, [Mark.KINK, Mark.EDGE]) & (self.track.end != End.NONE)]
+            which = self.system.diagram_of(ends.context)
+            places = set(zip(which.tolist(), self.slices.share_of(which, ends.z[:, -1]).round(6).tolist(), strict=True))
+            if not (new := sorted(places - searched)[: _MOST_ENDS * len(self.slices)]):
+                return
+            searched.update(new)
+            which, shares = (np.repeat(column, 2) for column in zip(*new, strict=True))
+            found, which = self._at(which, (shares + np.resize([-_BESIDE, _BESIDE], len(shares))).clip(0, 1))
+            self._trace(*self._lanes(found.u, found.setting, which))
 
     def _audit(self) -> None:
         for audit in range(_MOST_AUDITS):

@@ -41,6 +41,10 @@ def require_invariant_species(model: Model, ranges: Mapping[str, tuple[float, fl
             _require_closed(model, species, doubtful_stages(model, species), list(ranges or ()))
 
 
+def can_be_absent(model: Model, species: Species) -> bool:
+    return _open_stage(model, species, doubtful_stages(model, species), model.parameter_names) is None
+
+
 def _require_closed(model: Model, species: Species, stages: Sequence[int], varied: Collection[str]) -> None:
     stage = _open_stage(model, species, stages, varied)
     if stage is not None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,21 +19,32 @@ Grouping: TypeAlias = Callable[[Floats], Ints]
 
 _FREE_UNKNOWNS = 200  # lanes times unknowns that cost about as little as one lane
 _PROBES = np.array([0.13, 0.31, 0.52, 0.69, 0.88])  # where along a curve we ask whether it is another's double
+_LONGER = 1.02  # times, for a curve to take the place of an older one
 _MOST_WAVES = 60
 _MOST_CURVES = 500  # of one group; its further seeds count as failed
 
 
+class Traced(NamedTuple):
+    track: Track
+    """The new curves, numbered after the known."""
+    failed: Ints
+    """The seeds that gave none."""
+    superseded: Ints
+    """The known curves that had stopped short, and are part of a new one."""
+
+
 def trace_new(
     system: System, z: Floats, context: Floats, group_of: Grouping, known: Track, natural: bool = False
-) -> tuple[Track, Ints]:
-    """The curves through those seeds that lie on none of `known`, numbered after them; and the seeds that gave none.
+) -> Traced:
+    """The curves through those seeds that lie on none of `known`.
 
     A wave traces a few seeds of every group at once, first seeds first. Doubles are cheaper than waiting.
     """
     groups = group_of(context)
     waiting = np.flatnonzero(~covered(system, known, group_of(known.context), z, groups))
-    new = Track.of(z[:0], z[:0], context[:0], groups[:0])
-    failed, first_number = [waiting[:0]], int(known.curve.max(initial=-1)) + 1
+    curves = replace(Track.of(known.z, known.tangent, known.context, known.curve), linked=known.linked)
+    failed, first_new = [waiting[:0]], int(known.curve.max(initial=-1)) + 1
+    first_number, new = first_new, curves[:0]
     for wave in range(_MOST_WAVES):
         if not len(waiting):
             break
@@ -43,9 +54,9 @@ def trace_new(
         long_enough = np.bincount(track.curve, inside & (track.linked | np.roll(track.linked, 1)), len(launched)) > 0
         failed.append(launched[np.bincount(track.curve, minlength=len(launched)) == 0])
         track = track[long_enough[track.curve]]
-        new = Track.joined([new, replace(track, curve=track.curve + first_number)])
-        new = _without_doubles(system, new, known, group_of, first_number)
-        first_number += len(launched)
+        curves = Track.joined([curves, replace(track, curve=track.curve + first_number)])
+        curves = _without_doubles(system, curves, group_of, first_number)
+        first_number, new = first_number + len(launched), curves[curves.curve >= first_new]
         waiting = np.setdiff1d(waiting, launched)
         # An endless curve is reported by its end. Tracing its further reaches would be endless too.
         waiting = waiting[~np.isin(groups[waiting], group_of(track.context[track.end == End.TOO_LONG]))]
@@ -55,7 +66,8 @@ def trace_new(
         failed.append(waiting[crowded])
         waiting = waiting[~crowded]
     left = np.concatenate([*failed, waiting])
-    return new, left[~covered(system, new, group_of(new.context), z[left], groups[left])]
+    left = left[~covered(system, new, group_of(new.context), z[left], groups[left])]
+    return Traced(new, left, np.setdiff1d(known.curve, curves.curve))
 
 
 def _next_wave(waiting: Ints, groups: Ints, spare: int, wave: int) -> Ints:
@@ -65,20 +77,24 @@ def _next_wave(waiting: Ints, groups: Ints, spare: int, wave: int) -> Ints:
     return order[np.arange(len(order)) - np.repeat(first, counts) < quota]
 
 
-def _without_doubles(system: System, new: Track, known: Track, group_of: Grouping, fresh_from: int) -> Track:
-    """Drop each curve of the last wave that runs mostly along a known one, or along a longer or earlier new one."""
-    reached = lengths_along(system, new, gap=0)
-    firsts, lasts = new.firsts, new.lasts
-    total, numbers = reached[lasts] - reached[firsts], new.curve[firsts]
-    asked = np.flatnonzero(numbers >= fresh_from)
-    rows = np.searchsorted(reached, reached[firsts[asked], None] + total[asked, None] * _PROBES)
-    rows = rows.clip(firsts[asked, None], lasts[asked, None]).ravel()
-    groups = group_of(new.context)
-    doubled = covered(system, known, group_of(known.context), new.z[rows], groups[rows])
-    probe, step = covering(system, new, groups, new.z[rows], groups[rows])
-    rank = np.empty(len(numbers), int)
-    rank[np.lexsort((-total, numbers >= fresh_from))] = np.arange(len(numbers))
-    mine, other = asked[probe // len(_PROBES)], np.searchsorted(numbers, new.curve[step])
-    doubled[probe[rank[other] < rank[mine]]] = True
-    dropped = numbers[asked[doubled.reshape(-1, len(_PROBES)).mean(axis=1) > 0.5]]
-    return new[~np.isin(new.curve, dropped)]
+def _without_doubles(system: System, curves: Track, group_of: Grouping, fresh_from: int) -> Track:
+    """Of two curves that run mostly along each other, one of them fresh, keep the longer. A tie goes to the older."""
+    reached, groups = lengths_along(system, curves, gap=0), group_of(curves.context)
+    firsts, lasts = curves.firsts, curves.lasts
+    total, fresh = reached[lasts] - reached[firsts], curves.curve[firsts] >= fresh_from
+    rank = np.argsort(np.argsort(-np.where(fresh, total, _LONGER * total), kind="stable"))
+    owner = np.repeat(np.arange(len(firsts)), lasts - firsts + 1)
+
+    def doubles(asked: Ints) -> tuple[Ints, Ints]:
+        """Those that give way; and the curves that they all run along."""
+        rows = np.searchsorted(reached, reached[firsts[asked], None] + total[asked, None] * _PROBES)
+        rows = rows.clip(firsts[asked, None], lasts[asked, None]).ravel()
+        probe, step = covering(system, curves, groups, curves.z[rows], groups[rows])
+        mine, other, doubled = asked[probe // len(_PROBES)], owner[step], np.zeros(len(rows), bool)
+        doubled[probe[rank[other] < rank[mine]]] = True
+        return asked[doubled.reshape(-1, len(_PROBES)).mean(axis=1) > 0.5], other[rank[other] > rank[mine]]
+
+    dropped, outrun = doubles(np.flatnonzero(fresh))
+    if len(outrun := np.unique(outrun[~fresh[outrun]])):
+        dropped = np.r_[dropped, doubles(outrun)[0]]
+    return curves[~np.isin(owner, dropped)]

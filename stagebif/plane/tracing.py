@@ -122,13 +122,15 @@ class Curves:
         known = self._known.get(system, Track.of(z[:0], z[:0], context[:0], np.zeros(0, int)))
         clear = ~self._in_haze(system, z)
         z, context = z[clear], context[clear]
-        new, failed = trace_new(system, z, context, system.group_of, known)
+        new, failed, superseded = trace_new(system, z, context, system.group_of, known)
         if len(failed):
             kind = system.types(Track.of(z[failed], z[failed], context[failed], failed))
             self._seeded += [(str(each), z[failed[kind == each], -2:], system) for each in np.unique(kind)]
         if not len(new):
             return new
-        self._known[system] = Track.joined([known, new])
+        self._known[system] = Track.joined([known[~np.isin(known.curve, superseded)], new])
+        if system in self.tracks:
+            self.tracks[system] = self.tracks[system][~np.isin(self.tracks[system].curve, superseded)]
         firsts, place = new.firsts, self.window.unit(new.z[:, -2:])
         counts = np.diff(firsts, append=len(new))
         # A curve that stays in one place of the plane is a continuum of equilibria there.

@@ -205,7 +205,8 @@ class Faces:
     def sides(self) -> SX:
         """The same, but 0 within rounding: a branch that runs along a kink does not cross it."""
         values, terms = self._switches
-        return ca.if_else(ca.fabs(values) <= _ON_SWITCH * terms, 0, values)
+        usual = ca.substitute(terms, self.symbols.u, ca.SX(self.typical))
+        return ca.if_else(ca.fabs(values) <= _ON_SWITCH * (terms + _ON_SWITCH * usual), 0, values)
 
     @cached_property
     def centres(self) -> SX:

@@ -59,7 +59,7 @@ def _singular_groups(model: Model, ranges: Ranges) -> list[Species]:
         for index, each in enumerate(model.variables)
         if each.name not in declared and (each.minimum == 0 or (each.minimum < 0 and each.name in rooted))
     ]
-    groups = closed_groups(model, candidates)
+    groups = closed_groups(model, candidates, needed=names_in(node.args[1] for node in rough if node.op == "div"))
     vanishing = declared | {model.variable_names[stage] for group in groups for stage in group.stages}
     involved = names_in(
         arg for node in {*rough} & {*singular_nodes(rough, vanishing)} for arg in critical_arguments(node)

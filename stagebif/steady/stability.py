@@ -27,6 +27,7 @@ from stagebif.steady.spectra import NEUTRAL, Spectra, largest
 
 _NO_GROWTH = 1e-12  # an invasion rate beside the terms that make it up
 _PLAINLY = 0.02  # the same for one that is far from its threshold
+_DUST = 1e-15
 _SLOW = 1e-10  # an eigenvalue this small beside the largest has lost most of its digits
 _BLURRED = 1e-2
 _LISTED = 1e-5  # relative distance within which a short list of eigenvalues holds one that was added
@@ -54,7 +55,7 @@ class Stability:
         symbols, (x, flow) = faces.symbols, faces.flow
         pulls = [entry for row in faces.field.pulls for entry in row]
         others = [pulls, faces.posed.added, [ties(faces.model, faces.field.equations)]]
-        leaves = faces.leaves(symbols.setting, x)
+        leaves, self._may_tie = faces.leaves(symbols.setting, x), others[2][0].value != 0
         self._jacobian = WithMatrix([x, symbols.setting], jacobian_of(flow, x), [to_casadi(e, leaves) for e in others])
         self.width = self.blocks.width(x.numel(), self._jacobian.pattern is not None)
         """Of `Spectra.within`."""
@@ -71,6 +72,7 @@ class Stability:
 
     def spectra(self, u: Floats, setting: Floats) -> Spectra:
         x, absent = self.faces.states(u), ~self.faces.present(setting) & self.faces.invaders
+        x[np.abs(x) < self._dust] = 0
         jacobians, (pulls, slides, tied) = self._jacobian(x, setting)
         rough, open_ = tied[:, 0] > 0, np.zeros(len(u), bool)
         residents = self._residents(x, setting, jacobians, rough, open_)
@@ -169,6 +171,12 @@ class Stability:
     def _blurring(self) -> float:
         """An error that hides even the model's usual rates."""
         return _BLURRED * typical_rate(self.faces.model) if self.faces.size < LARGE else np.inf
+
+    @cached_property
+    def _dust(self) -> Floats:
+        """The size below which a variable in no species is 0 but for rounding, so that it may stand on a kink."""
+        sizes = typical_sizes(self.faces.model)
+        return _DUST * sizes * (self.faces.owner[: len(sizes)] == len(self.faces.totals_at)) * self._may_tie
 
     def _of_invader(self, s: int, block: Jacobians, absent: Bools) -> Complexes:
         size = len(self.faces.model.species[s].stages)

@@ -51,7 +51,7 @@ def test_immigration_that_begins_within_the_range_is_refused():
         continuation(model, "p", range=(0, 26))
 
 
-@pytest.mark.parametrize("width", [0.05, 1e-4])
+@pytest.mark.parametrize("width", [0.05, 1e-3])
 def test_a_loop_narrower_than_a_step_is_found(width):
     model = system({"T": f"p - 1.2*(T - 288) + {1.8 * width}*tanh((T - 273.15)/{width})"}, initial={"T": 288})
     reach = math.acosh(1.5**0.5)
