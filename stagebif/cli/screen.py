@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import shutil
 import sys
@@ -13,16 +14,20 @@ from typing import Any
 import click
 
 from stagebif.progress import Progress, silent
+from stagebif.report.notices import Notice, listening
 from stagebif.report.words.blocks import Block, Sentences, as_lines, printable
 
 _PIPE_WIDTH = 160
+_READER_GONE = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errno.EPIPE,)
 
 
 def say(text: str | bytes, *, err: bool = False) -> None:
     """A reader who has left, as `head` does, stops the words but not the work."""
     try:
         click.echo(text, err=err)
-    except BrokenPipeError:
+    except OSError as fault:
+        if fault.errno not in _READER_GONE:
+            raise
         with Path(os.devnull).open("w") as nowhere:
             os.dup2(nowhere.fileno(), (sys.stderr if err else sys.stdout).fileno())
 
@@ -32,8 +37,27 @@ def complain(message: str) -> None:
 
 
 class Screen:
+    """Until its command ends, it also says each notice, once."""
+
     def __init__(self, *, quiet: bool = False) -> None:
         self._quiet, self._started = quiet, False
+        self._said: set[Notice] = set()
+        self._bar: Any = None
+        if context := click.get_current_context(silent=True):
+            context.with_resource(listening(self._say_notice))
+
+    def _say_notice(self, notice: Notice) -> None:
+        if notice in self._said:
+            return
+        self._said.add(notice)
+        if self._bar:
+            self._bar.stop()
+        if notice.warning:
+            complain(f"Warning: {notice.sentence}")
+        else:
+            self.show([Sentences("", [notice.sentence])])
+        if self._bar:
+            self._bar.start()
 
     def show(self, blocks: Iterable[Block]) -> None:
         if self._quiet:
@@ -62,7 +86,7 @@ class Screen:
         if self._quiet or not (_is_terminal(sys.stdout) and _is_terminal(sys.stderr)):
             yield silent
             return
-        bar = _bar()
+        bar = self._bar = _bar()
         task = bar.add_task("", total=1)
 
         def advance(doing: str, share: float) -> None:
@@ -72,6 +96,7 @@ class Screen:
             bar.start()
             yield advance
         finally:
+            self._bar = None
             with suppress(OSError):  # the terminal has gone
                 bar.stop()
 
@@ -85,6 +110,7 @@ def _bar() -> Any:
     from rich.console import Console
 
     return progress.Progress(
+        progress.SpinnerColumn("line"),  # it turns, as the clock runs, through a long step
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.TaskProgressColumn(),

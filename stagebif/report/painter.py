@@ -17,6 +17,8 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO, NoReturn, TypeAlias
 
+from stagebif.report.notices import Notice, listening, pass_on
+
 if TYPE_CHECKING:
     from stagebif.model.spec import Model
     from stagebif.outcome import Outcome
@@ -99,9 +101,11 @@ class _Child:
 
     def _fetch(self, outcome: Outcome) -> Pictures:
         try:
-            pictures: Pictures = pickle.load(self._replies)
+            pictures: Pictures
+            pictures, notices = pickle.load(self._replies)
         except (EOFError, pickle.UnpicklingError):
             return self._draw(outcome)
+        pass_on(notices)
         return pictures
 
     def stop(self) -> None:
@@ -123,9 +127,11 @@ def _serve(command: str, draw: Callable[[Outcome], Pictures], orders: BinaryIO, 
         from stagebif.report import pictures
 
         pictures.warm_up(command)
-        files = draw(pickle.load(orders))
+        notices: list[Notice] = []
+        with listening(notices.append):
+            files = draw(pickle.load(orders))
         atexit._run_exitfuncs()  # matplotlib may have a temporary folder to remove
-        pickle.dump(files, replies, pickle.HIGHEST_PROTOCOL)
+        pickle.dump((files, notices), replies, pickle.HIGHEST_PROTOCOL)
         replies.flush()
     finally:
         os._exit(0)
