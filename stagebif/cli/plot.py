@@ -15,21 +15,21 @@ from stagebif.cli.screen import Screen
 
 
 def _plot(folder: Path, out: Path | None, reset: bool, quiet: bool, **given: Any) -> None:
-    from stagebif.report.folder import check_folder
+    from stagebif.report.folder import check_folder, expanded
     from stagebif.report.painter import paint
     from stagebif.report.saving import load_outcome, merged_picture, save_outcome, save_pictures, saved_formats
     from stagebif.report.words.description import heading
 
     screen = Screen(quiet=quiet)
     asked, formats = taken(PICTURE_OPTIONS, given), taken([FORMATS], given).get("formats", ())
-    folder = folder.expanduser()
+    folder = expanded(folder)
     folder = folder.parent if folder.name == "run.json" else folder
     outcome, saved = load_outcome(folder)
     screen.show([heading(outcome.model)])
     picture = read_options(PICTURE_OPTIONS, merged_picture({} if reset else saved, asked))
     # In place, every format that is there is drawn again, so that none is lost and none is stale.
     formats = (formats or saved_formats(folder) if out else (*saved_formats(folder), *formats)) or ("png",)
-    target = out.expanduser() if out else folder
+    target = expanded(out) if out else folder
     check_folder(target)
     pictures = paint(outcome, picture, formats)
     click.get_current_context().ensure_object(Process).stop_if_asked()

@@ -44,6 +44,7 @@ def _run(
     **given: Any,
 ) -> None:
     from stagebif.model.loading import load_model
+    from stagebif.report.folder import expanded
     from stagebif.report.naming import change_names, default_folder
     from stagebif.report.painter import checked_options
     from stagebif.report.words.blocks import Sentences
@@ -62,7 +63,7 @@ def _run(
     if picture or "html" in formats:
         checked_options(loaded, picture, formats)
     plan = plan_sweep(loaded, command, options, given, picture.get("show", ()))
-    folder = out.expanduser() if out else default_folder(loaded, "sweep", plan.axes, change_names(**overrides))
+    folder = expanded(out) if out else default_folder(loaded, "sweep", plan.axes, change_names(**overrides))
     try:
         with screen.progress() as progress:
             outcome, names, resumed = run_sweep(

@@ -18,13 +18,28 @@ from pathlib import Path
 from typing import Any
 
 from stagebif.errors import InputError
+from stagebif.report.locks import alone_in
 
 RECORD = "run.json"
 FORMAT = 1
 
 _STAGING = ".stagebif-"
 _ABANDONED_AFTER_SECONDS = 3600  # a younger staging folder may belong to a run that is still going
+_IN_USE = (5, 32, 33)  # Windows' errors: access denied, a sharing violation, a lock violation
+_PAUSES_SECONDS = (0.02, 0.05, 0.1, 0.3, 0.5)
 _ELSEWHERE = "Choose another folder with --out"
+
+
+def expanded(folder: str | Path) -> Path:
+    """The folder as typed, with the home folder in place of a leading `~` or `~NAME`."""
+    path = Path(folder)
+    if not path.parts or not path.parts[0].startswith("~"):
+        return path
+    with suppress(RuntimeError):  # there is no such user. Windows does not ask, and makes a folder's name up
+        if Path(path.parts[0]).expanduser().is_dir():
+            return path.expanduser()
+    meant = f"~/{str(path)[1:].lstrip(os.sep)} for a folder in your home, or " * (path.parts[0] != "~")
+    raise InputError(f"There is no home folder '{path.parts[0]}'", f"Write {meant}the whole path", str(folder))
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -68,7 +83,12 @@ def check_folder(folder: Path, names: Iterable[str] = ()) -> None:
         if not nearest.is_dir():
             raise InputError(f"Results cannot go here, since {nearest} is no folder", _ELSEWHERE, str(folder))
         with _uninterrupted():
-            Path(tempfile.mkdtemp(prefix=_STAGING, dir=nearest)).rmdir()
+            trial = Path(tempfile.mkdtemp(prefix=_STAGING, dir=nearest))
+            try:  # only making a folder shows whether the system takes its name: Windows takes no `a?`
+                for name in folder.absolute().parts[len(nearest.absolute().parts) :]:
+                    (trial / name).mkdir(exist_ok=True)
+            finally:
+                shutil.rmtree(trial)
         _earlier_files(folder, names)
 
 
@@ -90,7 +110,7 @@ def write_folder(
                 file.writelines([content] if isinstance(content, bytes) else content)
         text = json.dumps({**record, "files": sorted({*names, *keep})}, indent=2, ensure_ascii=False, allow_nan=False)
         (staging / "new" / RECORD).write_bytes(f"{text}\n".encode(errors="backslashreplace"))
-        with _alone_in(folder), _uninterrupted():
+        with alone_in(folder), _uninterrupted():
             earlier = [name for name in _earlier_files(folder, names) if name in names or name not in keep]
             _move_all(
                 [(folder / name, staging / "old" / name) for name in earlier]
@@ -108,7 +128,7 @@ def staged_tree(folder: Path) -> Iterator[Path]:
     with _writing_in(folder), _made(folder), _staging(folder) as staging:
         new = staging / "new"
         yield new
-        with _alone_in(folder), _uninterrupted():
+        with alone_in(folder), _uninterrupted():
             parts = dict.fromkeys(["", *_runs_in(new), *_runs_in(folder)])
             out, into = [], []
             for number, part in enumerate(parts):
@@ -147,12 +167,26 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
     done: list[tuple[Path, Path]] = []
     try:
         for source, target in moves:
-            source.replace(target)
+            _move(source, target)
             done.append((source, target))
-    except OSError:
+    except (OSError, InputError):
         for source, target in reversed(done):
-            target.replace(source)
+            _move(target, source)
         raise
+
+
+def _move(source: Path, target: Path) -> None:
+    """On Windows a virus scanner or a sync client holds a new file for a moment, and a spreadsheet for good."""
+    for pause in (*_PAUSES_SECONDS, 0):
+        try:
+            source.replace(target)
+            return
+        except OSError as fault:
+            if getattr(fault, "winerror", None) not in _IN_USE:
+                raise
+            time.sleep(pause)
+    remedy = "Close it there, or choose another folder with --out"
+    raise InputError("The file cannot be replaced, as if another program had it open", remedy, str(source))
 
 
 @contextmanager
@@ -193,23 +227,6 @@ def _staging(folder: Path) -> Iterator[Path]:
     finally:
         with _uninterrupted():
             shutil.rmtree(staging, ignore_errors=True)
-
-
-@contextmanager
-def _alone_in(folder: Path) -> Iterator[None]:
-    """Two runs that finish together take turns, where the file system has locks."""
-    if os.name != "posix":
-        yield
-        return
-    import fcntl
-
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):  # some network drives have none
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(descriptor)
 
 
 @contextmanager

@@ -1,12 +1,15 @@
 import json
 import os
 import signal
+import threading
+import time
 from pathlib import Path
 
 import pytest
 
 from stagebif.errors import InputError
 from stagebif.report.folder import check_folder, read_record, write_folder
+from stagebif.report.locks import alone_in
 
 RECORD = {"format": 1, "version": "test"}
 
@@ -118,7 +121,7 @@ def test_what_a_killed_run_left_is_cleared_once_it_is_old(folder):
     assert [path.name for path in folder.glob(".*")] == [".stagebif-running"]
 
 
-@pytest.mark.parametrize("name", ["mine.txt", "mine.txt/deeper", "x" * 300])
+@pytest.mark.parametrize("name", ["mine.txt", "mine.txt/deeper", "x" * 300, "new/" + "x" * 300])
 def test_an_unwritable_folder_is_refused(folder, name):
     with pytest.raises(InputError, match="--out"):
         check_folder(folder / name)
@@ -143,3 +146,35 @@ def test_an_interrupt_just_after_a_hidden_folder_is_made_leaves_none(folder, mon
     with pytest.raises(KeyboardInterrupt):
         action(folder)
     assert contents(folder) == before
+
+
+@pytest.mark.parametrize("refusals", [2, 100])
+def test_a_file_that_windows_holds_is_waited_for_and_then_named(folder, monkeypatch, refusals):
+    tries, replace = iter(range(200)), Path.replace
+
+    def held(source, target):
+        if source == folder / "b.png" and next(tries) < refusals:
+            fault = PermissionError(13, "In use")
+            fault.winerror = 32
+            raise fault
+        return replace(source, target)
+
+    before = contents(folder)
+    monkeypatch.setattr(Path, "replace", held)
+    monkeypatch.setattr(time, "sleep", lambda seconds: None)
+    if refusals == 2:
+        assert write_folder(folder, [("a.csv", b"new")], RECORD) == ["a.csv", "run.json"]
+        return
+    with pytest.raises(InputError, match=r"b\.png: .* Close it"):
+        write_folder(folder, [("a.csv", b"new")], RECORD)
+    assert contents(folder) == before
+
+
+def test_two_writers_take_turns_and_leave_no_lock(folder):
+    before, second = contents(folder), threading.Thread(target=write_folder, args=(folder, [], RECORD))
+    with alone_in(folder):
+        second.start()
+        second.join(0.1)
+        assert (folder / "a.csv").read_bytes() == before["a.csv"]
+    second.join()
+    assert sorted(contents(folder)) == ["mine.txt", "run.json"]
