@@ -17,7 +17,7 @@ from stagebif.api.model import Model
 from stagebif.errors import InputError, suggest
 from stagebif.outcome import Completeness, Outcome
 from stagebif.report import painter
-from stagebif.report.folder import check_folder
+from stagebif.report.folder import check_folder, expanded
 from stagebif.report.naming import default_folder
 from stagebif.report.saving import load_outcome, merged_picture, save_outcome
 from stagebif.report.words.blocks import Block, as_html, as_text
@@ -83,7 +83,7 @@ class Result:
         try:
             import pandas
         except ImportError as missing:
-            raise ImportError("to_pandas() needs pandas: pip install 'stagebif[pandas]'") from missing
+            raise ImportError('to_pandas() needs pandas: pip install "stagebif[pandas]"') from missing
         main = ANALYSES[self.command].tables[0] if self.command in ANALYSES else next(iter(self._outcome.tables))
         return pandas.DataFrame(dict(self[table or main]))
 
@@ -104,7 +104,7 @@ class Result:
         """Write the folder that the command would, and return its path. `formats=()` draws no picture."""
         outcome, picture, formats = self._outcome, self._picture_with(picture), FORMATS.read(formats)
         axes = ANALYSES[self.command].axes(self.options) if self.command in ANALYSES else ()
-        path = default_folder(outcome.model, self.command, axes) if folder is None else Path(folder).expanduser()
+        path = default_folder(outcome.model, self.command, axes) if folder is None else expanded(folder)
         check_folder(path)
         save_outcome(outcome, path, picture, lambda: painter.paint(outcome, picture, formats))
         return path
@@ -139,8 +139,11 @@ class Result:
 
 
 def _png(figure: Figure) -> bytes:
+    from stagebif.report.pictures.style import DRAWING
+
     file = BytesIO()
-    figure.savefig(file, format="png", dpi=_NOTEBOOK_DPI)
+    with DRAWING:
+        figure.savefig(file, format="png", dpi=_NOTEBOOK_DPI)
     return file.getvalue()
 
 
@@ -150,4 +153,4 @@ def _rebuilt(model: Model, fields: dict[str, Any], picture: Mapping[str, Any]) -
 
 def load_result(folder: str | Path) -> Result:
     """Read the folder that a command or `Result.save` wrote."""
-    return Result(*load_outcome(Path(folder).expanduser()))
+    return Result(*load_outcome(expanded(folder)))

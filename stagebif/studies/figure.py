@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stagebif.report.pictures import PictureOptions, draw_on
+from stagebif.report.pictures import PictureOptions, draw_on, words_of
 from stagebif.report.pictures.legend import Legend
 from stagebif.report.pictures.palette import INK
 from stagebif.report.pictures.sheet import COLUMN, PAGE, Sheet
@@ -29,7 +29,16 @@ _MOST_OWN_COLOURS = 8
 
 def render_figure(results: Results, picture: Mapping[str, Any], formats: Sequence[str]) -> dict[str, bytes]:
     options = PictureOptions(**{**results.study.picture, **picture})
-    return {f"figure.{kind}": save(draw_figure(results, picture), kind, options) for kind in dict.fromkeys(formats)}
+    words = _words(results, options)
+    return {
+        f"figure.{kind}": save(draw_figure(results, picture), kind, options, words) for kind in dict.fromkeys(formats)
+    }
+
+
+def _words(results: Results, options: PictureOptions) -> str:
+    """The user's text that may appear in the figure."""
+    study = results.study
+    return " ".join([study.title, study.text, *(words_of(one, options) for one in results.outcomes.values())])
 
 
 def draw_figure(results: Results, picture: Mapping[str, Any]) -> Figure:
@@ -39,7 +48,7 @@ def draw_figure(results: Results, picture: Mapping[str, Any]) -> Figure:
     across = max(cell.column + cell.columns for cell in study.layout)
     lone_square = len(study.layout) == 1 and _command(study, study.layout[0]) in ("diagram", "phase")
     width = COLUMN if lone_square and _command(study, study.layout[0]) == "phase" else PAGE
-    with house_style(options):
+    with house_style(options, _words(results, options)):
         heights = study.heights or _heights(results, across, width)
         sheet = Sheet(options, heights, study.widths or [1] * across, width)
         painter = _Painter(results, options)

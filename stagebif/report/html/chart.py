@@ -17,6 +17,7 @@ from stagebif.outcome import Table
 from stagebif.report.pictures.palette import INK, INVADABLE, NEUTRAL, POINTS, STABLE, UNSTABLE
 from stagebif.report.pictures.scene import Scene
 from stagebif.report.pictures.views import View
+from stagebif.report.words.blocks import legible
 from stagebif.report.words.phrases import figure
 
 Json = dict[str, Any]
@@ -33,7 +34,7 @@ _MOST_HOVER_LINES = 16
 
 def text(words: object) -> str:
     """Plotly reads some tags and templates in any text; this leaves it none."""
-    return html.escape(str(words), quote=False).replace("%{", "&#37;{")
+    return html.escape(legible(str(words)), quote=False).replace("%{", "&#37;{")
 
 
 def title_of(quantity: Quantity, width: int) -> str:

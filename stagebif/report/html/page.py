@@ -14,7 +14,7 @@ from stagebif.report.html import line, plane, states
 from stagebif.report.html.chart import Chart
 from stagebif.report.pictures.options import PictureOptions
 from stagebif.report.pictures.scene import Scene
-from stagebif.report.words.blocks import as_html
+from stagebif.report.words.blocks import as_html, legible
 from stagebif.report.words.description import description
 from stagebif.report.words.summary import summary
 from stagebif.version import __version__
@@ -57,7 +57,7 @@ _HINT = (
 def page(outcome: Outcome, options: PictureOptions, pictures: dict[str, bytes]) -> str:
     """`pictures` are SVG files by their names."""
     model = outcome.model
-    title = escape(options.title or model.name or model.file)
+    title = escape(legible(options.title or model.name or model.file))
     chart = _chart(outcome, options) if outcome.command in _CHARTS else ""
     images = "".join(
         f'<img alt="{escape(name)}" src="data:image/svg+xml;base64,{b64encode(svg).decode()}">'
@@ -80,7 +80,7 @@ def page(outcome: Outcome, options: PictureOptions, pictures: dict[str, bytes]) 
 <section id="results">{as_html(summary(outcome))}</section>
 <h2>Model</h2>
 <section id="model">{as_html(description(model))}</section>
-<details><summary>The model file</summary><pre>{escape(model.text)}</pre></details>
+<details><summary>The model file</summary><pre>{escape(legible(model.text))}</pre></details>
 {"<h2>Pictures</h2>" + images if chart else ""}
 </body>
 </html>

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
 from stagebif.errors import InputError, suggest
+from stagebif.report.notices import pass_on
 from stagebif.report.pictures.options import FORMATS, PictureOptions
 
 if TYPE_CHECKING:
@@ -18,7 +20,17 @@ if TYPE_CHECKING:
     from stagebif.outcome import Outcome
     from stagebif.report.pictures.legend import Legend
 
-__all__ = ["FORMATS", "PictureOptions", "check_options", "draw", "draw_on", "pictures_of", "render", "warm_up"]
+__all__ = [
+    "FORMATS",
+    "PictureOptions",
+    "check_options",
+    "draw",
+    "draw_on",
+    "pictures_of",
+    "render",
+    "warm_up",
+    "words_of",
+]
 
 # Each of these modules has `figure(scene) -> Figure` and `panel(ax, scene) -> None`.
 _PAINTERS = {
@@ -49,7 +61,7 @@ def render(
     outcome: Outcome, options: PictureOptions = _DEFAULTS, formats: Iterable[str] = ("png",)
 ) -> dict[str, bytes]:
     """Every picture in every format, by file name. The same input gives the same bytes."""
-    from stagebif.report.pictures.style import save
+    from stagebif.report.pictures.style import DRAWING, save
 
     formats = list(dict.fromkeys(formats))
     _check_formats(formats)
@@ -57,12 +69,13 @@ def render(
     for name in pictures_of(outcome):
         for kind in dict.fromkeys(kind.replace("html", "svg") for kind in formats):
             # A figure of its own for each format, so that no file depends on which others were asked for.
-            files[f"{name}.{kind}"] = save(draw(outcome, options, name), kind, options)
+            files[f"{name}.{kind}"] = save(draw(outcome, options, name), kind, options, words_of(outcome, options))
     if "html" in formats:
         from stagebif.report.html.page import page
 
         pictures = {name: files[f"{name}.svg"] for name in pictures_of(outcome)}
-        files[f"{outcome.command}.html"] = page(outcome, options, pictures).encode()
+        with DRAWING:
+            files[f"{outcome.command}.html"] = page(outcome, options, pictures).encode()
     return {name: content for name, content in files.items() if name.rpartition(".")[2] in formats}
 
 
@@ -71,8 +84,16 @@ def draw(outcome: Outcome, options: PictureOptions = _DEFAULTS, picture: str | N
     from stagebif.report.pictures.scene import Scene
     from stagebif.report.pictures.style import house_style
 
-    with house_style(options):
+    with house_style(options, words_of(outcome, options)):
         return _painter(outcome, picture).figure(Scene(outcome, options))
+
+
+def words_of(outcome: Outcome, options: PictureOptions) -> str:
+    """The user's text that may appear in a picture."""
+    model = outcome.model
+    quantities = [f"{q.name} {q.label} {q.unit}" for q in (*model.variables, *model.parameters, *model.definitions)]
+    files = [Path(path).stem for path in options.data]
+    return " ".join([*quantities, *(species.name for species in model.species), options.title, *files])
 
 
 def draw_on(
@@ -92,28 +113,29 @@ def draw_on(
     """
     from stagebif.report.pictures.scales import keeping_view
     from stagebif.report.pictures.scene import layered
+    from stagebif.report.pictures.style import DRAWING
+    from stagebif.report.pictures.text import plain
 
-    scenes = layered(outcome, options, legend, all_shown)
-    with keeping_view(ax):
-        for scene in scenes:
-            _painter(scene.outcome, picture).panel(ax, scene)
-    if options.title:
-        from stagebif.report.pictures.text import plain
-
-        ax.set_title(plain(options.title))
-    if legend is None:
-        scenes[0].legend.place_on(ax)
+    with DRAWING:
+        scenes = layered(outcome, options, legend, all_shown)
+        with keeping_view(ax):
+            for scene in scenes:
+                _painter(scene.outcome, picture).panel(ax, scene)
+        if options.title:
+            ax.set_title(plain(options.title))
+        if legend is None:
+            scenes[0].legend.place_on(ax)
 
 
 def check_options(model: Model, options: PictureOptions, formats: Iterable[str] = ()) -> None:
-    """Refuse, before any work starts, what could not be drawn afterwards."""
+    """Refuse, before any work starts, what could not be drawn afterwards. Say how the observations are read."""
     from stagebif.report.pictures.observations import read_observations
     from stagebif.report.pictures.shown import check_names
 
     _check_formats(formats)
     check_names(model, options)
     for path in options.data:
-        read_observations(path, model, options.show)
+        pass_on(read_observations(path, model, options.show).notices)
     if options.style:
         from stagebif.report.pictures.style import read_style
 
@@ -135,7 +157,7 @@ def _check_formats(formats: Iterable[str]) -> None:
         if kind not in FORMATS:
             raise InputError(f"There is no picture format '{kind}'", suggest(kind, FORMATS))
         if kind == "html" and find_spec("plotly") is None:
-            raise InputError("An HTML page needs plotly", "Install it with: pip install 'stagebif[html]'")
+            raise InputError("An HTML page needs plotly", 'Install it with: pip install "stagebif[html]"')
 
 
 def _painter(outcome: Outcome, picture: str | None) -> ModuleType:

@@ -71,10 +71,7 @@ def panel(ax: Axes, scene: Scene, height: float | None = None) -> None:
     ax.set_xlim(0, len(scene.shown))
     pitch = (height * POINTS_PER_MM if height and not scene.options.size else _tall(ax, scene)) / len(values)
     has_room = pitch >= font().get_size_in_points()
-    names = [
-        wrapped("total " * (len(one.members) > 1 and one.name != "total") + symbol_of(one), 70, font(), 1)
-        for one in scene.shown
-    ]
+    names = [wrapped("total " * (len(one.members) > 1) + symbol_of(one), 70, font(), 1) for one in scene.shown]
     if not has_room:  # for a number in each bar, so the longest gives the scale
         longest = np.nan_to_num(np.abs(values)).max(axis=0)
         names = [f"{name}\nto {figures(size, 2)}" for name, size in zip(names, longest, strict=True)]

@@ -15,12 +15,14 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.errors import InputError
 from stagebif.model.spec import Model
+from stagebif.report.notices import Notice
+from stagebif.report.pictures.headers import Headers, Reading
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "n.d.", "-", "–", "—", ".", "?"}
-_TIME = ("t", "time", "times", "day", "days", "hour", "hours", "week", "weeks", "year", "years")
 _FOOTERS = ("total", "totals", "grand total", "sum", "mean", "average")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # a thousand and more, or a decimal: it cannot be told
+_NUMBER = re.compile(r"[-+−–.,'\s]*\d(?!/[^\W\d])")  # how one starts, unlike the unit 1/day
 _HEADER_WITHIN = 50  # rows
 
 Row = tuple[int, list[str]]
@@ -32,6 +34,8 @@ class Observations:
     name: str
     columns: Mapping[str, Floats]
     """By the model's names, and `t` for time. NaN where a cell is empty."""
+    notices: tuple[Notice, ...] = ()
+    """Which column became what."""
 
 
 def read_observations(path: str, model: Model, show: Sequence[str] = ()) -> Observations:
@@ -39,9 +43,20 @@ def read_observations(path: str, model: Model, show: Sequence[str] = ()) -> Obse
     from stagebif.model.textfile import read_text
 
     text = read_text(Path(path))
-    known = _known_headers(model, show)
-    delimiter, rows, names = _find_header(text, known, path)
+    headers = Headers(model, show)
+    delimiter, rows, readings = _find_header(text, headers, path)
+    names = {position: one.name for position, one in enumerate(readings) if one.name}
+    if len(names) < 2:
+        examples = ", ".join(model.variable_names[:3])
+        remedy = f"Head the columns with t or a parameter, and with the model's names, such as {examples}."
+        hints = [*headers.near_misses(readings), *(f"'{one.header}' {one.doubt}." for one in readings if one.doubt)]
+        cause = "No row names two columns that the picture could show"
+        raise InputError(cause, " ".join([*hints, remedy]), path, rows[0][0] if rows else None)
     (header_line, header), *body = rows
+    for name in dict.fromkeys(names.values()):
+        if len(same := [one.header for one in readings if one.name == name]) > 1:
+            cause = f"Two columns stand for {name}: '{same[0]}' and '{same[1]}'"
+            raise InputError(cause, "Rename or remove one", path, header_line)
     body = [row for row in body if row[1] != header and not _is_remark(row[1])]
     # Words above the first number are units, and words below the last are notes. In between they are faults.
     numeric = [position for position, (_, cells) in enumerate(body) if _has_number(cells, names)]
@@ -56,6 +71,8 @@ def read_observations(path: str, model: Model, show: Sequence[str] = ()) -> Obse
                 path,
                 line,
             )
+    if delimiter == " ":
+        _refuse_gaps(body, len(header), names, path)
     cells_of = {
         name: [(line, cells[position] if position < len(cells) else "") for line, cells in body]
         for position, name in names.items()
@@ -65,52 +82,32 @@ def read_observations(path: str, model: Model, show: Sequence[str] = ()) -> Obse
         name: np.array([_number(cell, decimal, name, path, line) for line, cell in column])
         for name, column in cells_of.items()
     }
-    return Observations(Path(path).stem, columns)
+    return Observations(Path(path).stem, columns, tuple(headers.account(path, readings)))
 
 
-def _known_headers(model: Model, show: Sequence[str]) -> dict[str, str]:
-    """From a header to the name it stands for. Exact names win over other cases and over labels."""
-    quantities = (*model.definitions, *model.parameters, *model.variables)
-    names = [*(species.name for species in model.species), *(q.name for q in quantities), *(s.strip() for s in show)]
-    names += [variable.family for variable in model.variables if variable.family]
-    by_case: dict[str, set[str]] = {}
-    for name in names:
-        by_case.setdefault(name.casefold(), set()).add(name)
-    loose = dict.fromkeys(_TIME, "t") | {q.label.casefold(): q.name for q in quantities if q.label}
-    loose |= {folded: min(same) for folded, same in by_case.items() if len(same) == 1 and folded != "t"}
-    return {f"~{header}": name for header, name in loose.items()} | {name: name for name in names}
-
-
-def _name_of(header: str, known: Mapping[str, str]) -> str | None:
-    header = " ".join(header.lstrip("#").split())
-    for form in (header, re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", header)):  # without a unit
-        if name := known.get(form) or known.get(f"~{form.casefold()}"):
-            return name
-    return None
-
-
-def _find_header(text: str, known: Mapping[str, str], path: str) -> tuple[str, list[Row], dict[int, str]]:
+def _find_header(text: str, headers: Headers, path: str) -> tuple[str, list[Row], list[Reading]]:
     """The delimiter and the row that give the most known names, with the rows from there on."""
-    best: tuple[str, list[Row], dict[int, str]] = ("", [], {})
+    best: tuple[str, list[Row], list[Reading]] = ("", [], [])
+    most = 0
     for delimiter in _DELIMITERS:
-        rows = _rows(text, delimiter, path) if delimiter != " " or len(best[2]) < 2 else []
+        rows = _rows(text, delimiter, path) if delimiter != " " or most < 2 else []
         for position, (line, cells) in enumerate(rows[:_HEADER_WITHIN]):
-            if delimiter == " " and cells[0] == "#":  # as NumPy writes a header: the sign heads no column
-                cells = cells[1:]
-            names = {column: name for column, cell in enumerate(cells) if (name := _name_of(cell, known))}
-            if len(names) > len(best[2]):
-                best = (delimiter, [(line, cells), *rows[position + 1 :]], names)
-    _, rows, names = best
-    if len(names) < 2:
-        examples = ", ".join([name for name in known if not name.startswith("~")][::-1][:3])
-        raise InputError(
-            "No row names two columns that the picture could show",
-            f"Head the columns with t or a parameter, and with the model's names, such as {examples}",
-            path,
-        )
-    if twice := [name for name in names.values() if list(names.values()).count(name) > 1]:
-        raise InputError(f"Two columns stand for {twice[0]}", "Rename or remove one", path, rows[0][0])
+            cells = _as_spaced_header(cells) if delimiter == " " else cells
+            readings = headers.read(cells)
+            if (count := sum(bool(one.name) for one in readings)) > most:
+                best, most = (delimiter, [(line, cells), *rows[position + 1 :]], readings), count
     return best
+
+
+def _as_spaced_header(cells: list[str]) -> list[str]:
+    """Neither the `#` that NumPy writes first nor a unit in brackets heads a column of its own."""
+    joined: list[str] = []
+    for cell in cells[cells[0] == "#" :]:
+        if joined and (cell.startswith(("(", "[")) or re.search(r"[(\[][^)\]]*$", joined[-1])):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
 
 
 def _rows(text: str, delimiter: str, path: str) -> list[Row]:
@@ -119,7 +116,22 @@ def _rows(text: str, delimiter: str, path: str) -> list[Row]:
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"This is no CSV file: {error}", "", path, reader.line_num) from error
+    if delimiter == " ":  # spaces at a line's end open no cell
+        rows = [(line, cells if cells[-1] else cells[:-1]) for line, cells in rows if cells]
     return [row for row in rows if any(row[1])]
+
+
+def _refuse_gaps(body: Sequence[Row], width: int, names: Mapping[int, str], path: str) -> None:
+    """Spaces cannot mark an empty cell, so the cells after one would slip into the wrong columns.
+
+    Only notes, after the last column that holds numbers, may be left out.
+    """
+    last = max(*names, *(place for _, cells in body for place, cell in enumerate(cells) if _NUMBER.match(cell)))
+    for line, cells in body:
+        reaches = len(cells) > last and (_NUMBER.match(cells[last]) or cells[last].casefold() in _MISSING)
+        if len(cells) < width and not reaches:
+            cause = "This row has too few cells, and spaces do not tell which one is missing"
+            raise InputError(cause, "Write NA in the gap, or separate the cells by commas", path, line)
 
 
 def _is_remark(cells: list[str]) -> bool:
@@ -129,7 +141,7 @@ def _is_remark(cells: list[str]) -> bool:
 
 def _has_number(cells: list[str], names: Mapping[int, str]) -> bool:
     wanted = [cells[position] for position in names if position < len(cells)]
-    return any(re.match(r"[-+−–.,'\s]*\d(?!/[^\W\d])", cell) for cell in wanted)
+    return any(map(_NUMBER.match, wanted))
 
 
 def _decimal_sign(cells: Sequence[tuple[int, str]], delimiter: str, path: str) -> str:

@@ -16,12 +16,14 @@ from stagebif.arrays import Floats
 from stagebif.errors import InputError
 from stagebif.model.spec import Model, Quantity
 from stagebif.outcome import Outcome, Table
+from stagebif.report.notices import warn
+from stagebif.report.pictures.choice import chosen
 from stagebif.report.pictures.legend import Legend
 from stagebif.report.pictures.observations import Observations, read_observations
 from stagebif.report.pictures.options import PictureOptions
 from stagebif.report.pictures.palette import INK, POINTS, Palette
 from stagebif.report.pictures.scales import set_view
-from stagebif.report.pictures.shown import Shown, shown_of
+from stagebif.report.pictures.shown import MOST_PANELS, Shown, shown_of
 from stagebif.report.pictures.text import USUAL_TYPE, axis_label, plain, symbol_of
 from stagebif.report.pictures.views import Trace, View, choose_view
 
@@ -44,6 +46,8 @@ class Scene:
     """What each axis has to hold so far. The layers share it."""
     all_shown: Sequence[str] = ()
     """By all panels of the figure, if each quantity is to keep a colour of its own."""
+    beneath: Outcome | None = None
+    """That of the first layer."""
 
     @property
     def model(self) -> Model:
@@ -55,7 +59,16 @@ class Scene:
 
     @cached_property
     def shown(self) -> list[Shown]:
-        return shown_of(self.outcome, self.options.show)
+        return self.among(shown_of(self.outcome, self.options.show))
+
+    def among(self, candidates: list[Shown]) -> list[Shown]:
+        """All of them if they fit or were asked for, and otherwise a few: the same in every layer."""
+        if self.options.show or len(candidates) <= MOST_PANELS:
+            return candidates
+        alike = self.beneath is not None and self.beneath.model.variable_names == self.model.variable_names
+        observed = [name for data in self.observations for name in data.columns]
+        wanted = {*self.options.ylim, *self.options.log_show, *observed}
+        return chosen(candidates, self.beneath if self.beneath and alike else self.outcome, wanted)
 
     @cached_property
     def observations(self) -> list[Observations]:
@@ -146,7 +159,9 @@ class Scene:
         traces = []
         for position, data in enumerate(self.observations if self.layer == 0 else ()):
             if x not in data.columns:
-                self.legend.marker(plain(f"{data.name} is not drawn: it has no column {x}"), rank=len(POINTS))
+                words = f"{data.name} is not drawn: it has no column {x}"
+                self.legend.marker(plain(words), rank=len(POINTS))
+                warn(f"{words}.")
             elif y in data.columns:
                 style: dict[str, Any] = {"marker": _DATA_MARKERS[position % len(_DATA_MARKERS)], "markersize": 3.2}
                 style |= {"markerfacecolor": "none", "markeredgewidth": 0.7}
@@ -172,8 +187,9 @@ def layered(
         outcomes = {f"run {number}": outcome for number, outcome in enumerate(outcomes, 1)}
     legend = Legend() if legend is None else legend
     traces: dict[Axis, list[Trace]] = {}
+    first, count = next(iter(outcomes.values())), len(outcomes)
     return [
-        Scene(outcome, options, legend, layer, len(outcomes), plain(name) * (len(outcomes) > 1), traces, all_shown)
+        Scene(outcome, options, legend, layer, count, plain(name) * (count > 1), traces, all_shown, first)
         for layer, (name, outcome) in enumerate(outcomes.items())
     ]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,13 +11,14 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.errors import InputError, suggest
-from stagebif.model.expression import TIME, Expr, names_in, number, substitute
+from stagebif.model.expression import TIME, Expr, names_in, number, substitute, walk
 from stagebif.model.spec import Model, Quantity
 from stagebif.outcome import Outcome, Table
 from stagebif.report.pictures.options import PictureOptions
 
 MOST_PANELS = 11
 _OTHER_AXES = ("t", "period")  # which `ylim` and `log_show` may name too
+_SHORTEST_ARRAY, _COMPARED = 4, 16  # variables; and how many of their equations are compared
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,35 +83,64 @@ def shown_of(outcome: Outcome, show: Sequence[str]) -> list[Shown]:
 
 
 def shown_in(model: Model, show: Sequence[str] = ()) -> list[Shown]:
-    """What the user asked for; by default the variables, in at most `MOST_PANELS` groups."""
+    """What the user asked for; by default the variables, gathered if they are more than `MOST_PANELS`.
+
+    Where that leaves too many, a picture has to choose among them.
+    """
     if show:
         return [named(model, text) for text in dict.fromkeys(show)]
-    groupings = (
-        {variable.name: variable.family or variable.name for variable in model.variables},
-        _by_species(model),
-        {variable.name: variable.family or re.sub(r"[\d_]+$", "", variable.name) for variable in model.variables},
-    )
-    for grouping in groupings:
-        groups: dict[str, list[str]] = {}
-        for name, group in grouping.items():
+    groups: dict[str, list[str]] = {}
+    for gather in (_by_family, _by_species, _by_number, _by_species_or_number):
+        groups = {}
+        for name, group in gather(model).items():
             groups.setdefault(group, []).append(name)
         if len(groups) <= MOST_PANELS:
-            return [_total(model, group, members) for group, members in groups.items()]
-    return [Shown(name="total", label="All variables", members=model.variable_names, has_profile=True)]
+            break
+    return [_total(model, group, members) for group, members in groups.items()]
+
+
+def _by_family(model: Model) -> dict[str, str]:
+    return {variable.name: variable.family or variable.name for variable in model.variables}
+
+
+def _owners(model: Model) -> dict[str, str]:
+    return {model.variable_names[stage]: species.name for species in model.species for stage in species.stages}
 
 
 def _by_species(model: Model) -> dict[str, str]:
-    owners = {stage: species.name for species in model.species for stage in species.stages}
-    return {v.name: owners.get(position, v.family or v.name) for position, v in enumerate(model.variables)}
+    return _by_family(model) | _owners(model)
+
+
+def _by_species_or_number(model: Model) -> dict[str, str]:
+    return _by_number(model) | _owners(model)
+
+
+def _by_number(model: Model) -> dict[str, str]:
+    """x1, x2, ... as one, where they are an indexed variable written out."""
+    stems: dict[str, list[int]] = {}
+    for position, variable in enumerate(model.variables):
+        if not variable.family and variable.name[-1].isdigit():
+            stems.setdefault(re.sub(r"[\d_]+$", "", variable.name), []).append(position)
+    arrays = {stem: places for stem, places in stems.items() if _is_array(model, places)}
+    return _by_family(model) | {model.variable_names[at]: stem for stem, places in arrays.items() for at in places}
+
+
+def _is_array(model: Model, places: Sequence[int]) -> bool:
+    """Classes or cells share a label and, but for the ends, an equation. The substances s1, s2, ... do not."""
+    labels = {re.sub(r"\d", "", model.variables[place].label) for place in places}
+    if len(places) < _SHORTEST_ARRAY or len(labels) > 1:
+        return False
+    sample = places[1 : -1 : max(1, len(places) // _COMPARED)]
+    forms = Counter(tuple(node.op for node in walk([model.equations[place]]) if node.args) for place in sample)
+    return 2 * max(forms.values()) > len(sample)
 
 
 def _total(model: Model, name: str, members: Sequence[str]) -> Shown:
-    first = model.variables[model.variable_index(members[0])]
+    first = model.variables[model.variable_positions[members[0]]]
     if len(members) == 1 and first.family != name:
         return Shown(name=first.name, label=first.label, unit=first.unit, symbol=first.symbol, members=(first.name,))
     label = f"{first.label}, total {name}" if first.family == name and first.label else f"Total {name}"
-    wanted = set(members)
-    units = {variable.unit for variable in model.variables if variable.name in wanted}
+    units = {model.variables[model.variable_positions[member]].unit for member in members}
     ordered = first.family == name or len(members) > MOST_PANELS
     return Shown(
         name=name, label=label, unit=first.unit * (len(units) == 1), members=tuple(members), has_profile=ordered
@@ -136,9 +167,12 @@ def named(model: Model, text: str) -> Shown:
 
 def check_names(model: Model, options: PictureOptions) -> None:
     shown = shown_in(model, options.show)
-    if len(shown) > 4 * MOST_PANELS:
+    if options.show and len(shown) > 4 * MOST_PANELS:
         raise InputError(f"A picture cannot show {len(shown)} expressions", f"Choose at most {4 * MOST_PANELS}")
     axes = [*(one.name for one in shown), *model.variable_names, *model.parameter_names, *_OTHER_AXES]
+    if not options.show and len(model.variables) > MOST_PANELS:
+        # Stored results may hold limits for a total that is not drawn.
+        axes += ["total", *(re.sub(r"[\d_]+$", "", name) for name in model.variable_names)]
     for name in (*options.ylim, *options.log_show):
         if name.strip() not in axes:
             raise InputError(f"No axis of the picture shows '{name}'", suggest(name, dict.fromkeys(axes)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import logging
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,9 +18,11 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from stagebif.errors import InputError, suggest
+from stagebif.report.pictures.fonts import spare_fonts, warn_of_boxes
 from stagebif.report.pictures.options import MOST_PIXELS, PictureOptions
 from stagebif.report.pictures.png import png_of
-from stagebif.report.pictures.text import SMALL_TYPE, USUAL_TYPE
+from stagebif.report.pictures.text import SMALL_TYPE, USUAL_TYPE, forget_widths
+from stagebif.report.words.blocks import legible
 
 _FONT = "DejaVu Sans"  # it ships with matplotlib, so a picture is the same everywhere
 _HOUSE: dict[Any, Any] = {
@@ -57,13 +60,20 @@ _DEFAULTS = {
 }
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
+DRAWING = threading.RLock()
+"""matplotlib has one set of settings and fonts for all threads. Whoever changes or reads them holds this."""
+
 
 @contextmanager
-def house_style(options: PictureOptions) -> Iterator[None]:
-    """Inside, matplotlib has our settings and keeps quiet about missing fonts and glyphs; afterwards, its own."""
+def house_style(options: PictureOptions, words: str = "") -> Iterator[None]:
+    """Inside, matplotlib has our settings and keeps quiet about missing fonts and glyphs; afterwards, its own.
+
+    `words` are the user's, for which fonts are to be found.
+    """
     custom = read_style(options.style) if options.style else {}
     small = options.size is not None and min(options.size[0] / 110, options.size[1] / 70) < 1
-    with mpl.rc_context(), warnings.catch_warnings(), _silenced("matplotlib.font_manager", "matplotlib.mathtext"):
+    quiet = _silenced("matplotlib.font_manager", "matplotlib.mathtext")
+    with DRAWING, mpl.rc_context(), warnings.catch_warnings(), quiet:
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         # As `rcdefaults` does, but that reads every style that matplotlib ships.
         mpl.rcParams.update({key: value for key, value in _DEFAULTS.items() if mpl.rcParams[key] != value})
@@ -73,7 +83,14 @@ def house_style(options: PictureOptions) -> Iterator[None]:
         mpl.rcParams.update({**custom, **_FIXED})
         if _FONT not in mpl.rcParams["font.family"]:  # for the raised digits and Greek that other fonts lack
             mpl.rcParams["font.family"] = [*mpl.rcParams["font.family"], _FONT]
-        yield
+        mpl.rcParams["font.family"] = [*mpl.rcParams["font.family"], *spare_fonts(words, mpl.rcParams["font.family"])]
+        if custom:
+            forget_widths()
+        try:
+            yield
+        finally:
+            if custom:
+                forget_widths()
 
 
 @contextmanager
@@ -131,16 +148,23 @@ def load_font() -> None:
     get_font(findfont(FontProperties(family=[_FONT])))
 
 
-def save(figure: Figure, kind: str, options: PictureOptions) -> bytes:
+def save(figure: Figure, kind: str, options: PictureOptions, words: str = "") -> bytes:
     """A figure as a PNG, PDF or SVG file that holds no date, with text that stays text."""
     file = io.BytesIO()
-    with house_style(options):
-        if kind != "png":
+    with house_style(options, words):
+        if kind == "svg":  # its viewer finds the fonts
+            for artist in figure.findobj(lambda artist: artist.get_gid() is not None):
+                artist.set_gid(legible(str(artist.get_gid())))
             figure.savefig(file, format=kind, metadata=_UNDATED[kind], dpi=options.dpi)
-            family = f"font-family: '{_FONT}'".encode()  # an SVG may be opened where that font is missing
-            return file.getvalue().replace(family, family + b", sans-serif") if kind == "svg" else file.getvalue()
+            family = f"font-family: '{_FONT}'".encode()  # it may be opened where that font is missing
+            return file.getvalue().replace(family, family + b", sans-serif")
+        if kind == "pdf":
+            figure.savefig(file, format=kind, metadata=_UNDATED[kind], dpi=options.dpi)
+            warn_of_boxes(figure)
+            return file.getvalue()
         figure.set_dpi(min(options.dpi, (MOST_PIXELS / np.prod(figure.get_size_inches())) ** 0.5))
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
+        warn_of_boxes(figure)
     opaque = np.asarray(figure.get_facecolor())[3] == 1
     return png_of(canvas.buffer_rgba(), ("L" if options.greyscale else "RGB") if opaque else "RGBA", figure.dpi)

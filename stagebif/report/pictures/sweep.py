@@ -122,7 +122,7 @@ def _responses(scene: Scene) -> list[_Response]:
 def _shown_values(scene: Scene, table: Table) -> list[tuple[Quantity, Floats]]:
     """An indexed variable's total takes all its columns, however many the largest set has."""
     found: list[tuple[Quantity, Floats]] = []
-    for shown in shown_in(scene.model, scene.options.show):
+    for shown in scene.among(shown_in(scene.model, scene.options.show)):
         if members := [header for header in table.columns if header.startswith(f"{shown.name}[")]:
             found.append((shown, np.nansum([table[header] for header in members], axis=0)))
         elif shown.name in table.columns or set(scene.model.variable_names) <= table.columns.keys():

@@ -13,6 +13,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ft2font import LoadFlags
 
 from stagebif.model.spec import Quantity
+from stagebif.report.words.blocks import legible
 
 LINE_HEIGHT = 1.25
 """In font sizes."""
@@ -29,12 +30,12 @@ _LONGEST = 300  # characters; more would fit nowhere
 
 def plain(text: str) -> str:
     """Text that matplotlib shows as it is."""
-    return " ".join(str(text)[:_LONGEST].split()).replace("$", r"\$")
+    return " ".join(legible(str(text)[:_LONGEST]).split()).replace("$", r"\$")
 
 
 def symbol_of(quantity: Quantity) -> str:
     """The symbol as mathtext; the name if it has none, or one that matplotlib cannot read."""
-    symbol = quantity.symbol.strip().strip("$")
+    symbol = legible(quantity.symbol).strip().strip("$")
     if mpl.rcParams["mathtext.default"] == "regular" and symbol in _GREEK:
         return _GREEK[symbol]  # it looks the same, and spares building the parser
     return f"${symbol}$" if symbol and _is_mathtext(symbol) else plain(quantity.name)
@@ -84,6 +85,11 @@ def _ruler() -> RendererAgg:
 def width_of(text: str, face: FontProperties) -> float:
     """In points."""
     return max(_line_width(line, face) for line in text.split("\n"))
+
+
+def forget_widths() -> None:
+    """A style can change which font a family's name means."""
+    _line_width.cache_clear()
 
 
 @lru_cache(maxsize=4096)

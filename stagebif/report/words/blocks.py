@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,6 +11,10 @@ from typing import TypeAlias
 _MOST_ROWS = 60  # of a table that a CSV file holds in full
 _LONGEST_CELL = 60
 _INDENT, _GAP = "  ", "  "
+_UNDECODED = re.compile("[\udc80-\udcff]+")  # how Python holds the bytes of a path or an argument that it cannot read
+_NO_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+# In double quotes, YAML and Python read the start of \alpha, \beta, \eta, \frac and \varphi as one of these.
+_AS_TYPED = {"\a": r"\a", "\b": r"\b", "\x1b": r"\e", "\f": r"\f", "\v": r"\v"}
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,12 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
 
 
+def legible(text: str) -> str:
+    """Text that a font, XML and UTF-8 can all hold. Whatever they cannot is spelt out."""
+    text = _UNDECODED.sub(lambda run: run[0].encode(errors="surrogateescape").decode(errors="backslashreplace"), text)
+    return _NO_TEXT.sub(lambda sign: _AS_TYPED.get(sign[0]) or ascii(sign[0])[1:-1], text)
+
+
 def as_lines(blocks: Iterable[Block], width: int, *, wrap: bool = False) -> Iterator[tuple[str, bool]]:
     """Each line, and whether it is a title. Unwrapped sentences are the easier to search for in a log."""
     for block in _filled(blocks):
@@ -73,7 +84,7 @@ def as_html(blocks: Iterable[Block]) -> str:
     from html import escape
 
     def tagged(tag: str, texts: Iterable[str]) -> str:
-        return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts if text or tag in ("td", "th"))
+        return "".join(f"<{tag}>{escape(legible(text))}</{tag}>" for text in texts if text or tag in ("td", "th"))
 
     parts = []
     for block in _filled(blocks):

@@ -108,5 +108,5 @@ def test_another_command_has_its_picture_and_words():
 
 def test_without_plotly_the_format_is_refused_plainly(monkeypatch):
     monkeypatch.setitem(sys.modules, "plotly", None)
-    with pytest.raises(InputError, match=r"pip install 'stagebif\[html\]'"):
+    with pytest.raises(InputError, match=r'pip install "stagebif\[html\]"'):
         check_options(made.web(), PictureOptions(), ["html"])

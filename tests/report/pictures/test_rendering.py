@@ -2,6 +2,8 @@ import io
 import subprocess
 import sys
 import xml.etree.ElementTree as ET
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import made_up_outcomes as made
 import matplotlib as mpl
@@ -31,6 +33,8 @@ def test_a_lone_data_file_needs_no_list():
         ({"ylim": {"N": (2, 1)}}, "are empty"),
         ({"ylim": {"N": (0, 1)}, "log_show": ["N"]}, "cannot start at 0"),
         ({"ylim": {"N": (0, float("inf"))}}, "two finite numbers"),
+        ({"ylim": {"N": (-1e308, 1e308)}}, "No axis can run"),
+        ({"ylim": {"N": (0, 1e-320)}}, "No axis can run"),
         ({"size": (6, 4)}, "in mm"),
         ({"dpi": 0}, "0 dpi"),
         ({"dpi": 2400, "size": (1000, 1000)}, "million pixels"),
@@ -170,3 +174,34 @@ def test_a_lone_panel_gets_its_legend_and_keeps_what_the_caller_drew():
     FigureCanvasAgg(figure).draw()
     assert "unstable" in [text.get_text() for text in ax.get_legend().get_texts()]
     assert ax.get_xlim()[1] >= 9 and ax.get_ylim()[0] <= 0 and ax.get_ylim()[1] >= 20
+
+
+@pytest.mark.parametrize(
+    ("title", "shown"),
+    [("Of \beta", r"Of \beta"), ("caf\udce9", r"caf\xe9"), ("mod\udcc3\udca8le \0\ud800", r"modèle \x00\ud800")],
+)
+def test_what_is_no_text_is_spelt_out_in_a_picture_and_a_page(title, shown):
+    outcome = made.trajectory(replace(made.web(), file=title))
+    files = render(outcome, replace(ONE_PANEL, title=title), ["svg", "html"])
+    assert shown in "".join(ET.fromstring(files["simulate.svg"]).itertext())
+    assert f"<h1>{shown}</h1>" in files["simulate.html"].decode()
+
+
+def test_a_letter_that_the_font_lacks_comes_from_another_or_gets_a_warning(caplog):
+    lent = replace(ONE_PANEL, title="\N{MATHEMATICAL SCRIPT CAPITAL A}")  # matplotlib's STIX has it
+    assert len(draw(made.trajectory(), lent).texts[0].get_fontfamily()) == 2
+    render(made.trajectory(), lent)
+    assert caplog.messages == []
+    render(made.trajectory(), replace(ONE_PANEL, title="\U0003fffd"), ["png", "svg"])  # no letter at all, so in no font
+    (message,) = caplog.messages
+    assert "\U0003fffd" in message and "--style" in message
+
+
+def test_threads_keep_to_their_own_styles():
+    def picture(style):
+        return render(made.trajectory(), replace(ONE_PANEL, style=style))
+
+    styles, before = [None, "ggplot"], mpl.rcParams.copy()
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(picture, 2 * styles)) == 2 * list(map(picture, styles))
+    assert dict.__eq__(mpl.rcParams, before)

@@ -62,14 +62,8 @@ def test_observations_go_on_the_panels_whose_names_match(tmp_path):
     assert "seen is not drawn: it has no column k" in legend_of(draw(made.enrichment(), replace(PREY, data=seen)))
 
 
-@pytest.mark.parametrize(
-    ("names", "panels"),
-    [
-        ([f"{letter}{i}" for letter in "uv" for i in range(100)], ["u", "v"]),
-        ([a + b for a in "abcdefghij" for b in "klmnopqrsuvwxyzABCDE"], ["total"]),
-    ],
-)
-def test_two_hundred_plain_variables_are_gathered(names, panels):
+def test_two_hundred_numbered_variables_are_gathered():
+    names, panels = [f"{letter}{i}" for letter in "uv" for i in range(100)], ["u", "v"]
     model = model_from_dict({"variables": dict.fromkeys(names, 1), "equations": {name: f"-{name}" for name in names}})
     assert [shown.name for shown in shown_in(model)] == panels
     table = made.stacked([{"t": T} | dict.fromkeys(names, 1.0)])
