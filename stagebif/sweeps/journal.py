@@ -22,6 +22,9 @@ import numpy as np
 from stagebif.errors import InputError
 from stagebif.outcome import Table
 from stagebif.report.csvfile import csv_chunks
+from stagebif.report.locks import claim
+from stagebif.report.notices import mention
+from stagebif.report.words.phrases import listed
 from stagebif.sweeps.stacking import Piece
 
 _PREFIX, _LEDGER = "unfinished-", "ledger.jsonl"
@@ -55,7 +58,7 @@ class Journal:
         self._chunks: dict[range, list[_Place]] = {}
         self.path.mkdir(parents=True, exist_ok=True)
         self._ledger = (self.path / _LEDGER).open("a+b")
-        if not _claim(self._ledger.fileno()):
+        if not claim(self._ledger.fileno()):
             self._ledger.close()
             raise InputError("The same sweep is running here already", "Wait for it, or stop it", str(folder))
         self._recover()
@@ -162,27 +165,15 @@ class Journal:
                 self.path.parent.rmdir()
 
     def discard(self) -> None:
-        """Remove these rows, and those of any other sweep that was given up in this folder."""
+        """Remove these rows. Those of any other sweep in this folder stay for it to resume."""
         self._ledger.close()
-        for ledger in self.path.parent.glob(f"{_PREFIX}*/{_LEDGER}"):
-            with suppress(OSError), ledger.open("ab") as file:
-                abandoned = _claim(file.fileno())
-                file.close()
-                if abandoned:
-                    shutil.rmtree(ledger.parent)
-
-
-def _claim(descriptor: int) -> bool:
-    """Lock a file until it is closed. False if another sweep has it."""
-    if os.name != "posix":
-        return True
-    import fcntl
-
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as fault:  # some network drives have no locks
-        return not isinstance(fault, BlockingIOError)
-    return True
+        shutil.rmtree(self.path, ignore_errors=True)
+        others = sorted(ledger.parent.name for ledger in self.path.parent.glob(f"{_PREFIX}*/{_LEDGER}"))
+        if others:
+            mention(
+                f"The folder also holds {listed(others, most=3)}, with the rows of another sweep that is not finished. "
+                "Its own command goes on from there; if it is not wanted, delete that."
+            )
 
 
 def _header_row(headers: Sequence[str]) -> bytes:

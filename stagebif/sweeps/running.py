@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -20,10 +21,9 @@ from stagebif.sweeps.digest import digest
 from stagebif.sweeps.findings import table_names
 from stagebif.sweeps.journal import Journal
 from stagebif.sweeps.plan import Plan
+from stagebif.sweeps.pool import LOOK_SECONDS, WorkerDiedError, Workers
 from stagebif.sweeps.stacking import SETS, Piece, stacked, work
-from stagebif.sweeps.workers import WorkerDiedError, Workers, workers
-
-_LOOK_SECONDS = 1.0
+from stagebif.sweeps.workers import workers
 
 
 def run_sweep(
@@ -45,6 +45,7 @@ def run_sweep(
         with workers(len(chunks), jobs, plan.asked.get("scheduler"), work.__module__) as pool:
             plan.rehearse()
             _work_through(plan, chunks, pool, journal, progress)
+        progress("Writing the tables", 1)
         outcome = digest(plan, journal)
         contents = {name: journal.content(name, list(table.columns)) for name, table in outcome.tables.items()}
         names = save_outcome(outcome, folder, picture, lambda: paint(outcome, picture, formats), contents)
@@ -67,11 +68,14 @@ def _work_through(plan: Plan, chunks: deque[range], pool: Workers, journal: Jour
     suspects: set[range] = set()
     count, finished = len(plan.design), len(journal)
     while chunks or under_way:
-        progress(f"{finished:,} of {count:,} sets", finished / count)
-        for _ in range(min(len(chunks), pool.room() - len(under_way))):
+        room = pool.room()
+        progress(f"{finished:,} of {count:,} sets" + ", waiting for workers" * (not room), finished / count)
+        if not room:
+            time.sleep(LOOK_SECONDS)
+        for _ in range(min(len(chunks), room - len(under_way))):
             sets = chunks.popleft()
             under_way[pool.submit(work, plan.job, plan.design.table(sets))] = sets
-        for future in wait(under_way, _LOOK_SECONDS, FIRST_COMPLETED).done:
+        for future in wait(under_way, LOOK_SECONDS, FIRST_COMPLETED).done:
             sets = under_way.pop(future)
             try:
                 pieces = pool.result(future)

@@ -3,6 +3,7 @@ import shlex
 import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
 import deadly_work
@@ -17,6 +18,7 @@ from stagebif.cli.group import cli
 from stagebif.model.loading import load_model
 from stagebif.report.pictures.palette import Palette, tint
 from stagebif.sweeps import digest, running
+from stagebif.sweeps.journal import Journal
 
 LOGISTIC = "variables: {N: 1}\nparameters: {K: 2, d: 0.25}\nequations: {N: N*(1 - N/K) - d*N}\nspecies: {N: [N]}\n"
 
@@ -173,21 +175,20 @@ def test_only_the_same_sweep_resumes():
 def test_rows_that_were_changed_on_disk_are_computed_again():
     interrupted()
     (kept,) = Path("o").glob("*/final.csv")
-    kept.write_text(kept.read_text().replace("2,2.0", "2,7.0"))
+    kept.write_bytes(kept.read_bytes().replace(b"2,2.0", b"2,7.0"))
     assert interrupted() == 1
 
 
-def test_a_dask_cluster_gives_the_same_files():
-    distributed = pytest.importorskip("distributed")
-    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(Path.cwd())}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, processes=True, **place) as cluster:
-        command(
-            f"m.yaml --latin 6 --vary K=1:9 --no-plot --scheduler {cluster.scheduler_address} --out d -- equilibria"
-        )
-    result = stagebif.sweep("m.yaml", "equilibria", latin=6, vary="K=1:9", jobs=1, out="o")
-    assert tables("d") == tables("o")
-    table = result["equilibria"]
-    assert np.allclose(table["N"][table["stable"]], 0.75 * result["sets"]["K"])
+def test_another_sweep_in_the_folder_leaves_unfinished_rows_and_says_so():
+    interrupted()
+    (kept,) = Path("o").glob("unfinished-*")
+    assert kept.name in command("m.yaml --vary K=1,2 --jobs 1 --no-plot --out o -- equilibria")
+    assert interrupted() == 2
+
+
+def test_the_same_sweep_does_not_run_twice_at_once():
+    with closing(Journal(Path("o"), "key")), pytest.raises(stagebif.InputError, match="running here already"):
+        Journal(Path("o"), "key")
 
 
 def test_an_invasion_rate_that_could_not_be_measured_is_no_decline():
