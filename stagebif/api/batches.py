@@ -12,6 +12,7 @@ from stagebif.analyses.options import read_options
 from stagebif.api.functions import Source, as_model
 from stagebif.api.result import Result, load_result
 from stagebif.progress import Progress, silent
+from stagebif.report.folder import expanded
 from stagebif.report.words.blocks import as_html, as_text
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def sweep(
     command = "continue" if command == "continuation" else command
     plan = plan_sweep(as_model(model)._spec, command, options or {}, {"vary": vary_texts(vary), **asked})
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch if out is None else out).expanduser()
+        folder = expanded(scratch if out is None else out)
         run_sweep(plan, folder, jobs=jobs, progress=progress)
         return load_result(folder)
 
@@ -97,7 +98,7 @@ class StudyResult:
         study = self._results.study
         formats = study.formats if formats is None else FORMATS.read(formats)
         require_drawable(tuple(formats))
-        path = default_folder(study) if folder is None else Path(folder).expanduser()
+        path = default_folder(study) if folder is None else expanded(folder)
         check_study_folder(study, path, formats)
         save_results(self._results, path, read_options(WHOLE_FIGURE_OPTIONS, picture), formats)
         return path
@@ -122,10 +123,20 @@ def run_study(
     *,
     parameters: Mapping[str, float | str] | None = None,
     jobs: int | None = None,
+    out: str | Path | None = None,
     progress: Progress = silent,
 ) -> StudyResult:
-    """Do the runs of a study file, or of a bundled study. `parameters` are as `--set`. Nothing is written."""
-    from stagebif.studies.running import compute
+    """Do the runs of a study file, or of a bundled study. `parameters` are as `--set`.
+
+    Nothing is written without `out`. With it the study is saved there, and the same call resumes one that was stopped.
+    """
+    from stagebif.studies.running import check_study_folder, compute
     from stagebif.studies.study import load_study
 
-    return StudyResult(compute(load_study(study, parameters), None, jobs, progress))
+    loaded, folder = load_study(study, parameters), None if out is None else expanded(out)
+    if folder:
+        check_study_folder(loaded, folder, loaded.formats)
+    result = StudyResult(compute(loaded, folder, jobs, progress))
+    if folder:
+        result.save(folder)
+    return result

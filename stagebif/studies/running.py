@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import shutil
 import tempfile
-from collections.abc import Mapping, Sequence
-from concurrent.futures import as_completed
+from collections.abc import Callable, Collection, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, wait
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,23 +13,25 @@ from stagebif.analyses.catalogue import ANALYSES
 from stagebif.model.loading import read_model
 from stagebif.model.spec import Overrides
 from stagebif.outcome import Outcome
-from stagebif.progress import Progress, part_of, silent
+from stagebif.progress import Progress, silent
 from stagebif.report.csvfile import csv_chunks
 from stagebif.report.folder import FORMAT, check_folder, staged_tree, write_folder
 from stagebif.report.naming import change_names, safe_name
+from stagebif.report.notices import mention
 from stagebif.report.painter import paint
 from stagebif.report.saving import load_outcome, save_outcome, to_json
+from stagebif.report.words.phrases import counted, listed
 from stagebif.studies.columns import tables_of
+from stagebif.studies.keeping import discard, keep, kept, place_of
 from stagebif.studies.keys import blaming
 from stagebif.studies.measuring import measure_all, measures_table
 from stagebif.studies.results import Results
 from stagebif.studies.runs import Run
 from stagebif.studies.study import Study
+from stagebif.sweeps.pool import LOOK_SECONDS, WorkerDiedError
 from stagebif.sweeps.running import run_sweep
-from stagebif.sweeps.workers import WorkerDiedError, workers
+from stagebif.sweeps.workers import workers
 from stagebif.version import __version__
-
-_SWEEPS = ".sweeps"  # where a study's sweeps keep their rows until the whole study is saved
 
 
 def default_folder(study: Study) -> Path:
@@ -45,48 +46,81 @@ def check_study_folder(study: Study, folder: Path, formats: Sequence[str]) -> No
 
 
 def compute(study: Study, folder: Path | None = None, jobs: int | None = None, progress: Progress = silent) -> Results:
-    """With a folder, a sweep that was stopped resumes."""
-    plain = [run for run in study.runs.values() if not run.sweep]
-    outcomes = _side_by_side(plain, jobs, part_of(progress, 0, len(plain) / len(study.runs)))
-    for run in study.runs.values():
-        if run.sweep:
-            report = part_of(progress, len(outcomes) / len(study.runs), 1 / len(study.runs))
+    """With a folder, each run is kept there as it ends, and a study that was stopped resumes."""
+    runs = list(study.runs.values())
+    outcomes = {run.name: outcome for run in runs if folder and (outcome := kept(run, folder))}
+    if outcomes:
+        mention(f"Resumed: {len(outcomes)} of {counted(len(runs), 'run')} had finished ({listed(list(outcomes))}).")
+    board = _Board(len(runs), outcomes, progress)
+
+    def finish(run: Run, outcome: Outcome) -> None:
+        outcomes[run.name] = outcome
+        if folder:
+            keep(run, outcome, folder)
+        board.show()
+
+    _side_by_side([run for run in runs if not run.sweep and run.name not in outcomes], jobs, board, finish)
+    for run in runs:
+        if run.sweep and run.name not in outcomes:
             with tempfile.TemporaryDirectory() as scratch:
-                kept = folder / _SWEEPS / run.name if folder else Path(scratch)
-                run_sweep(run.sweep, kept, jobs=jobs, progress=report)
-                outcomes[run.name] = load_outcome(kept)[0]
+                place = place_of(run, folder or Path(scratch))
+                run_sweep(run.sweep, place, jobs=jobs, progress=partial(board.note_and_show, run.name))
+                finish(run, load_outcome(place)[0])
     outcomes = {name: outcomes[name] for name in study.runs}
     return Results(study, outcomes, measure_all(study.measures, outcomes))
 
 
-def _side_by_side(runs: Sequence[Run], jobs: int | None, progress: Progress) -> dict[str, Outcome]:
-    outcomes: dict[str, Outcome] = {}
+class _Board:
+    """The progress of all the runs as one. Any thread may note it, but only the study's own shows it."""
+
+    def __init__(self, count: int, finished: Collection[str], progress: Progress) -> None:
+        self._count, self._finished, self._progress = count, finished, progress
+        self._noted: dict[str, tuple[str, float]] = {}
+
+    def note(self, run: str, task: str, share: float) -> None:
+        self._noted[run] = task, share
+
+    def show(self) -> None:
+        going = {run: noted for run, noted in self._noted.copy().items() if run not in self._finished}
+        doing = [f"{run}: {task}" for run, (task, _) in going.items()][:1]
+        share = (len(self._finished) + sum(share for _, share in going.values())) / self._count
+        self._progress("; ".join([f"{len(self._finished)} of {self._count} runs", *doing]), share)
+
+    def note_and_show(self, run: str, task: str, share: float) -> None:
+        self.note(run, task, share)
+        self.show()
+
+
+def _side_by_side(runs: Sequence[Run], jobs: int | None, board: _Board, finish: Callable[[Run, Outcome], None]) -> None:
     slow = sum(run.command in ("diagram", "continue", "assembly") for run in runs)  # others end before a worker starts
     with workers(max(1, slow if len(runs) < 8 else len(runs)), jobs, preload="stagebif.analyses.continuation") as pool:
         if pool.room() == 1:
-            for number, run in enumerate(runs):
+            for run in runs:
                 with blaming(run.place, [run.place]):
-                    report = part_of(progress, number / len(runs), 1 / len(runs))
-                    outcomes[run.name] = run.analysis.run(run.model, run.options, report)
-            return outcomes
-        futures = {
-            pool.submit(_analysed, run.model.text, run.model.file, run.model.overrides, run.command, run.options): run
-            for run in sorted(runs, key=lambda run: run.command != "diagram")
-        }
-        progress(f"0 of {len(runs)} runs", 0)
-        for future in as_completed(futures):
-            with blaming((run := futures[future]).place, [run.place]):
-                try:
-                    outcomes[run.name] = Outcome(model=run.model, **pool.result(future))
-                except WorkerDiedError as death:
-                    raise ChildProcessError(f"The run '{run.name}' was lost. {str(death).rstrip('.')}") from None
-            progress(f"{len(outcomes)} of {len(runs)} runs", len(outcomes) / len(runs))
-    return outcomes
+                    outcome = run.analysis.run(run.model, run.options, partial(board.note_and_show, run.name))
+                finish(run, outcome)
+            return
+        under_way = {}
+        for run in sorted(runs, key=lambda run: run.command != "diagram"):
+            order = (run.model.text, run.model.file, run.model.overrides, run.command, run.options)
+            under_way[pool.submit(_analysed, *order, progress=partial(board.note, run.name))] = run
+        while under_way:
+            board.show()
+            done = wait(under_way, LOOK_SECONDS, FIRST_COMPLETED).done
+            for future in sorted(done, key=lambda future: future.exception() is not None):  # keep first, fail last
+                with blaming((run := under_way.pop(future)).place, [run.place]):
+                    try:
+                        fields = pool.result(future)
+                    except WorkerDiedError as death:
+                        raise ChildProcessError(f"The run '{run.name}' was lost. {str(death).rstrip('.')}") from None
+                finish(run, Outcome(model=run.model, **fields))
 
 
-def _analysed(text: str, file: str, overrides: Overrides, command: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def _analysed(
+    text: str, file: str, overrides: Overrides, command: str, options: Mapping[str, Any], progress: Progress
+) -> dict[str, Any]:
     """A model travels as its text, since its trees can be too deep to pickle."""
-    outcome = ANALYSES[command].run(read_model(text, file, overrides), options)
+    outcome = ANALYSES[command].run(read_model(text, file, overrides), options, progress)
     return {name: value for name, value in vars(outcome).items() if name != "model"}
 
 
@@ -115,5 +149,5 @@ def save_results(results: Results, folder: Path, picture: Mapping[str, Any], for
             save_outcome(outcome, staging / name, run.picture, partial(paint, outcome, run.picture, run.formats))
         measures = b"".join(csv_chunks(measures_table(results.measured)))
         names = write_folder(staging, [*files.items(), ("measures.csv", measures)], to_json(record))
-    shutil.rmtree(folder / _SWEEPS, ignore_errors=True)
+    discard(study.runs.values(), folder)
     return [*names, *(f"{name}/" for name in study.runs)]

@@ -13,6 +13,7 @@ from stagebif.model.document import Node
 from stagebif.model.expression import evaluate, number
 from stagebif.studies.claims import read_claimed
 from stagebif.studies.columns import columns_of
+from stagebif.studies.keeping import KEPT
 from stagebif.studies.study import load_study
 
 SMALL = """\
@@ -120,7 +121,7 @@ def test_the_folder_is_replaced_as_a_whole(study):
     assert "figure.png" in before
 
     assert "no equilibrium" in run(study(SMALL.replace("t-end: 1", "start-at: P")), status=2)
-    assert files(folder) == before
+    assert {name: content for name, content in files(folder).items() if KEPT not in name} == before
 
     run(study(SMALL.replace("  two: {command: simulate, t-end: 1}\n", "")), "--no-plot")
     assert sorted(path.name for path in folder.iterdir()) == ["measures.csv", "one", "run.json"]
@@ -215,3 +216,45 @@ panels:
     labels = legend_of(result.plot())
     assert not [label for label in labels if "%" in label]
     assert len(labels) == len(set(labels))
+
+
+THREE = SMALL.replace("measures:", "  many: {command: sweep, vary: {K: [1, 4]}, analysis: equilibria}\nmeasures:")
+
+
+def stopped(name, after, **changes):
+    """Returns what it was doing until so many runs had finished."""
+    tasks = []
+
+    def progress(task, share):
+        tasks.append(task)
+        if task.startswith(f"{after} of"):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        stagebif.run_study(name, jobs=1, out="o", progress=progress, **changes)
+    return " ".join(tasks)
+
+
+def test_a_stopped_study_resumes_and_ends_as_an_unbroken_one(study):
+    assert "one: " in stopped(study(THREE), 2)
+    assert "two: " not in stopped("s.yaml", 3)
+    assert "Resumed: 3 of 3 runs" in run("s.yaml", "--out", "o", "--dpi", "40")
+    assert "Resumed" not in run("s.yaml", "--out", "whole", "--dpi", "40", "--jobs", "1")
+    assert files("o") == files("whole")
+
+
+def test_a_run_that_was_changed_or_damaged_is_done_again(study):
+    stopped(study(SMALL), 2)
+    (table,) = Path("o").rglob("trajectory.csv")
+    table.write_text(table.read_text().replace("0.1", "0.2"))
+    assert "two: " in stopped("s.yaml", 2)
+    again = stopped(study(SMALL.replace("t-end: 1", "t-end: 2")), 2)
+    assert ("one: " in again, "two: " in again) == (False, True)
+    assert "one: " in stopped("s.yaml", 1, parameters={"K": 3})
+
+
+def test_a_study_leaves_what_another_has_finished_and_says_so(study):
+    stopped(study(SMALL), 1)
+    assert KEPT in run("s.yaml", "--set", "K=6", "--out", "o", "--no-plot")
+    assert "Resumed: 1 of 2 runs" in run("s.yaml", "--out", "o", "--no-plot")
+    assert not Path("o", KEPT).exists()
