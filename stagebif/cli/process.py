@@ -66,12 +66,20 @@ def main() -> NoReturn:
     try:
         from stagebif.cli.group import cli
 
-        cli.main(prog_name="stagebif", obj=process)
+        cli.main(_arguments(), prog_name="stagebif", obj=process, windows_expand_args=False)
     except KeyboardInterrupt:
         status = INTERRUPTED
     except SystemExit as ended:
         status = ended.code
     _leave(status if isinstance(status, int) else int(status is not None))
+
+
+def _arguments() -> list[str]:
+    """Windows' shells leave `~/` to the program. Nothing else is expanded, since `R*C` is no pattern of files."""
+    if sys.platform != "win32":
+        return sys.argv[1:]
+    home = os.environ.get("USERPROFILE", "~")
+    return [home + word[1:] if word.startswith(("~/", "~\\")) else word for word in sys.argv[1:]]
 
 
 def _prepare(process: Process) -> None:

@@ -107,3 +107,17 @@ def test_a_model_too_deep_to_hand_over_is_drawn_in_place():
     Path("deep.yaml").write_text(f"variables: {{x: 1}}\nequations: {{x: -d499}}\ndefinitions:\n  d0: x\n{chain}")
     subprocess.run([*PROGRAM, "simulate", "deep.yaml", "--t-end", "1", "--dpi", "40", "--out", "o", "-q"], check=True)
     assert contents("o")["simulate.png"].startswith(b"\x89PNG")
+
+
+def test_an_argument_is_no_pattern_of_files():
+    for name in ("RandC", "R_vs_C"):
+        Path(name).touch()
+    words = ["equilibria", "prey.yaml", "--show", "R*C", "--no-plot", "--out", "o", "-q"]
+    subprocess.run([*PROGRAM, *words], check=True)
+    assert b",R*C," in contents("o")["equilibria.csv"]
+
+
+def test_a_warning_of_the_picture_process_is_shown():
+    Path("m.yaml").write_text('variables: {x: {initial: 1, label: "\\U0003fffd"}}\nequations: {x: -x}')
+    words = ["simulate", "m.yaml", "--t-end", "1", "--dpi", "40", "-q"]
+    assert subprocess.run([*PROGRAM, *words], capture_output=True, check=True).stderr.count(b"--style") == 1
