@@ -61,7 +61,10 @@ def test_a_manifest_cannot_reach_outside_the_folder(folder):
     outside.write_text("years of work")
     (folder / "sub").mkdir()
     (folder / "sub" / "x").write_text("x")
-    (folder / "link.csv").symlink_to(outside)
+    try:
+        (folder / "link.csv").symlink_to(outside)
+    except OSError:
+        pytest.skip("Windows lets only some users make links")
     listed = ["../thesis.tex", str(outside), "..", ".", "", "sub", "sub/x", "link.csv", 3, "a\0"]
     (folder / "run.json").write_text(json.dumps({**RECORD, "files": listed}))
     write_folder(folder, {"link.csv": b"new"}.items(), RECORD)

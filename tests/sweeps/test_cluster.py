@@ -1,6 +1,8 @@
 """A scheduler and workers in this process, so that a test can take stagebif away from them."""
 
+import ctypes
 import logging
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,11 @@ from stagebif.sweeps import cluster as module
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
+
+pytestmark = pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="Dask calibrates its clock for Windows, which under Wine never ends",
+)
 
 MODEL = {"variables": {"N": 1}, "parameters": {"K": 2}, "equations": {"N": "K - N"}}
 

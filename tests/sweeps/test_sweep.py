@@ -134,11 +134,13 @@ def test_a_dead_worker_costs_only_the_set_that_killed_it(monkeypatch):
 
 def test_a_killed_sweep_resumes_and_ends_as_an_unbroken_one():
     line = "m.yaml --vary K=1:9:40 --no-plot --jobs 1 --out {} -- simulate --t-end 3"
-    process = subprocess.Popen([sys.executable, "-m", "stagebif", "sweep", "-q", *shlex.split(line.format("o"))])
+    words = [sys.executable, "-m", "stagebif", "sweep", "-q", *shlex.split(line.format("o"))]
+    process = subprocess.Popen(words, stdout=subprocess.PIPE)
     while process.poll() is None and not any(path.stat().st_size for path in Path("o").glob("*/ledger.jsonl")):
         time.sleep(0.002)
     process.kill()
-    assert process.wait() != 0
+    process.communicate()  # on Windows the interpreter outlives its launcher by a moment, and holds the pipe
+    assert process.returncode != 0
     (kept,) = Path("o").glob("unfinished-*/trajectory.csv")
     assert rows(kept)[0]["K"] == "1.0"
     with kept.open("a") as file:

@@ -85,7 +85,10 @@ def draw(outcome: Outcome, options: PictureOptions = _DEFAULTS, picture: str | N
     from stagebif.report.pictures.style import house_style
 
     with house_style(options, words_of(outcome, options)):
-        return _painter(outcome, picture).figure(Scene(outcome, options))
+        figure = _painter(outcome, picture).figure(scene := Scene(outcome, options))
+    if picture in (None, outcome.command):
+        scene.warn_of_idle_data()
+    return figure
 
 
 def words_of(outcome: Outcome, options: PictureOptions) -> str:

@@ -63,6 +63,9 @@ def panel(ax: Axes, scene: Scene, height: float | None = None) -> None:
     values = np.column_stack([shown.on(table, scene.model) for shown in scene.shown])
     kinds, colours = kinds_of(table), _colours(scene, table)
     observed = [[_mean(data.columns.get(shown.name)) for shown in scene.shown] for data in scene.observations]
+    scene.laid.update(
+        data.name for data, row in zip(scene.observations, observed, strict=True) if np.isfinite(row).any()
+    )
     values = np.vstack([values, *observed])
     strengths = [{STABLE: 0.6, INVADABLE: 0.42}.get(kind, 0.3) for kind in kinds]
     faces = [tint(colour, strength) for colour, strength in zip(colours, strengths, strict=True)]

@@ -14,6 +14,7 @@ MM_PER_INCH = 25.4
 _SIZES = (30, 1200)  # mm: from the smallest that holds an axis with its labels up to a poster
 _DPIS = (30, 2400)
 _LARGEST = 1e300  # beyond it, the way from a value to a pixel overflows
+_NARROWEST = 1e-12  # of its limits: a narrower axis has no room for distinct ticks
 MOST_PIXELS = 80e6  # 320 MB while it is drawn
 
 
@@ -49,9 +50,9 @@ class PictureOptions:
         for name, (low, high) in limits.items():
             if low >= high:
                 raise InputError(f"The limits of {name}, {low:g} to {high:g}, are empty", "Give the lower one first")
-            if max(-low, high) > _LARGEST or high - low < 1 / _LARGEST:
-                cause = f"No axis can run from {low:g} to {high:g}, as that of {name} is asked to"
-                raise InputError(cause, f"Give limits within ±{_LARGEST:g}, and at least {1 / _LARGEST:g} apart")
+            if max(-low, high) > _LARGEST or high - low < max(1 / _LARGEST, _NARROWEST * max(-low, high)):
+                remedy = f"Give limits between {-_LARGEST:g} and {_LARGEST:g} that differ by more than rounding"
+                raise InputError(f"No axis can run from {low!r} to {high!r}, as that of {name} is asked to", remedy)
             if low <= 0 and name in self.log_show:
                 raise InputError(f"A log axis of {name} cannot start at {low:g}", "Give a positive lower limit")
         if not isinstance(self.dpi, int | float) or not _DPIS[0] <= self.dpi <= _DPIS[1]:

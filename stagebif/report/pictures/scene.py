@@ -48,6 +48,8 @@ class Scene:
     """By all panels of the figure, if each quantity is to keep a colour of its own."""
     beneath: Outcome | None = None
     """That of the first layer."""
+    laid: set[str] = field(default_factory=set)
+    """The names of the observations that some panel has drawn, or has said why it cannot."""
 
     @property
     def model(self) -> Model:
@@ -162,7 +164,9 @@ class Scene:
                 words = f"{data.name} is not drawn: it has no column {x}"
                 self.legend.marker(plain(words), rank=len(POINTS))
                 warn(f"{words}.")
+                self.laid.add(data.name)
             elif y in data.columns:
+                self.laid.add(data.name)
                 style: dict[str, Any] = {"marker": _DATA_MARKERS[position % len(_DATA_MARKERS)], "markersize": 3.2}
                 style |= {"markerfacecolor": "none", "markeredgewidth": 0.7}
                 ax.plot(data.columns[x], data.columns[y], ls="none", color=colour, zorder=8, gid="data", **style)
@@ -170,6 +174,12 @@ class Scene:
                 self.legend.marker(name, rank=len(POINTS), color=INK, **style)
                 traces.append(Trace(data.columns[y], leading=False))
         return traces
+
+    def warn_of_idle_data(self) -> None:
+        """Call it when all panels are drawn."""
+        for data in self.observations:
+            if data.name not in self.laid:
+                warn(f"{data.name} is not drawn: no panel shows its columns ({', '.join(data.columns)}).")
 
 
 def layered(

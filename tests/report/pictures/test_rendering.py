@@ -35,6 +35,7 @@ def test_a_lone_data_file_needs_no_list():
         ({"ylim": {"N": (0, float("inf"))}}, "two finite numbers"),
         ({"ylim": {"N": (-1e308, 1e308)}}, "No axis can run"),
         ({"ylim": {"N": (0, 1e-320)}}, "No axis can run"),
+        ({"ylim": {"N": (1e16, 1e16 + 2)}, "log_show": ["N"]}, "No axis can run"),
         ({"size": (6, 4)}, "in mm"),
         ({"dpi": 0}, "0 dpi"),
         ({"dpi": 2400, "size": (1000, 1000)}, "million pixels"),

@@ -62,6 +62,12 @@ def test_observations_go_on_the_panels_whose_names_match(tmp_path):
     assert "seen is not drawn: it has no column k" in legend_of(draw(made.enrichment(), replace(PREY, data=seen)))
 
 
+def test_observations_that_no_panel_shows_get_a_warning(tmp_path, caplog):
+    (seen := tmp_path / "seen.csv").write_text("t,P\n10,7\n")
+    draw(made.trajectory(), replace(PREY, data=seen))
+    assert caplog.messages == ["seen is not drawn: no panel shows its columns (t, P)."]
+
+
 def test_two_hundred_numbered_variables_are_gathered():
     names, panels = [f"{letter}{i}" for letter in "uv" for i in range(100)], ["u", "v"]
     model = model_from_dict({"variables": dict.fromkeys(names, 1), "equations": {name: f"-{name}" for name in names}})
