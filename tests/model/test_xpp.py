@@ -196,7 +196,10 @@ def test_include_goes_nowhere_else(tmp_path, name, message):
     folder = tmp_path / "models"
     folder.mkdir()
     (tmp_path / "outside.ode").write_text("par a=1")
-    (folder / "link.ode").symlink_to(tmp_path / "outside.ode")
+    try:
+        (folder / "link.ode").symlink_to(tmp_path / "outside.ode")
+    except OSError:
+        pytest.skip("Windows lets only some users make links")
     (folder / "m.ode").write_text(f"#include {name}\nx'=a")
     with pytest.raises(InputError, match=message):
         load_model(folder / "m.ode")
