@@ -1,16 +1,17 @@
-# Every target sets up its own environment; it needs only Python 3.11 or later, and make.
+# Every target sets up its own environment; it needs only Python 3.11 or later, and make. Without make, see tasks.py.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+TASK := VENV=$(VENV) $(PYTHON) tasks.py
 
 .PHONY: demo test lint benchmark pins clean
 
 demo: $(READY)
-	$(BIN)/stagebif continue model1.yaml --param dPA
+	$(TASK) demo
 
 test: $(READY)
-	$(BIN)/pytest -n auto -q
+	$(TASK) test
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -23,9 +24,7 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/run.py
 
 $(READY): pyproject.toml constraints.txt
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --only-binary :all: --constraint constraints.txt --editable ".[dev]"
-	touch $@
+	$(TASK) setup
 
 # Pin whatever the environment now holds, after upgrading something in it.
 pins:
