@@ -8,11 +8,11 @@ import time
 from stagebif.sweeps import stacking
 
 
-def work(job, sets):
+def work(job, sets, progress):
     """A sweep's work that takes its process down at one parameter value."""
     if 3.0 in sets["K"]:
         os._exit(7)
-    return stacking.work(job, sets)
+    return stacking.work(job, sets, progress)
 
 
 def wait_for(path, progress):

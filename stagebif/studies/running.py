@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Callable, Collection, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, wait
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -28,7 +27,7 @@ from stagebif.studies.measuring import measure_all, measures_table
 from stagebif.studies.results import Results
 from stagebif.studies.runs import Run
 from stagebif.studies.study import Study
-from stagebif.sweeps.pool import LOOK_SECONDS, WorkerDiedError
+from stagebif.sweeps.pool import WorkerDiedError
 from stagebif.sweeps.running import run_sweep
 from stagebif.sweeps.workers import workers
 from stagebif.version import __version__
@@ -64,14 +63,14 @@ def compute(study: Study, folder: Path | None = None, jobs: int | None = None, p
         if run.sweep and run.name not in outcomes:
             with tempfile.TemporaryDirectory() as scratch:
                 place = place_of(run, folder or Path(scratch))
-                run_sweep(run.sweep, place, jobs=jobs, progress=partial(board.note_and_show, run.name))
+                run_sweep(run.sweep, place, jobs=jobs, progress=partial(board.note, run.name))
                 finish(run, load_outcome(place)[0])
     outcomes = {name: outcomes[name] for name in study.runs}
     return Results(study, outcomes, measure_all(study.measures, outcomes))
 
 
 class _Board:
-    """The progress of all the runs as one. Any thread may note it, but only the study's own shows it."""
+    """The progress of all the runs as one."""
 
     def __init__(self, count: int, finished: Collection[str], progress: Progress) -> None:
         self._count, self._finished, self._progress = count, finished, progress
@@ -79,16 +78,13 @@ class _Board:
 
     def note(self, run: str, task: str, share: float) -> None:
         self._noted[run] = task, share
+        self.show()
 
     def show(self) -> None:
-        going = {run: noted for run, noted in self._noted.copy().items() if run not in self._finished}
+        going = {run: noted for run, noted in self._noted.items() if run not in self._finished}
         doing = [f"{run}: {task}" for run, (task, _) in going.items()][:1]
         share = (len(self._finished) + sum(share for _, share in going.values())) / self._count
         self._progress("; ".join([f"{len(self._finished)} of {self._count} runs", *doing]), share)
-
-    def note_and_show(self, run: str, task: str, share: float) -> None:
-        self.note(run, task, share)
-        self.show()
 
 
 def _side_by_side(runs: Sequence[Run], jobs: int | None, board: _Board, finish: Callable[[Run, Outcome], None]) -> None:
@@ -97,7 +93,7 @@ def _side_by_side(runs: Sequence[Run], jobs: int | None, board: _Board, finish: 
         if pool.room() == 1:
             for run in runs:
                 with blaming(run.place, [run.place]):
-                    outcome = run.analysis.run(run.model, run.options, partial(board.note_and_show, run.name))
+                    outcome = run.analysis.run(run.model, run.options, partial(board.note, run.name))
                 finish(run, outcome)
             return
         under_way = {}
@@ -106,8 +102,7 @@ def _side_by_side(runs: Sequence[Run], jobs: int | None, board: _Board, finish: 
             under_way[pool.submit(_analysed, *order, progress=partial(board.note, run.name))] = run
         while under_way:
             board.show()
-            done = wait(under_way, LOOK_SECONDS, FIRST_COMPLETED).done
-            for future in sorted(done, key=lambda future: future.exception() is not None):  # keep first, fail last
+            for future in pool.finished(under_way):
                 with blaming((run := under_way.pop(future)).place, [run.place]):
                     try:
                         fields = pool.result(future)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from concurrent.futures import Future
+import time
+from collections.abc import Callable, Collection
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, TypeVar
 
 from stagebif.progress import Progress
@@ -26,13 +27,17 @@ class Workers:
         return 1
 
     def submit(self, function: Callable[..., T], *arguments: Any, progress: Progress | None = None) -> Future[T]:
-        """With `progress`, the function gets such a keyword too.
-
-        What it reports comes back unless it runs on a cluster, perhaps in another thread.
-        """
+        """With `progress`, the function gets such a keyword too. Only a cluster does not pass its reports on."""
         future: Future[T] = Future()
         future.set_result(function(*arguments, progress=progress) if progress else function(*arguments))
         return future
+
+    def finished(self, futures: Collection[Future[T]]) -> list[Future[T]]:
+        """Those that are done after a short wait. Failures come last, so that the others can be kept first."""
+        if not futures:
+            time.sleep(LOOK_SECONDS)
+        done = wait(futures, LOOK_SECONDS, FIRST_COMPLETED).done
+        return sorted(done, key=lambda future: future.cancelled() or future.exception() is not None)
 
     def result(self, future: Future[T]) -> T:
         return future.result()

@@ -15,9 +15,10 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from typing import Any, BinaryIO, NoReturn
 
 from stagebif.errors import InputError
@@ -44,6 +45,7 @@ class Processes(Workers):
         self._count, self._preload, self._closed = count, preload, False
         self._running: set[subprocess.Popen[bytes]] = set()
         self._idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
+        self._reports: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._threads = ThreadPoolExecutor(count)
         for _ in range(count):
             self._start()
@@ -66,6 +68,13 @@ class Processes(Workers):
         order = pickle.dumps((function, arguments, progress is not None), pickle.HIGHEST_PROTOCOL)
         return self._threads.submit(self._call, order, progress)
 
+    def finished(self, futures: Collection[Future[T]]) -> list[Future[T]]:
+        """The tasks' progress is told here, so in the caller's thread."""
+        done = super().finished(futures)
+        while not self._reports.empty():
+            self._reports.get()()
+        return done
+
     def _call(self, order: bytes, progress: Progress | None) -> Any:
         process: Any = self._idle.get()
         try:
@@ -74,7 +83,7 @@ class Processes(Workers):
             kind, content = pickle.load(process.stdout)
             while kind == _BUSY:
                 if progress and content:
-                    progress(*content)
+                    self._reports.put(partial(progress, *content))
                 kind, content = pickle.load(process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             status = self._end(process)

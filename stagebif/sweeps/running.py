@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import Future
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from stagebif.sweeps.digest import digest
 from stagebif.sweeps.findings import table_names
 from stagebif.sweeps.journal import Journal
 from stagebif.sweeps.plan import Plan
-from stagebif.sweeps.pool import LOOK_SECONDS, WorkerDiedError, Workers
+from stagebif.sweeps.pool import WorkerDiedError, Workers
 from stagebif.sweeps.stacking import SETS, Piece, stacked, work
 from stagebif.sweeps.workers import workers
 
@@ -66,17 +66,25 @@ def _work_through(plan: Plan, chunks: deque[range], pool: Workers, journal: Jour
     """Only a few chunks are under way at a time. A dead worker's is halved until the set to blame is alone."""
     under_way: dict[Future[list[Piece]], range] = {}
     suspects: set[range] = set()
+    begun: dict[range, int] = {}  # how many sets of each chunk under way are done
     count, finished = len(plan.design), len(journal)
+
+    def show(remark: str = "") -> None:
+        done = finished + sum(begun.values())
+        progress(f"{done:,} of {count:,} sets{remark}", done / count)
+
+    def note(sets: range, task: str, share: float) -> None:
+        begun[sets] = round(share * len(sets))
+        show()
+
     while chunks or under_way:
-        room = pool.room()
-        progress(f"{finished:,} of {count:,} sets" + ", waiting for workers" * (not room), finished / count)
-        if not room:
-            time.sleep(LOOK_SECONDS)
+        show("" if (room := pool.room()) else ", waiting for workers")
         for _ in range(min(len(chunks), room - len(under_way))):
             sets = chunks.popleft()
-            under_way[pool.submit(work, plan.job, plan.design.table(sets))] = sets
-        for future in wait(under_way, LOOK_SECONDS, FIRST_COMPLETED).done:
+            under_way[pool.submit(work, plan.job, plan.design.table(sets), progress=partial(note, sets))] = sets
+        for future in pool.finished(under_way):
             sets = under_way.pop(future)
+            begun.pop(sets, None)
             try:
                 pieces = pool.result(future)
             except WorkerDiedError as death:

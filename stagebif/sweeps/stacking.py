@@ -15,6 +15,7 @@ from stagebif.errors import InputError
 from stagebif.model.loading import read_model
 from stagebif.model.spec import Model, Overrides
 from stagebif.outcome import Outcome, Table
+from stagebif.progress import Progress, silent
 from stagebif.report.csvfile import column_kinds, csv_chunks
 from stagebif.report.show_columns import with_shown
 from stagebif.sweeps.chunk import Failure, run_chunk
@@ -51,7 +52,7 @@ class Piece:
     rows: bytes
 
 
-def work(job: Job, sets: Table) -> list[Piece]:
+def work(job: Job, sets: Table, progress: Progress = silent) -> list[Piece]:
     """Run these rows of a design."""
     if job.version != __version__:
         raise InputError(f"A worker has stagebif {__version__}, not {job.version}", "Install the same release on all")
@@ -59,7 +60,13 @@ def work(job: Job, sets: Table) -> list[Piece]:
     given = job.overrides
     with _ONE_AT_A_TIME:
         model = _model(job.text, job.file, tuple(given.parameters.items()), tuple(given.initial.items()), given.without)
-        return stacked(job, sets, run_chunk(model, job.command, job.options, overrides))
+        answers: list[Outcome | Failure] = []
+        step = len(overrides) if job.command == "continue" else 1  # only diagrams are traced together
+        for start in range(0, len(overrides), step):
+            if start:
+                progress("Sets", start / len(overrides))
+            answers += run_chunk(model, job.command, job.options, overrides[start : start + step])
+        return stacked(job, sets, answers)
 
 
 def _values(job: Job, sets: Table) -> list[list[float]]:

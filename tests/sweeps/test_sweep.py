@@ -166,6 +166,14 @@ def interrupted(**changes):
     return shares[0] * 4
 
 
+def test_progress_counts_each_set_of_a_chunk():
+    shares = []
+    stagebif.sweep(
+        "m.yaml", "simulate", {"t_end": 1}, vary="K=1:2:10", jobs=1, progress=lambda _, at: shares.append(at)
+    )
+    assert shares == [done / 10 for done in range(11)]
+
+
 def test_only_the_same_sweep_resumes():
     assert [interrupted(), interrupted()] == [0, 2]
     assert interrupted(options={"t_end": 2}) == interrupted(vary="K=1:5:4") == 0

@@ -32,7 +32,9 @@ def test_a_task_tells_its_progress_while_it_runs(tmp_path):
         heard.touch()
 
     with workers(2, 2) as pool:
-        pool.result(pool.submit(deadly_work.wait_for, heard, progress=progress))
+        task = pool.submit(deadly_work.wait_for, heard, progress=progress)
+        while not pool.finished([task]):
+            pass
     assert told[0] == ("Waiting", 0.5)
 
 
@@ -44,10 +46,12 @@ def test_a_busy_worker_ignores_ctrl_c_and_is_not_reading_its_input():
 
 def test_busy_and_idle_workers_end_with_their_parent(tmp_path):
     script = """
-import os, pathlib, time, deadly_work
+import os, pathlib, deadly_work
 from stagebif.sweeps.workers import workers
 with workers(2, 2) as pool:
-    pool.submit(deadly_work.wait_for, pathlib.Path("never"), progress=lambda *_: os._exit(9)).result()
+    task = pool.submit(deadly_work.wait_for, pathlib.Path("never"), progress=lambda *_: os._exit(9))
+    while not pool.finished([task]):
+        pass
 """
     words = [
         sys.executable,
