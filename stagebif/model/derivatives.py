@@ -7,6 +7,7 @@ held constant, and its share is kept as an outer product.
 
 from __future__ import annotations
 
+import graphlib
 from dataclasses import dataclass
 
 import casadi as ca
@@ -73,7 +74,7 @@ def _without_first_sums(function: SX, unknowns: SX) -> tuple[SX, SX, SX]:
     (outer,), names, parts = ca.shared([function], "shared", "")
     if not names:
         return function, ca.SX(0, 1), ca.SX(0, 1)
-    names, parts = ca.vcat(names), ca.vcat(parts)
+    names, parts = _in_order(ca.vcat(names), ca.vcat(parts))
     whole = ca.substitute_inplace([names], [parts], [], False)[0][0]
     first = _wide_rows(whole, unknowns)
     if first.any():
@@ -82,3 +83,12 @@ def _without_first_sums(function: SX, unknowns: SX) -> tuple[SX, SX, SX]:
     if kept:
         outer = ca.substitute_inplace([names[kept]], [parts[kept]], [outer], False)[1][0]
     return outer, ca.vec(names[cut]), ca.vec(whole[cut])
+
+
+def _in_order(names: SX, parts: SX) -> tuple[SX, SX]:
+    """Each part after those that it uses. casadi's substitution needs that, but its `shared` does not see to it."""
+    uses: dict[int, list[int]] = {part: [] for part in range(names.numel())}
+    for part, used in zip(*ca.jacobian_sparsity(parts, names).get_triplet(), strict=True):
+        uses[part].append(used)
+    order = list(graphlib.TopologicalSorter(uses).static_order())
+    return names[order], parts[order]
