@@ -10,7 +10,7 @@ import io
 import math
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -23,7 +23,8 @@ from stagebif.dynamics.field import Field
 from stagebif.dynamics.jacobian import LARGE, sparse_order
 from stagebif.dynamics.leaps import Leaps
 from stagebif.model.batched import Batched
-from stagebif.model.symbolic import SX
+from stagebif.model.expression import TIME
+from stagebif.model.symbolic import SX, leaves_of, with_term_sizes
 
 _HEADROOM = 1e-2  # error control turns absolute this far below a coordinate's size; 1e-14 of it is still above rounding
 _SMALLEST = 1e-295  # no size is taken as smaller, so that w cannot overflow
@@ -57,6 +58,9 @@ class Solver:
     def __init__(self, field: Field, tolerance: float) -> None:
         self.field, self.tolerance, self.stiff, self.steps = field, tolerance, True, 0
         z, rates = field.z, field.rates
+        before_logs = int(np.argmax(np.append(field.is_log, True)))
+        self.plain = dict(enumerate(field.columns[:before_logs]))
+        """The coordinates that are variables as they stand, with their columns in the state."""
         jacobian = field.jacobian()
         self._order = sparse_order(jacobian.sparsity())
         self._dae, self._jacobian = self._scaled(jacobian)
@@ -66,6 +70,7 @@ class Solver:
         decay = ca.fabs(ca.densify(ca.diag(jacobian)))
         terms = ca.mtimes(ca.fabs(jacobian), ca.fabs(z) * (1 - is_log) + is_log) + ca.fabs(rates)
         terms += ca.fabs(ca.jacobian(rates, field.t) * field.t)  # the clock is rounded too
+        terms = ca.fmax(terms, _cancelling(field, self.plain))
         size = ca.fmax(ca.fabs(z), terms * gap / (1 + gap * decay))
         self._measure = Batched([z, field.p, field.t, gap], [size, decay, rates])
 
@@ -181,6 +186,17 @@ class Solver:
             "show_eval_warnings": False,
         }
         return ca.integrator("flow", "cvodes", self._dae, 0, np.arange(1, count + 1) / count, options)
+
+
+def _cancelling(field: Field, plain: Mapping[int, int]) -> SX:
+    """The size of the terms in the rate of each plain variable. The Jacobian misses those whose slopes cancel too."""
+    model, sizes = field.model, ca.SX.zeros(len(field.columns))
+    if plain:
+        leaves = leaves_of(model.variable_names, field.variables)
+        leaves |= {**leaves_of(model.parameter_names, field.p), TIME: field.t}
+        terms = with_term_sizes([model.equations[i] for i in plain.values()], leaves)[1]
+        sizes[list(plain)] = ca.if_else(terms < math.inf, terms, 0)
+    return sizes
 
 
 class _Call:
