@@ -104,6 +104,13 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub("", text)
 
 
+def boolean(given: object) -> bool:
+    meaning = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+    if str(given).lower() not in meaning:
+        raise InputError(f"'{given}' is neither true nor false", "Write one of those")
+    return meaning[str(given).lower()]
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     return suggest(shortened(name), islice(known, _SUGGESTIONS))
 
@@ -165,7 +172,7 @@ def _explained(error: yaml.MarkedYAMLError, lines: list[str], file: str) -> Inpu
         return fault
     if "escape" in problem:
         remedy = "Put text with a backslash in single quotes"
-    elif "directive" in context:
+    elif "directive" in context or (mark and mark.line < len(lines) and lines[mark.line].lstrip().startswith("%")):
         remedy = "Begin a comment with #"
     elif "flow" in context or "quoted" in context:
         mark, remedy = error.context_mark, "Close each bracket and quote, and put text that holds one in quotes"

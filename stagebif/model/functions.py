@@ -7,7 +7,9 @@ from collections.abc import Callable
 from functools import partial, reduce
 from typing import NamedTuple
 
-from stagebif.model.expression import ONE, ZERO, Expr, apply
+from stagebif.model.expression import ONE, ZERO, Expr, apply, number
+
+_ERFC_TAIL, _ERFC_TERMS = 2.25, 18  # either side of the joint is then good to 1e-13
 
 
 class Builtin(NamedTuple):
@@ -36,6 +38,16 @@ def _reciprocal(op: str) -> Builtin:
     return Builtin(lambda x: ONE / apply(op, x))
 
 
+def _erfc(x: Expr) -> Expr:
+    """1 - erf(x) loses its digits as x grows, so the tail is the even part of Laplace's continued fraction."""
+    twice_square = x * x * 2
+    fraction = twice_square + (4 * _ERFC_TERMS + 1)
+    for k in range(_ERFC_TERMS, 0, -1):
+        fraction = twice_square + (4 * k - 3) - number(2 * k * (2 * k - 1)) / fraction
+    tail = apply("exp", -(x * x)) * x * (2 / math.sqrt(math.pi)) / fraction
+    return apply("if", apply("lt", x, _ERFC_TAIL), ONE - apply("erf", x), tail)
+
+
 COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
     "<": partial(apply, "lt"),
     "<=": partial(apply, "le"),
@@ -54,6 +66,7 @@ BUILTINS: dict[str, Builtin] = {
     **{prefix + name: Builtin(partial(apply, f"a{name}")) for name in _ANGLES for prefix in ("a", "arc")},
     **{name: _reciprocal(op) for name, op in _RECIPROCALS.items()},
     "ln": Builtin(partial(apply, "log")),
+    "erfc": Builtin(_erfc),
     "log2": Builtin(lambda x: apply("log", x) / math.log(2)),
     "pow": Builtin(partial(apply, "pow"), 2),
     "atan2": Builtin(partial(apply, "atan2"), 2),
@@ -66,3 +79,11 @@ BUILTINS: dict[str, Builtin] = {
     "or": _of_many(_either),
     "not": Builtin(lambda x: apply("if", x, ZERO, ONE)),
 }
+
+_FOREIGN_NAMES = {"ifelse": "if", "pmin": "min", "pmax": "max", "ceiling": "ceil", "power": "pow"}
+_FOREIGN_NAMES |= dict.fromkeys(("unitstep", "heavisidetheta"), "heaviside")
+
+
+def builtin_named(name: str) -> Builtin | None:
+    """In any case, and also by its name in R, MATLAB or Mathematica."""
+    return BUILTINS.get(_FOREIGN_NAMES.get(name.lower(), name.lower()))

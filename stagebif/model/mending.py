@@ -21,6 +21,8 @@ _STRAY_JOINERS = re.compile("(?<![^\x00-\x7f])[\u200c\u200d]+|[\u200c\u200d](?![
 _QUOTED = r""""(?:[^"\\]|\\.)*+"|'(?:[^']|'')*+'"""
 _ENTRY = re.compile(rf"({_QUOTED}|<<|[\w∂](?:[^:#]|:(?=\S)){{0,200}}+) *:(?: +|$)")
 _LOOSE_ENTRY = re.compile(r"([\w∂](?:[\w /'′’]|\[[^][]{0,99}\]|\([^()]{0,99}\)){0,200}+)(?::=|=(?!=)|[:：]) *")
+_PASTED_ENTRY = re.compile(r"(\w(?:[\w.'′’/]|\[(?:[^][]|\[t\]){0,99}\]){0,200}+) *(?:<-|->|=(?!=)|==) *")
+"""R's `dN <- ...`, and Mathematica's `r -> 1` and `N'[t] == ...`. Within a formula they would be comparisons."""
 _BULLETS = re.compile(r" *+(?:- ++)*+")
 _BLOCK = re.compile(r"(?:&\S+ +)?[|>][-+0-9]{0,2}")
 _COMMENT = re.compile(r"(?:^| )#")
@@ -63,6 +65,8 @@ class _Mender:
         assert bullets
         start, listed = bullets.end(), "-" in bullets[0]
         entry = _ENTRY.match(line, start) or (None if listed else _LOOSE_ENTRY.match(line, start))
+        if not entry and not listed and self._is_entry_of_section(start):
+            entry = _PASTED_ENTRY.match(line, start)
         if not entry:
             if listed and _BLOCK.fullmatch(_uncommented(line[start:])):
                 self.after_value = False
@@ -99,6 +103,12 @@ class _Mender:
             self.lines[row + 1 : end] = [""] * (end - row - 1)
         self.lines[row] = head + _mended_value(value)
         return end
+
+    def _is_entry_of_section(self, margin: int) -> bool:
+        """Whether a line there is directly under a heading, and so continues no text or formula."""
+        if len(self.margins) == 1:
+            return margin > self.margins[0] and not self.after_value
+        return bool(self.margins) and margin == self.margins[1]
 
     def _formula_below(self, row: int, margin: int, key: str) -> bool:
         """Whether a formula begins on the next line. Its leading `- ` is then a minus, not the bullet of a list."""

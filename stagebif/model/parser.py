@@ -48,11 +48,18 @@ _LEVELS = {
 }
 _HABITS = {
     rf"[,;]? ?{NAME} ?(?::|=(?!=))": "Give each name a line of its own",
-    r"(?:;|//|%) ?[^\W\d]": "Begin a comment with a space and #, and put a unit under `unit`",
+    r"(?:; ?%|;|//|%) ?[^\W\d]": "Begin a comment with a space and #, and put a unit under `unit`",
     r"\.[*/^]": "Write * / and ^ without the point",
     r"\.\.\.": "To go on in the next line, just indent it deeper",
     rf"\.{NAME}\(": "Write a function by its bare name, as in exp(x)",
-    r"(?:if|then)\b|\?": "Write if(condition, a, b)",
+    rf"(?!\.(?i:nan|inf)\b)[.$]{NAME}": "A name cannot hold a point or a $: write r_max for r.max, and r for p$r",
+    r"&": "Write `and` between conditions",
+    r"[!~](?!=)": "Write not(condition)",
+    r"~=": "Write != for 'is not equal to'",
+    r"@": "Write a function under `functions`, as in `f(x): x/(1 + x)`",
+    r"\\\[": "Write the letter itself, or its plain name, as in alpha",
+    r"\"[^\W\d]": "Write the name alone, without quotes or the vector that holds it",
+    r"(?:if|then)\b|\?|.*\belse\b|,.*\}\}": "Write if(condition, a, b)",
     r", ?[^\W\d]": "Give one expression at a time",
     r"'[0-9]": "Write the number without thousands separators",
 }
@@ -61,7 +68,7 @@ _REMEDIES = {
     ",": "Write a decimal number with a point, not a comma, and without thousands separators",
     "=": "Give only the right-hand side; to compare, write ==",
     "%": "Write a percentage as a fraction, and a remainder as mod(a, b)",
-    "|": "Write abs(x) for an absolute value",
+    "|": "Write abs(x) for an absolute value, and `or` between conditions",
     "'": "A derivative cannot be used in an expression; name its right-hand side under `definitions`",
     "\\": "Write plain names and signs, not LaTeX",
     ".": "Write a finite number such as 0.5 or 1e-3, and a product with *",
@@ -247,6 +254,8 @@ class _Parser:
         sign = f"'{self.token}'" if self.token.isprintable() else f"character U+{ord(self.token):04X}"
         if self.token in _CLOSERS.values() and after_value:
             return InputError(f"The {sign} in `{near}` has no opening bracket to match", "Check the brackets")
+        if self.token == "^" and self.previous and self.previous[0] == "*":
+            return InputError(f"Unexpected '*^' in `{near}`", "Write a power of ten as in 1.5e-3")
         if not after_value and self.token in (*_LEVELS, *_CLOSERS.values(), "^", "**", ","):
             return InputError(f"A value is missing before {sign} in `{near}`", "Add it, or remove the sign")
         remedy = _REMEDIES.get(self.token, "An expression holds numbers, names, functions, brackets and + - * / ^")

@@ -10,12 +10,13 @@ from stagebif.errors import InputError
 from stagebif.model import limits
 from stagebif.model.document import Node, fault_under, nearest, placed, shortened
 from stagebif.model.expression import OPERATIONS, TIME, Expr, apply, evaluate, named, names_in, number, total
-from stagebif.model.functions import BUILTINS, COMPARISONS
-from stagebif.model.misspelling import as_product, remedy_for_unknown
+from stagebif.model.functions import BUILTINS, COMPARISONS, builtin_named
+from stagebif.model.misspelling import FOREIGN_ARGUMENTS, FOREIGN_FUNCTIONS, as_product, remedy_for_unknown
 from stagebif.model.parser import Syntax, canonical, parse
 
 _OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 _CONSTANTS = {"t": named(TIME), **dict.fromkeys(("pi", "Pi", "PI", "π"), number(math.pi))}
+_NO_VECTORS = "Write each variable and parameter by its own name, or declare an indexed one such as y[1..3]"
 _WHOLE = 1e-9  # an index such as 0.1*30 misses its whole number by rounding
 _OPEN_DEFINITIONS = 12  # a longer chain is resumed from its far end, to spare Python's stack
 
@@ -64,7 +65,7 @@ def member_name(family: str, indices: Iterable[int]) -> str:
 def constant(text: str) -> float:
     """The finite value of text such as `1e-3` or `1/3`."""
     syntax = parse(text)
-    if unknown := sorted(name for name in syntax.names if name not in _CONSTANTS and name.lower() not in BUILTINS):
+    if unknown := sorted(name for name in syntax.names if name not in _CONSTANTS and not builtin_named(name)):
         raise InputError(f"'{shortened(unknown[0])}' is not a number", "Write a finite number such as 0.5, 1e-3 or 1/3")
     tree = Scope().expand(Formula(syntax, Node("")))
     if not math.isfinite(tree.value):
@@ -179,7 +180,7 @@ class Scope:
     def _size(self, syntax: Syntax) -> int:
         if syntax not in self._sizes:
             size = 1 + sum(map(self._size, syntax.args))
-            if syntax.kind == "call" and self.functions and (name := self._function_name(syntax.name)):
+            if syntax.kind in ("call", "member") and self.functions and (name := self._function_name(syntax.name)):
                 if name in self._calling:
                     raise self._circle([*self._calling, name], self.functions[name].place)
                 self._calling.append(name)
@@ -264,9 +265,15 @@ class Scope:
     def _member(self, syntax: Syntax, frame: _Frame) -> Expr:
         family = self.spelling(syntax.name)
         if family not in self.families:
-            if family in self.trees or family in self.definitions or self._is_bound(family, frame):
+            is_value = family in self.trees or family in self.definitions or self._is_bound(family, frame)
+            if is_value and not (len(syntax.args) == 1 and self._is_time(syntax.args[0], family, frame)):
                 raise InputError(f"'{family}' is not indexed", f"To multiply, write {family}*[...]")
-            raise InputError(f"Unknown indexed name '{shortened(family)}'", nearest(family, self.families))
+            if is_value or family in self.functions or builtin_named(family):  # Mathematica's N[t] and Exp[x]
+                return self._call(syntax, frame)
+            remedy = FOREIGN_FUNCTIONS.get(
+                family.lower(), nearest(family, self.families) if self.families else _NO_VECTORS
+            )
+            raise InputError(f"Unknown indexed name '{shortened(family)}'", remedy)
         name = member_name(family, [self._whole(self._expand(arg, frame)) for arg in syntax.args])
         if tree := self.trees.get(name) or self._declared(name):
             return tree
@@ -299,21 +306,32 @@ class Scope:
             return self._called_value(name, args[0], frame)
         if name.lower() == "sum":
             return self._sum(args, frame)
-        builtin = BUILTINS.get(name) or BUILTINS.get(canonical(name).lower())
+        builtin = BUILTINS.get(name) or builtin_named(canonical(name))
         if not builtin:
-            if product := as_product(name, {*self.trees, *self.definitions}):
-                raise InputError(f"Unknown function '{shortened(name)}'", f"To multiply, write {product}*(...)")
-            raise InputError(
-                f"Unknown function '{shortened(name)}'", nearest(name, [*self.functions, *BUILTINS, "sum"])
-            )
+            raise InputError(f"Unknown function '{shortened(name)}'", self._remedy_for_function(name, args))
         _require_count(name, builtin.arguments, len(args))
         if builtin is BUILTINS["if"] and (condition := self._expand(args[0], frame)).op == "num":
             return self._expand(args[1] if condition.value else args[2], frame)
         return builtin.build(*[self._expand(arg, frame) for arg in args])
 
+    def _remedy_for_function(self, name: str, args: Sequence[Syntax]) -> str:
+        if name in self.families:
+            return f"Write an index in square brackets, as in {name}[1]"
+        if product := as_product(name, {*self.trees, *self.definitions}):
+            return f"To multiply, write {product}*(...)"
+        if name.lower() in FOREIGN_FUNCTIONS:
+            return FOREIGN_FUNCTIONS[name.lower()]
+        near = nearest(name, [*self.functions, *BUILTINS, "sum"])
+        is_element = len(args) == 1 and args[0].kind == "number" and args[0].name.isdigit()
+        return _NO_VECTORS if is_element and not near.endswith("?") else near
+
+    def _is_time(self, arg: Syntax, name: str, frame: _Frame) -> bool:
+        """Whether the argument of a variable or definition holds the time."""
+        return "t" in arg.names and self._expand(Syntax("name", "t"), frame).name == TIME and name not in self.values
+
     def _called_value(self, name: str, arg: Syntax, frame: _Frame) -> Expr:
         """`N(t)` is N, as papers write it. Anything else in the brackets is a delay or a product."""
-        timed = "t" in arg.names and self._expand(Syntax("name", "t"), frame).name == TIME and name not in self.values
+        timed = self._is_time(arg, name, frame)
         if timed and arg.kind == "name":
             return self._expand(Syntax("name", name), frame)
         remedy = f"To multiply, write {name}*(...)" + ("; delays are not supported" if timed else "")
@@ -390,4 +408,5 @@ def _require_within_limit(terms: float) -> None:
 def _require_count(name: str, wanted: int | None, given: int) -> None:
     if given != wanted and (wanted is not None or given < 2):
         count = "2 or more arguments" if wanted is None else f"{wanted} argument{'s' * (wanted != 1)}"
-        raise InputError(f"'{name}' takes {count}, not {given}", "Check its commas and brackets")
+        remedy = FOREIGN_ARGUMENTS.get(name.lower(), "") if given == 2 else ""
+        raise InputError(f"'{name}' takes {count}, not {given}", remedy or "Check its commas and brackets")
