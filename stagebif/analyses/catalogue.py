@@ -31,13 +31,22 @@ class Analysis:
         """The names that the user put on the axes."""
         return tuple(options[option.name] for option in self.options if option.axis and options.get(option.name))
 
+    def parameter_axes(self, options: Mapping[str, Any]) -> tuple[str, ...]:
+        """The keywords, among those given, that put a parameter on an axis."""
+        axes = () if self.command == "phase" else (option.name for option in self.options if option.axis)
+        return tuple(name for name in axes if name in options)
+
     def run(self, model: Model, options: Mapping[str, Any], progress: Progress = silent) -> Outcome:
         """`options` are as `resolve` returns them."""
+        from stagebif.analyses.preparation import prepare
+
+        ready = prepare(self, model, options)
         module, _, name = self.function.partition(".")
-        outcome: Outcome = getattr(import_module(f"stagebif.analyses.{module}"), name)(
-            model, **options, progress=progress
-        )
-        return outcome
+        function = getattr(import_module(f"stagebif.analyses.{module}"), name)
+        spent = {option.name: options[option.name] for option in PREPARING_OPTIONS if option.name in options}
+        keywords = {key: value for key, value in ready.options.items() if key not in spent}
+        outcome: Outcome = function(ready.model, **keywords, progress=progress)
+        return replace(outcome, options={**outcome.options, **spent}, notes=(*ready.notes, *outcome.notes))
 
 
 MODEL_OPTIONS = (
@@ -47,6 +56,13 @@ MODEL_OPTIONS = (
     Option("without", "--without", "text", "SPECIES", "Leave a species out, of the stability test too.", repeats=True),
 )
 """The keywords of `load_model`."""
+
+_NONNEGATIVE = Option("nonnegative", "--nonnegative", "flag", "", "Give `min: 0` to every variable without a `min`.")
+PREPARING_OPTIONS = (
+    _NONNEGATIVE,
+    Option("freeze_time", "--freeze-time", "number", "T", "Hold t at T, with the parameters as events have left them."),
+)
+"""They act on the model before an analysis starts, and are no keywords of its function."""
 
 PICTURE_OPTIONS = (
     Option(
@@ -91,7 +107,14 @@ _SIMULATE = Analysis(
         Option("t_end", "--t-end", "number", "T", "When to stop."),
         Option("at", "--at", "number", "T", "Write a row at exactly this time.", repeats=True),
         Option("start_at", "--start-at", "text", "COMMUNITY", "Start at this community's equilibrium."),
-        Option("events", "--event", "text", '"[every] T: X=V"', "Set a variable, parameter or species.", repeats=True),
+        Option(
+            "events",
+            "--event",
+            "text",
+            '"WHEN: X=V"',
+            'Set a variable, parameter or species. WHEN is a time, "every T" or "when CONDITION".',
+            repeats=True,
+        ),
         Option(
             "noise",
             "--noise",
@@ -103,6 +126,7 @@ _SIMULATE = Analysis(
         Option("seed", "--seed", "count", "N", "The seed of the noise (0)."),
         Option("replicates", "--replicates", "count", "N", "How many runs, each with its own noise (1)."),
         Option("invaders", "--invader", "text", "SPECIES", "Keep it absent and measure its growth rate.", repeats=True),
+        _NONNEGATIVE,
     ),
     ("trajectory",),
 )
@@ -111,7 +135,7 @@ _EQUILIBRIA = Analysis(
     "equilibria.equilibria",
     "Find every equilibrium, with its stability and who can invade it.",
     "model1.yaml --set dPA=2",
-    (_PROVE, _PROVE_SECONDS),
+    (_PROVE, _PROVE_SECONDS, *PREPARING_OPTIONS),
     ("equilibria", "eigenvalues"),
 )
 _CONTINUE = Analysis(
@@ -120,7 +144,15 @@ _CONTINUE = Analysis(
     "Draw the complete diagram in one parameter.",
     "model1.yaml --param dPA",
     (
-        Option("param", "--param", "text", "P", "The parameter to vary.", axis=True, required=True),
+        Option(
+            "param",
+            "--param",
+            "text",
+            "P",
+            "The parameter to vary, or a variable for the total that it sets.",
+            axis=True,
+            required=True,
+        ),
         Option("range", "--range", "pair", "LO HI", "Its range, in place of the model's."),
         Option("log", "--log", "switch", "", "A logarithmic or linear axis, in place of the model's scale."),
         Option("method", "--method", "choice", "", "Natural continuation stops at folds.", ("arclength", "natural")),
@@ -132,6 +164,7 @@ _CONTINUE = Analysis(
         _ELASTICITIES,
         _PROVE,
         _PROVE_SECONDS,
+        *PREPARING_OPTIONS,
     ),
     ("branches", "points"),
 )
@@ -150,6 +183,7 @@ _DIAGRAM = Analysis(
         _FACILITATION,
         _CYCLES,
         _ELASTICITIES,
+        *PREPARING_OPTIONS,
     ),
     ("regions", "curves", "points"),
 )
@@ -168,6 +202,7 @@ _PHASE = Analysis(
         Option("marks", "--mark", "number", "T", "Mark this time on each trajectory.", repeats=True),
         Option("nullclines", "--nullcline", "text", "VAR", "Draw only this variable's nullclines.", repeats=True),
         Option("arrows", "--arrows", "choice", "", "How to show the flow.", ("flow", "sectors", "none")),
+        *PREPARING_OPTIONS,
     ),
     ("equilibria",),
 )
@@ -176,13 +211,19 @@ _ASSEMBLY = Analysis(
     "assembly.assembly",
     "Find which species invades which community, and where that leads.",
     "fourstage.yaml",
-    (),
+    PREPARING_OPTIONS,
     ("transitions", "states"),
 )
 
 ANALYSES = {analysis.command: analysis for analysis in (_SIMULATE, _EQUILIBRIA, _CONTINUE, _DIAGRAM, _PHASE, _ASSEMBLY)}
 
 _DIAGRAM_AS_CONTINUE = {"x": "param", "x_range": "range", "log_x": "log"}
+
+
+def preparation_names(options: Mapping[str, Any]) -> list[str]:
+    """For the name of a result folder, a word for each of `PREPARING_OPTIONS` that was given."""
+    frozen = [f"t={options['freeze_time']:.15g}"] if "freeze_time" in options else []
+    return frozen + ["nonnegative"] * bool(options.get("nonnegative"))
 
 
 def resolve(command: str, given: Mapping[str, Any]) -> tuple[Analysis, dict[str, Any]]:

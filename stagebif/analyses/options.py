@@ -106,10 +106,9 @@ def _entries(given: Any) -> list[Any]:
 
 
 def _boolean(given: Any) -> bool:
-    meaning = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
-    if str(given).lower() not in meaning:
-        raise InputError(f"'{given}' is neither true nor false", "Write one of those")
-    return meaning[str(given).lower()]
+    from stagebif.model.document import boolean
+
+    return boolean(given)
 
 
 def _text(given: Any) -> str:

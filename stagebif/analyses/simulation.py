@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.dynamics.events import Event, read_events
-from stagebif.dynamics.experiment import Record, agenda, conduct
+from stagebif.dynamics.events import adds_to
+from stagebif.dynamics.experiment import Record, conduct
 from stagebif.dynamics.flow import TIGHT, Flow, Run
 from stagebif.dynamics.horizon import check_times, default_end
+from stagebif.dynamics.instructions import Schedule, round_time, schedule_of
 from stagebif.dynamics.noise import Noise, read_noise
 from stagebif.dynamics.state import Path
 from stagebif.errors import InputError, suggest
-from stagebif.model.spec import Model, Species
+from stagebif.model.events import read_events
+from stagebif.model.initial_parameters import has_initial_parameter
+from stagebif.model.loading import with_own_values
+from stagebif.model.spec import Event, Model, Species
+from stagebif.model.timeless import depends_on_time, without_idle_time
 from stagebif.outcome import Outcome, Table
 from stagebif.progress import Progress, part_of, silent
 
@@ -42,7 +49,10 @@ def simulation(
     progress: Progress = silent,
 ) -> Outcome:
     """Integrate the model from t = 0. docs/simulation.md gives the forms of `events` and `noise`."""
-    happenings = [event for text in events for event in read_events(model, text)]
+    model = with_own_values(model, [*model.events, *read_events(model, events)])
+    happenings = (*model.events, *_typed_events(model, events))
+    eventful = replace(model, events=happenings)
+    schedules = {event: schedule for event in happenings if (schedule := schedule_of(event, model))}
     noises = [each for text in noise for each in read_noise(model, text)]
     check_times(t_end, at, "--at")
     _check_noise(model, noises, seed, replicates)
@@ -50,21 +60,23 @@ def simulation(
     rare = _invaders(model, start, invaders, happenings, unasked=bool(noises))
     start[[stage for species in rare for stage in species.stages]] = 0
     if t_end is None:
-        t_end, reason = default_end(model, start, happenings, noises)
+        t_end, reason = default_end(eventful, start, noises)
         t_end, reason = max((t_end, reason), (max(at, default=0), "the last time asked for"))
         notes.append(f"Simulated to t = {t_end:g}, {reason}. Choose another end with --t-end.")
     _check_size(model, t_end, noises, replicates)
 
-    flow = Flow(model, _NOISY if noises else TIGHT, rare)
-    batches = np.linspace(_BURN_IN * t_end, t_end, _BATCHES + 1) if rare else np.empty(0)
+    flow = Flow(eventful, _NOISY if noises else TIGHT, rare)
+    batches = _batches(t_end, [*schedules.values()]) if rare else np.empty(0)
     records = []
     for number in range(replicates):
         run = Run(flow, start, float(t_end), progress=part_of(progress, number / replicates, 1 / replicates))
         records.append(conduct(run, happenings, noises, [*map(float, at), *batches], (seed, number)))
         notes += [f"Replicate {number + 1}: {note}" if replicates > 1 else note for note in _remarks(run, records[-1])]
-    notes += [f"The event '{e.text}' is due after the end." for e in happenings if e.schedule.first > t_end]
+    notes += [f"The event '{e.text}' is due after the end." for e, when in schedules.items() if when.first > t_end]
+    notes += _never_fired(happenings, records)
 
-    changed = {model.parameter_index(e.target) for e in happenings if not e.columns} | {n.parameter for n in noises}
+    changed = {model.parameter_index(each.target) for e in happenings for each in e.changes if not each.columns}
+    changed |= {each.parameter for each in noises}
     tables = {"trajectory": _trajectory(model, records, sorted(changed), numbered=bool(noises))}
     summary = [_survivors(model, records[0].path)] if model.species and replicates == 1 else []
     if rare:
@@ -74,11 +86,22 @@ def simulation(
     options = {"t_end": float(t_end), "at": list(map(float, at)), "start_at": start_at, "events": list(events)}
     options |= {"noise": list(noise), "seed": seed, "replicates": replicates, "invaders": list(invaders)}
     details = {
-        "events": _listed(happenings, records[0].path.t[-1]),
+        "events": _listed(records[0]),
         "stopped": stop and {"t": stop.t, "reason": stop.reason},
         "summary": summary,
     }
     return Outcome("simulate", model, options, tables, "incomplete" if stop else "searched", tuple(notes), details)
+
+
+def _typed_events(model: Model, texts: Sequence[str]) -> list[Event]:
+    """The file's own events leave alone a species that is left out. To type one that adds it is a slip."""
+    events = read_events(model, texts)
+    for species in model.species:
+        for event in events if species.excluded else ():
+            if any(adds_to(species, change, model) for change in event.changes):
+                cause = f"In the event '{event.text}': {species.name} was left out with --without"
+                raise InputError(cause, "Start it at zero with --init instead")
+    return events
 
 
 def _check_noise(model: Model, noises: Sequence[Noise], seed: int, replicates: int) -> None:
@@ -106,9 +129,11 @@ def species_in(model: Model, community: str) -> list[bool]:
 
 def _equilibrium_start(model: Model, community: str) -> tuple[Floats, list[str]]:
     from stagebif.analyses.equilibria import equilibria
+    from stagebif.analyses.freezing import frozen
 
     present = species_in(model, community)
-    table, wanted = equilibria(model).tables["equilibria"], model.community(present)
+    at_start = frozen(replace(model, events=()), 0.0)[0]
+    table, wanted = equilibria(at_start).tables["equilibria"], model.community(present)
     if not len(rows := np.flatnonzero(table.own("community") == wanted)):
         remedy = suggest("", dict.fromkeys(table.own("community").tolist()))
         raise InputError(f"The community {wanted or 'none'} has no equilibrium at these parameter values", remedy)
@@ -122,10 +147,17 @@ def _equilibrium_start(model: Model, community: str) -> tuple[Floats, list[str]]
             f"The start is the {'stable' if len(stable) else 'unstable'} equilibrium of {wanted or 'the model'}"
             + (f" nearest to the initial state, one of {len(candidates)}." if len(candidates) > 1 else ".")
         )
+    if depends_on_time(without_idle_time(model)):
+        notes.append("The start is an equilibrium of the equations as they are at t = 0.")
     absent = {
         stage for species, here in zip(model.species, present, strict=True) if not here for stage in species.stages
     }
-    given = [index for index, name in enumerate(model.variable_names) if name in model.overrides.initial]
+    varied = (each for each in model.variables if has_initial_parameter(each))
+    typed = {
+        *model.overrides.initial,
+        *(each.name for each in varied if each.initial.name in model.overrides.parameters),
+    }
+    given = [index for index, name in enumerate(model.variable_names) if name in typed]
     newcomers = [index for index in given if index in absent]
     state[newcomers] = start[newcomers]
     if replaced := [model.variable_names[index] for index in given if index not in absent]:
@@ -137,16 +169,34 @@ def _invaders(
     model: Model, start: Floats, named: Sequence[str], events: Sequence[Event], unasked: bool
 ) -> list[Species]:
     """Those named; or, if wanted `unasked`, each species that is absent throughout."""
-    introduced = {column for event in events if event.value.value != 0 for column in event.columns}
+    changes = [change for event in events for change in event.changes]
+    introduced = [species for species in model.species if any(adds_to(species, each, model) for each in changes)]
     invaders = [model.species[index] for index in sorted({model.species_index(name) for name in named})]
     for species in invaders:
-        if introduced & set(species.stages):
+        if species in introduced:
             cause = f"An event adds {species.name}, which must stay absent for its invasion rate to be measured"
             raise InputError(cause, "Leave out the event or the --invader")
     if invaders or not unasked:
         return invaders
     absent = [each for each in model.species if not (each.excluded or start[list(each.stages)].any())]
-    return [species for species in absent if not introduced & set(species.stages)]
+    return [species for species in absent if species not in introduced]
+
+
+def _batches(end: float, schedules: Sequence[Schedule]) -> Floats:
+    """The times between which an invasion rate is measured: whole periods of a repeated event, where they fit."""
+    length = (1 - _BURN_IN) * end / _BATCHES
+    period = max((each.period for each in schedules if each.period and each.period <= length), default=0.0)
+    if not period:
+        return np.linspace(_BURN_IN * end, end, _BATCHES + 1)
+    length = period * math.floor(length / period + 1e-9)
+    return np.array([*(round_time(end - k * length) for k in range(_BATCHES, 0, -1)), end])
+
+
+def _never_fired(events: Sequence[Event], records: Sequence[Record]) -> list[str]:
+    fired = {firing.event for record in records for firing in record.firings}
+    idle = [event for event in events if event.condition and event not in fired]
+    others = f", nor do {len(idle) - 1} more" * (len(idle) > 1)
+    return [f"The event '{event.text}' never fires in this run{others}." for event in idle[:1]]
 
 
 def _remarks(run: Run, record: Record) -> list[str]:
@@ -196,9 +246,14 @@ def _invasion(flow: Flow, records: Sequence[Record], batches: Floats) -> Table:
     return Table.of(own | {name: [value] * len(rates) for name, value in same.items()}, {}, {})
 
 
-def _listed(events: Sequence[Event], end: float) -> list[dict[str, Any]]:
-    applied = [(t, event) for t, due in agenda(events, end).items() for event in due][:_EVENTS_LISTED]
-    return [{"t": t, "text": e.text, "target": e.target, "repeated": bool(e.schedule.period)} for t, e in applied]
+def _listed(record: Record) -> list[dict[str, Any]]:
+    counts = Counter(firing.event for firing in record.firings)
+    listed = []
+    for firing in record.firings[:_EVENTS_LISTED]:
+        event = firing.event
+        repeated = bool(event.timing.period) if event.timing else counts[event] > 1
+        listed += [{"t": firing.t, "text": c.text, "target": c.target, "repeated": repeated} for c in event.changes]
+    return listed[:_EVENTS_LISTED]
 
 
 def _survivors(model: Model, path: Path) -> str:

@@ -47,14 +47,21 @@ def simulate(
     seed: int | None = None,
     replicates: int | None = None,
     invaders: Sequence[str] = (),
+    nonnegative: bool = False,
     progress: Progress = silent,
 ) -> Result:
-    """Follow the model through time. An event reads like `"10: A=0.5*A"` or `"every 5: K=2"`."""
+    """Follow the model through time. An event reads like `"10: A=0.5*A"`, `"every 5: K=2"` or `"when A > 1: A=0"`."""
     return _call("simulate", locals())
 
 
 def equilibria(
-    model: Source, *, prove: bool = False, prove_seconds: float | None = None, progress: Progress = silent
+    model: Source,
+    *,
+    prove: bool = False,
+    prove_seconds: float | None = None,
+    nonnegative: bool = False,
+    freeze_time: float | None = None,
+    progress: Progress = silent,
 ) -> Result:
     """Find every equilibrium, with its eigenvalues, stability and invasion rates."""
     return _call("equilibria", locals())
@@ -75,6 +82,8 @@ def continuation(
     elasticities: bool = False,
     prove: bool = False,
     prove_seconds: float | None = None,
+    nonnegative: bool = False,
+    freeze_time: float | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Find every branch of equilibria in one parameter, and the special points on them."""
@@ -93,6 +102,8 @@ def diagram(
     facilitation: Sequence[str] = (),
     cycles: bool = False,
     elasticities: bool = False,
+    nonnegative: bool = False,
+    freeze_time: float | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Map the plane of two parameters: curves, points and labelled regions. Without `y` it is `continuation`."""
@@ -111,12 +122,16 @@ def phase(
     marks: Sequence[float] = (),
     nullclines: Sequence[str] = (),
     arrows: Literal["flow", "sectors", "none"] = "flow",
+    nonnegative: bool = False,
+    freeze_time: float | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Find nullclines, equilibria, separatrices and trajectories in the plane of two variables."""
     return _call("phase", locals())
 
 
-def assembly(model: Source, *, progress: Progress = silent) -> Result:
+def assembly(
+    model: Source, *, nonnegative: bool = False, freeze_time: float | None = None, progress: Progress = silent
+) -> Result:
     """Find which species invades which community, which removals bring others down, and where each leads."""
     return _call("assembly", locals())

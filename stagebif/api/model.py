@@ -21,7 +21,7 @@ class Model:
     """
 
     def __init__(self, understood: spec.Model) -> None:
-        self._spec = understood
+        self._spec = understood.original or understood
 
     @property
     def name(self) -> str:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from stagebif.analyses.catalogue import FORMATS, MODEL_OPTIONS, PICTURE_OPTIONS, Analysis, resolve
+from stagebif.analyses.catalogue import FORMATS, MODEL_OPTIONS, PICTURE_OPTIONS, Analysis, preparation_names, resolve
 from stagebif.cli.flags import Command, flags, model_argument, shared_sections, taken
 from stagebif.cli.process import Process
 from stagebif.cli.screen import Screen
@@ -52,6 +52,7 @@ def _start(command: str, /, no_plot: bool, jobs: int | None, **given: Any) -> No
 
 
 def _run(job: _Job, screen: Screen, process: Process, order: Order) -> None:
+    from stagebif.analyses.preparation import prepare
     from stagebif.api.functions import analyse
     from stagebif.api.model import load_model
     from stagebif.model.loading import parse_in
@@ -64,9 +65,10 @@ def _run(job: _Job, screen: Screen, process: Process, order: Order) -> None:
     screen.show([heading(model._spec)])
     screen.warn_if_quiet(model._spec.warnings)
     if job.picture or "html" in job.formats:
-        checked_options(model._spec, job.picture, job.formats)
-    for expression in job.picture.get("show", ()):
-        parse_in(model._spec, expression, time=job.analysis.command == "simulate")
+        ready = prepare(job.analysis, model._spec, job.options).model
+        checked_options(ready, job.picture, job.formats)
+        for expression in job.picture.get("show", ()):
+            parse_in(ready, expression, time=job.analysis.command == "simulate")
     folder = _checked_folder(job, model._spec)
     with screen.progress() as progress:
         outcome = analyse(job.analysis.command, model, job.options, process.watching(progress))._outcome
@@ -81,7 +83,8 @@ def _checked_folder(job: _Job, model: Model) -> Path:
     from stagebif.report.naming import change_names, default_folder
 
     analysis = job.analysis
-    default = default_folder(model, analysis.command, analysis.axes(job.options), change_names(**job.overrides))
+    changes = [*change_names(**job.overrides), *preparation_names(job.options)]
+    default = default_folder(model, analysis.command, analysis.axes(job.options), changes)
     folder = job.out.expanduser() if job.out else default
     pictures = [f"{analysis.command}.{ending}" for ending in job.formats]
     check_folder(folder, [f"{table}.csv" for table in analysis.tables] + pictures)

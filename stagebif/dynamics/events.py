@@ -1,124 +1,156 @@
-"""Events: `T: X=V` and `every T: X=V`, read from text and applied to a run."""
+"""What the changes of an event do to a run: to its parameters, its variables and the invaders that ride along."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.dynamics.flow import Run
-from stagebif.dynamics.instructions import Schedule, blamed, changeable_parameter, read_timed
-from stagebif.errors import InputError, suggest
-from stagebif.model.expression import TIME, Expr, evaluate, names_in
-from stagebif.model.loading import parse_in
-from stagebif.model.parser import canonical
-from stagebif.model.spec import Model
+from stagebif.dynamics.flow import Flow, Run
+from stagebif.dynamics.state import State
+from stagebif.errors import InputError
+from stagebif.model.expression import TIME, ZERO, Expr, evaluate, number, substitute
+from stagebif.model.percapita import per_capita, share_name
+from stagebif.model.spec import Change, Event, Model, Species
 
-_RARE = -200.0  # the log of a total below which a harvest is worked out in proportion, clear of underflow
-
-
-@dataclass(frozen=True)
-class Event:
-    schedule: Schedule
-    text: str
-    """The assignment, as typed."""
-    target: str
-    value: Expr
-    columns: tuple[int, ...]
-    """The variable, the stages of the species or the members of the indexed name; empty for a parameter."""
+_RARE = -200.0  # the log of a total below which a change is worked out per head, clear of underflow
+_RAREST = -690.0  # that a formula sees: its exponential is still a float
 
 
-def read_events(model: Model, text: str) -> list[Event]:
-    """One event for each assignment in the text."""
-    with blamed("event", text):
-        schedule, pairs = read_timed(model, text, f"10: {model.variable_names[0]}=0.5")
-        return [_event(model, schedule, target, value) for target, value in pairs]
+class Write(NamedTuple):
+    """A new value, as mantissa·exp(exponent), for columns of the state or, without any, for the change's parameter."""
+
+    change: Change
+    columns: Sequence[int]
+    mantissa: Floats | float
+    exponent: float = 0.0
 
 
-def _event(model: Model, schedule: Schedule, target: str, text: str) -> Event:
-    if target[-1] in "+-*/":  # as in A*=0.5
-        target, text = target[:-1].strip(), f"{target}({text})"
-    groups = _groups(model)
-    known = [*model.parameter_names, *groups]
-    if target not in known:
-        target = next((name for name in known if canonical(name) == canonical(target)), target)
-    value = parse_in(model, text, time=True)
-    if target in model.parameter_names or any(each.settable and each.name == target for each in model.definitions):
-        changeable_parameter(model, target)
-        return Event(schedule, f"{target}={text}", target, value, ())
-    if target not in groups:
-        defined = any(each.name == target for each in model.definitions)
-        cause = f"'{target}' is {'a definition, not a' if defined else 'no'} variable, parameter or species"
-        raise InputError(cause, suggest(target, [*groups, *model.parameter_names]))
-    columns = groups[target]
-    variable = model.variables[columns[0]]
-    if len(columns) > 1 and variable.minimum < 0:
-        remedy = f"Set its members one by one, as in {variable.name}=0, or give it `min: 0`"
-        raise InputError(f"{target} may be negative, so it cannot be scaled by its total", remedy)
-    if len(columns) > 1 and value.value != 0 and variable.name not in names_in([value]):
-        remedy = f"Set one stage, as in {variable.name}={text}, or scale them all, as in {target}=0.5*{target}"
-        raise InputError(f"{target} has several stages, and this does not say how much goes to each", remedy)
-    if value.value != 0 and any(each.excluded and columns[0] in each.stages for each in model.species):
-        raise InputError(f"{target} was left out with --without", "Start it at zero with --init instead")
-    if value.value < variable.minimum or value.value > variable.maximum:
-        side = f"below {variable.minimum:g}" if value.value < variable.minimum else f"above {variable.maximum:g}"
-        raise InputError(f"{target} cannot be {side}", "Give a value within its bounds")
-    return Event(schedule, f"{target}={text}", target, value, columns)
+def adds_to(species: Species, change: Change, model: Model) -> bool:
+    """Whether the change can bring the species back from absence, as an inoculum does and a harvest does not."""
+    if not set(change.columns) & set(species.stages):
+        return False
+    known = {name: number(value) for name, value in model.parameter_values.items()}
+    known |= {model.variable_names[stage]: ZERO for stage in species.stages}
+    return substitute([change.value], known)[0].value != 0
 
 
-def _groups(model: Model) -> dict[str, tuple[int, ...]]:
-    """The columns of each species, indexed name and variable. Where names clash, the last of those wins."""
-    families: dict[str, list[int]] = {}
-    for column, variable in enumerate(model.variables):
-        if variable.family:
-            families.setdefault(variable.family, []).append(column)
-    groups = {each.name: each.stages for each in model.species}
-    groups |= {name: tuple(columns) for name, columns in families.items()}
-    return groups | {name: (column,) for name, column in model.variable_positions.items()}
-
-
-def apply_event(event: Event, run: Run) -> None:
+def present_values(run: Run) -> dict[str, float]:
     model = run.flow.model
-    value = _value(event, run, run.state.values)
+    known = dict(zip(model.variable_names, run.state.values.tolist(), strict=False))
+    return known | dict(zip(model.parameter_names, run.values.tolist(), strict=True)) | {TIME: run.t}
+
+
+class Effects:
+    """Works out and makes the changes of events."""
+
+    def __init__(self, flow: Flow) -> None:
+        self._model, self._populations = flow.model, flow.populations
+        self._riders = list(zip(flow.invaders, flow.invader_columns, strict=True))
+        self._staged = {stage for species in flow.model.species for stage in species.stages}
+        self._excluded = {stage for species in flow.model.species if species.excluded for stage in species.stages}
+        self._per_head: dict[tuple[Change, Species], Expr | None] = {}
+
+    def prepared(self, event: Event, run: Run) -> list[Write]:
+        """All its changes, from the present state."""
+        return [write for change in event.changes for write in self._writes(change, event, run)]
+
+    def execute(self, event: Event, run: Run, prepared: Sequence[Write] | None = None) -> None:
+        before = run.state
+        if event.values == "in turn":
+            for change in event.changes:
+                self._make(self._writes(change, event, run), run)
+        else:
+            self._make(self.prepared(event, run) if prepared is None else prepared, run)
+        for species, columns in self._riders:
+            if run.state.log_total(columns) == -math.inf:
+                _note(run, event.text, f"removes all of {species.name}. Its invasion rate leaves that out")
+                run.state = run.state.changed(columns, before.mantissa[columns], before.exponent[columns])
+
+    def _make(self, writes: Sequence[Write], run: Run) -> None:
+        for change, columns, mantissa, exponent in writes:
+            if columns:
+                run.state = run.state.changed(columns, mantissa, exponent)
+            else:
+                run.values[self._model.parameter_positions[change.target]] = mantissa
+
+    def _writes(self, change: Change, event: Event, run: Run) -> list[Write]:
+        if change.columns and self._excluded.issuperset(change.columns):
+            return []
+        known = present_values(run)
+        for species, columns in self._riders:
+            if set(species.stages).issuperset(change.columns) and change.columns:
+                return self._on_rider(change, species, columns, run, known)
+        size, exponent = self._in_proportion(change, run, known) or (evaluate([change.value], known)[0], 0.0)
+        _require_finite(size, change, run)
+        if not change.columns:
+            return [Write(change, (), size)]
+        if event.clip or change.columns[0] in self._staged:
+            size, exponent = self._bounded(change, size, exponent, run)
+        if len(change.columns) > 1 and size and run.state.log_total(change.columns) == -math.inf:
+            cause = f"At t = {run.t:g} the event '{change.text}' finds {change.target} absent, with no stages to scale"
+            raise InputError(cause, f"Set one stage, such as {self._model.variable_names[change.columns[0]]}")
+        return [Write(change, change.columns, size * _shares(run.state, change.columns), exponent)]
+
+    def _bounded(self, change: Change, size: float, exponent: float, run: Run) -> tuple[float, float]:
+        variable = self._model.variables[change.columns[0]]
+        bounded = max(size, 0.0) if len(change.columns) > 1 else min(max(size, variable.minimum), variable.maximum)
+        if bounded == size or (exponent and size > 0):
+            return size, exponent
+        _note(run, change.text, f"went past the bound {bounded:g} and was held to it")
+        return bounded, 0.0
+
+    def _on_rider(
+        self, change: Change, species: Species, columns: Sequence[int], run: Run, known: dict[str, float]
+    ) -> list[Write]:
+        """An invader is too rare to act on anything, itself included, so the change is linear in it."""
+        if (whole := float(run.state.log_total(columns))) == -math.inf:
+            return []
+        rate = self._rate_per_head(change, species, _shares(run.state, columns), _RAREST, known)
+        _require_finite(math.nan if rate is None else rate, change, run)
+        own = [columns[species.stages.index(stage)] for stage in change.columns]
+        return [Write(change, own, max(rate or 0.0, 0.0) * _shares(run.state, own), whole)]
+
+    def _in_proportion(self, change: Change, run: Run, known: dict[str, float]) -> tuple[float, float] | None:
+        """The new value as a mantissa and an exponent, if its population is very rare and the value goes with it."""
+        member = next((each for each in self._populations if set(change.columns[:1]) & set(each.stages)), None)
+        if not member or not -math.inf < (whole := float(run.state.log_total(member.stages))) < _RARE:
+            return None
+        sign = float(np.sign(run.state.mantissa[list(member.stages)].sum()))
+        rate = self._rate_per_head(change, member, _shares(run.state, member.stages), whole, known, sign)
+        return None if rate is None else (sign * rate, whole)
+
+    def _rate_per_head(
+        self, change: Change, member: Species, shares: Floats, log: float, known: dict[str, float], sign: float = 1.0
+    ) -> float | None:
+        """The value over the population's total; None if it does not vanish with the total."""
+        model = self._model
+        if (change, member) not in self._per_head:
+            trees = [change.value] * len(model.variables)
+            vanishes = not adds_to(member, change, model)
+            self._per_head[change, member] = per_capita(model, member, trees)[0] if vanishes else None
+        if (tree := self._per_head[change, member]) is None:
+            return None
+        size, names = sign * math.exp(max(log, _RAREST)), [model.variable_names[stage] for stage in member.stages]
+        for name, share in zip(names, shares.tolist(), strict=True):
+            known = known | {name: size * share, share_name(name): share}
+        return evaluate([tree], known)[0]
+
+
+def _shares(state: State, columns: Sequence[int]) -> Floats:
+    if len(columns) == 1 or (whole := state.log_total(columns)) == -math.inf:
+        return np.full(len(columns), 1 / len(columns))
+    return np.exp(state.logs[list(columns)] - whole)
+
+
+def _require_finite(value: float, change: Change, run: Run) -> None:
     if not math.isfinite(value):
-        raise InputError(f"The event '{event.text}' has no finite value at t = {run.t:g}", "Check its expression")
-    if not event.columns:
-        run.values[model.parameter_index(event.target)] = value
-        return
-    variable, (size, exponent) = model.variables[event.columns[0]], _in_proportion(event, run) or (value, 0.0)
-    bounded = max(size, 0.0) if len(event.columns) > 1 else min(max(size, variable.minimum), variable.maximum)
-    if bounded != size and (not exponent or size < 0):
-        if not any(f"'{event.text}'" in note for note in run.notes):
-            run.notes.append(
-                f"At t = {run.t:g} the event '{event.text}' went past the bound {bounded:g} and was held to it."
-            )
-        size, exponent = bounded, 0.0
-    shares = np.ones(1)
-    if len(event.columns) > 1 and size:
-        if (whole := run.state.log_total(event.columns)) == -math.inf:
-            cause = f"At t = {run.t:g} the event '{event.text}' finds {event.target} absent, with no stages to scale"
-            raise InputError(cause, f"Set one stage, such as {variable.name}")
-        shares = np.exp(run.state.logs[list(event.columns)] - whole)
-    run.state = run.state.changed(event.columns, size * shares, exponent)
+        raise InputError(f"The event '{change.text}' has no finite value at t = {run.t:g}", "Check its expression")
 
 
-def _value(event: Event, run: Run, state: Floats) -> float:
-    model = run.flow.model
-    known = dict(zip(model.variable_names, state.tolist(), strict=False))
-    known |= {**dict(zip(model.parameter_names, run.values.tolist(), strict=True)), TIME: run.t}
-    return evaluate([event.value], known)[0]
-
-
-def _in_proportion(event: Event, run: Run) -> tuple[float, float] | None:
-    """The new value as a mantissa and an exponent, if its population is very rare and the value proportional to it."""
-    stages = next((list(each.stages) for each in run.flow.populations if event.columns[0] in each.stages), [])
-    if not stages or not -math.inf < (whole := float(run.state.log_total(stages))) < _RARE:
-        return None
-    shares, state = np.sign(run.state.mantissa[stages]) * np.exp(run.state.logs[stages] - whole), run.state.values
-    ratios = []
-    for size in (math.exp(_RARE), math.exp(_RARE - 1)):
-        state[stages] = size * shares
-        ratios.append(_value(event, run, state) / size)
-    return (ratios[0], whole) if math.isclose(*ratios) else None
+def _note(run: Run, text: str, what: str) -> None:
+    if not any(f"'{text}' {what}" in note for note in run.notes):
+        run.notes.append(f"At t = {run.t:g} the event '{text}' {what}.")

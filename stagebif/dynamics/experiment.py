@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.dynamics.events import Event, apply_event
 from stagebif.dynamics.flow import Run
+from stagebif.dynamics.instructions import schedule_of
 from stagebif.dynamics.noise import Noise
 from stagebif.dynamics.state import Path
+from stagebif.dynamics.triggers import Firing, Triggers
 from stagebif.model.batched import Batched
 from stagebif.model.invariance import ROUNDING, doubtful_stages, immigration_fault
-from stagebif.model.spec import Model
+from stagebif.model.spec import Event, Model
 from stagebif.model.symbolic import model_symbols, with_term_sizes
 
 _MANY_DRAWS = 1000  # from here on, a row at each draw is enough to draw the run
@@ -26,22 +28,22 @@ class Record:
     path: Path
     values: Floats
     """The parameters that hold from each row on."""
-
-
-def agenda(events: Sequence[Event], end: float) -> dict[float, list[Event]]:
-    """The events by their times, in order. Those that share a time keep the order in which they were given."""
-    due = defaultdict(list)
-    for event in events:
-        for t in event.schedule.times(end).tolist():
-            due[t].append(event)
-    return dict(sorted(due.items()))
+    firings: Sequence[Firing]
 
 
 def conduct(
-    run: Run, events: Sequence[Event], noises: Sequence[Noise], stops: Sequence[float], seed: Sequence[int]
+    run: Run,
+    events: Sequence[Event],
+    noises: Sequence[Noise],
+    stops: Sequence[float],
+    seed: Sequence[int],
+    most_firings: float = math.inf,
 ) -> Record:
-    """Take a fresh run to its horizon, with a row at each of the `stops` and two at each event."""
-    due, environment = agenda(events, run.horizon), _Environment(noises, run.horizon, seed)
+    """Take a fresh run to its horizon, with a row at each of the `stops` and two at each event.
+
+    The run's model must hold those of the `events` that have a condition.
+    """
+    due, environment = _agenda(run, events), _Environment(noises, run.horizon, seed)
     paths, values = list[Path](), list[Floats]()
 
     def record(path: Path, parameters: Floats) -> None:
@@ -50,25 +52,40 @@ def conduct(
 
     run.values = environment.values(np.zeros(1), run.values, since=-1.0)[0]
     record(run.here(), run.values)
-    for stop in sorted({*due, *stops, run.horizon}):
-        if stop > run.t:
-            ends = np.append(environment.between(run.t, stop), stop)
+    triggers = Triggers(run, events)
+    draws = environment.times.tolist() if triggers.watching else []  # each may turn a condition true
+    ahead = sorted({0.0, *due, *stops, *draws, run.horizon}, reverse=True)
+    while ahead and not run.stop and len(triggers.firings) < most_firings:
+        drawn = run.values
+        if (goal := min(ahead[-1], triggers.next_time)) > run.t:
+            ends = np.append(environment.between(run.t, goal), goal)
             table = np.vstack([run.values, environment.values(ends, run.values, since=run.t)])
-            if len(environment.times) >= _MANY_DRAWS:
+            if len(environment.times) >= _MANY_DRAWS and not triggers.watching:
                 path = run.hop(ends, table[:-1])
             else:
                 path = Path.joined([_piece(run, end, row) for end, row in zip(ends, table, strict=False)])
             record(path, table[np.searchsorted(ends, path.t, "right")])
-            run.values = table[-1]
-        if run.stop:
-            break
-        if stop in due:
-            for event in due[stop]:
-                apply_event(event, run)
+            drawn = table[np.searchsorted(ends, run.t, "right")]
+        if not run.stop and triggers.act(due.get(ahead.pop(), ()) if run.t >= ahead[-1] else (), drawn):
             record(run.here(), run.values)
-    whole = Record(Path.joined(paths), np.concatenate(values))
+    if triggers.hovering is not None:
+        run.notes.append(
+            f"From about t = {triggers.hovering:.4g} the condition of an event lies on its threshold, to within the "
+            "accuracy of the run. It is taken not to cross it there."
+        )
+    whole = Record(replace(Path.joined(paths), stop=run.stop), np.concatenate(values), triggers.firings)
     _require_no_immigration(run.flow.model, whole)
     return whole
+
+
+def _agenda(run: Run, events: Sequence[Event]) -> dict[float, list[Event]]:
+    """The events that have set times, by those. Any that share a time keep the order in which they were given."""
+    due = defaultdict(list)
+    for event in events:
+        schedule = schedule_of(event, run.flow.model)
+        for t in schedule.times(run.horizon).tolist() if schedule else ():
+            due[t].append(event)
+    return due
 
 
 def _require_no_immigration(model: Model, record: Record) -> None:

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -20,7 +21,7 @@ from stagebif.dynamics.cvodes import Solver
 from stagebif.dynamics.field import Field, populations
 from stagebif.dynamics.forcing import Forcing
 from stagebif.dynamics.rows import Draughtsman
-from stagebif.dynamics.sliding import with_ramps
+from stagebif.dynamics.sliding import Switches
 from stagebif.dynamics.state import Path, State, Stop
 from stagebif.model.spec import Model, Species
 from stagebif.progress import Progress, silent
@@ -38,6 +39,7 @@ _SHORTEST_SPAN = 1e-14  # of the time reached: below it the clock stands still
 _PATIENCE, _MOST_PATIENCE = 20_000, 200_000  # steps between checks that the end is within reach, and until giving up
 HUGE = 1e150
 """A size that counts as growth without bound: its square is still a float."""
+OUT_OF_CALLS = "the work allowed for it has run out"
 _MOST_STEPS = 1e10  # to the horizon, at the present pace
 _BEFORE_POLE = 1e-9  # of the time: where a run stops short of a pole, while the clock still resolves the gap
 _SINGULAR = 1e7  # a rate × the time reached, over the size of what changes
@@ -56,8 +58,20 @@ class Flow:
         self.model, self.tolerance, self.invaders, self.tangent = model, tolerance, tuple(invaders), tangent
         self.populations, self.forcing = populations(model), Forcing(model)
         self._solvers: dict[tuple[int, ...], Solver] = {}
+        self._ramped: dict[frozenset[int], Flow] = {}
         edges = np.cumsum([len(model.variables), *(len(invader.stages) for invader in invaders)])
         self.invader_columns = [range(first, last) for first, last in pairwise(edges)]
+
+    @cached_property
+    def switches(self) -> Switches:
+        return Switches(self.model, self.tolerance)
+
+    def with_ramps(self, switches: frozenset[int]) -> Flow:
+        """The flow that can slide along these switches."""
+        if switches not in self._ramped:
+            model = self.switches.with_ramps(switches)
+            self._ramped[switches] = Flow(model, self.tolerance, self.invaders, self.tangent)
+        return self._ramped[switches]
 
     def state(self, start: State | Floats) -> State:
         """A start with the columns of the invaders and the tangent filled in, unless it has them."""
@@ -103,7 +117,13 @@ class Run:
         self.notes: list[str] = []
         self.calls_left = math.inf
         """Of the integrator, for a caller that would rather give up than wait."""
-        self._sliding = False
+        self.watch: Callable[[Path, Floats], Path | None] | None = None
+        """Is shown the rows of each stretch with their errors, and may return a row at which `advance` breaks off."""
+        self.interrupted = False
+        """Whether the last `advance` broke off so."""
+        self.slides_from: float | None = None
+        """When it began to slide along a switch."""
+        self._exact_flow, self._ramps, self._last_break = flow, frozenset[int](), 0.0
         self.draughtsman = Draughtsman(len(flow.model.variables), horizon)
         self._span, self._failures, self._steps, self._checked = _FIRST_SPAN * horizon, 0, 0, 0.0
         self._sizes: dict[Solver, tuple[Floats, Floats]] = {}  # the least of the last call, and the greatest ever
@@ -118,15 +138,17 @@ class Run:
         return Path.joined([self.here(), self.advance(self.horizon)])
 
     def advance(self, until: float) -> Path:
-        """The rows after the present one, the last of them at `until` unless the run stops."""
-        parts = [self.here()[:0]]
+        """The rows after the present one, the last of them at `until` unless the run stops or is interrupted."""
+        parts, self.interrupted = [self.here()[:0]], False
         forcing = self.flow.forcing
         for end in [*(forcing.breaks(self.values, self.t, until, self.horizon) if forcing else ()), until]:
             pole = self._pole_at(end) if forcing.divides and not self.stop else ""
             goal = end * (1 - _BEFORE_POLE) if pole else end
-            while self.t < goal and not self.stop:
+            while self.t < goal and not self.stop and not self.interrupted:
                 parts.append(self._stretch(goal))
                 self.progress("Integrating", self.t / self.horizon)
+            if self.interrupted:
+                break
             if pole and not self.stop:
                 self.stop = Stop(self.t, f"the equation of {pole} has a pole in time")
         return Path.joined([*parts, self.here()[:0]])
@@ -165,6 +187,9 @@ class Run:
 
     def _stretch(self, end: float) -> Path:
         """One call of the integrator, of which the rows are kept as far as they are sound and close enough."""
+        if switches := self._exact_flow.switches:
+            x = self.state.values[: len(self.flow.model.variables)]
+            self._add_ramps(switches.holding(x, self.values, self.t, min(self._span, end - self.t)))
         solver, count = self.flow.solver(self.state), self.draughtsman.rows_per_call
         last = end - self.t <= 1.01 * self._span
         span = end - self.t if last else self._span
@@ -177,17 +202,57 @@ class Run:
         )
         path = Path.joined([self.here(), Path(times[1 : len(rows) + 1], solver.field.unpack(rows))])
         sound = int(np.isfinite(path.values[:, : len(self.flow.model.variables)]).all(axis=1).cumprod().sum())
-        drawn, factor = self.draughtsman.draw(path[: max(sound, 1)], refine=span > _FINEST_SPAN * self.horizon)
+        path, cut = path[: max(sound, 1)], None
+        if self.watch and sound > 1:
+            cut = self.watch(path, self._errors(solver, path, np.vstack([z, rows[: sound - 1]])))
+        drawn, factor = self._drawn(path, cut, refine=span > _FINEST_SPAN * self.horizon)
         if len(drawn.t):
             self.t, self.state = float(drawn.t[-1]), drawn.states[-1]
-        if sound <= count and factor >= 1:
+        if self.interrupted:  # the next break may be as far off as this one was, and what lies beyond it is wasted
+            expected = max(1.5 * (self.t - self._last_break), self._span / _GROWTH, _FINEST_SPAN * self.horizon)
+            self._failures, self._span, self._last_break = 0, min(expected, self.draughtsman.longest_span), self.t
+        elif sound <= count and factor >= 1:
             self._failures, self._span = self._failures + 1, 4 * span / count
         else:
             self._failures = 0
             grown = span * min(factor, _GROWTH)
             self._span = min(max(grown, self._span) if last and factor >= 1 else grown, self.draughtsman.longest_span)
-        self._check_headway(solver)
+        self._notice_sliding(path[path.t <= self.t])
+        self._check_headway(solver, path)
         return drawn[np.diff(drawn.t, prepend=times[0]) > 0]
+
+    def _drawn(self, path: Path, end: Path | None, refine: bool) -> tuple[Path, float]:
+        """As `Draughtsman.draw`, but up to the row `end`, if the rows are close enough as far as that."""
+        if not end:
+            return self.draughtsman.draw(path, refine)
+        reach = path[: max(int(np.searchsorted(path.t, end.t[0])) + 1, 3)]
+        drawn, factor = self.draughtsman.draw(reach, refine)
+        if not len(drawn.t) or drawn.t[-1] < end.t[0]:
+            return drawn, factor
+        self.interrupted = True
+        return Path.joined([drawn[drawn.t < end.t[0]], end]), factor
+
+    def between(self, ends: Path, straight: bool = False) -> Path:
+        """Many rows from one row of the present stretch to the next: integrated again, or on a `straight` line."""
+        solver, count = self.flow.solver(self.state), self.draughtsman.rows_per_call
+        times, span = np.linspace(ends.t[0], ends.t[1], count + 1), ends.t[1] - ends.t[0]
+        z = np.array([solver.field.pack(ends.states[0]), solver.field.pack(ends.states[1])])
+        rows = z[0] + np.outer((times[1:] - times[0]) / span, z[1] - z[0])
+        if z.size and not straight:
+            sizes = solver.measure(z, self.values, ends.t, span).sizes.max(axis=0)
+            sizes[sizes == 0] = sizes[sizes > 0].min(initial=1.0)
+            exact = solver.rows(z[0], sizes, self.values, ends.t[0], span, count)
+            rows[: len(exact)] = exact
+        inner = np.flatnonzero((np.diff(times) > 0) & (times[1:] < times[-1]))
+        return Path.joined([ends[:1], Path(times[1:][inner], solver.field.unpack(rows[inner])), ends[1:]])
+
+    def _errors(self, solver: Solver, path: Path, rows: Floats) -> Floats:
+        """What one step may get wrong in each variable. `rows` are the path in the solver's coordinates."""
+        sizes = np.abs(path.values[:, : len(self.flow.model.variables)])
+        if plain := solver.plain:
+            measured = solver.measure(rows, self.values, path.t, path.t[1] - path.t[0]).sizes
+            sizes[:, list(plain.values())] = measured[:, list(plain)]
+        return self.flow.tolerance * sizes
 
     def _integrate(
         self, solver: Solver, z: Floats, times: Floats, values: Floats, call: Callable[[Floats], Floats]
@@ -229,21 +294,21 @@ class Run:
         self._steps += solver.steps - steps
         return rows
 
-    def _check_headway(self, solver: Solver) -> None:
+    def _check_headway(self, solver: Solver, path: Path) -> None:
         self.calls_left -= 1
         if self.calls_left <= 0:
-            self.stop = Stop(self.t, "the work allowed for it has run out")
+            self.stop = Stop(self.t, OUT_OF_CALLS)
         elif self._failures and self._span < _SHORTEST_SPAN * (self.t or _FINEST_SPAN * min(self.horizon, 1)):
-            self._rescue(solver)
+            self._rescue(solver, path)
             self._span, self._failures = _FIRST_SPAN * self.horizon, 0
         elif self._steps > _PATIENCE:
             slow = (self.t - self._checked) * _MOST_STEPS < (self.horizon - self.t) * self._steps
-            if not slow or self._slide():
+            if not slow or self._slide(path):
                 self._steps, self._checked = 0, self.t
             elif self._steps > _MOST_PATIENCE:
                 self.stop = Stop(self.t, f"the rest would take more than {_MOST_STEPS:.0e} steps")
 
-    def _rescue(self, solver: Solver) -> None:
+    def _rescue(self, solver: Solver, path: Path) -> None:
         """The clock stands still. Go on if the cause has a remedy, or else stop and name it."""
         field, names = solver.field, self.flow.model.variable_names
         z, values = field.pack(self.state), np.abs(self.state.values[: len(names)])
@@ -268,16 +333,30 @@ class Run:
                 f"At t = {self.t:.7g} the equations are 0/0, so the state was moved by a hundred-millionth."
             )
             self.state = field.unpack(nudged[None])[0]
-        elif not self._slide():
+        elif not self._slide(path):
             self.stop = Stop(
                 self.t, "the equations have no finite value beyond, as at a pole or a negative number's root"
             )
 
-    def _slide(self) -> bool:
-        """Change to equations that can slide along a switch, unless there is none or that has been done."""
-        flow = self.flow
-        if self._sliding or not (ramped := with_ramps(flow.model)):
+    def _slide(self, path: Path) -> bool:
+        """The last resort, where the steps are spent at a switch that does not hold from both sides at once."""
+        switches = self._exact_flow.switches
+        return bool(switches) and self._add_ramps(switches.touched(path, self.values))
+
+    def _add_ramps(self, switches: set[int]) -> bool:
+        """Change to equations that can slide along these too. Away from them they are the same equations."""
+        if switches <= self._ramps:
             return False
-        self.notes.append(f"At t = {self.t:.7g} the trajectory meets a switch that holds it, and slides along it.")
-        self.flow, self._sliding = Flow(ramped, flow.tolerance, flow.invaders, flow.tangent), True
+        self._ramps |= switches
+        self.flow = self._exact_flow.with_ramps(self._ramps)
         return True
+
+    def _notice_sliding(self, path: Path) -> None:
+        if not self._ramps or self.slides_from is not None:
+            return
+        on_ramp = partial(self._exact_flow.switches.on_ramp, values=self.values, chosen=self._ramps)
+        on = on_ramp(path)
+        for row in np.flatnonzero(on[:-1] & on[1:])[:1].tolist():
+            approach = self.between(path[row - 1 : row + 1]) if row else path
+            self.slides_from = t = float(approach.t[np.argmax(on_ramp(approach))])
+            self.notes.append(f"At about t = {t:.4g} the trajectory meets a switch that holds it, and slides along it.")

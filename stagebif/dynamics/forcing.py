@@ -1,17 +1,20 @@
 """The times at which a forcing jumps, bends or turns, so that the integrator stops there and misses no pulse.
 
-Every part of the equations that depends on time and on no variable is examined, innermost first. The turning points
-of the inner parts join the sample times of the outer ones, which is how a pulse far narrower than the samples shows.
+Every part of the equations and of the events' conditions that depends on time and on no variable is examined,
+innermost first. The turning points of the inner parts join the sample times of the outer ones, which is how a pulse
+far narrower than the samples shows.
 """
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Floats
+from stagebif.dynamics.instructions import round_time
 from stagebif.errors import InputError
 from stagebif.model.batched import Batched
 from stagebif.model.expression import TIME, Expr, apply, divisor, names_in, walk
@@ -20,7 +23,10 @@ from stagebif.model.symbolic import model_symbols, to_casadi
 
 _SAMPLES = 512
 _SAMPLES_PER_BREAK = 8  # with fewer, two changes may hide between neighbours
+_FEW_CHANGES = 8
 _MOST_BREAKS = 200_000
+SAME_FLOATS = 4
+"""A time so many floats from a round one is taken for it."""
 _SAME_TIME = 64 * np.finfo(float).eps
 
 
@@ -79,28 +85,36 @@ class Forcing:
                 samples *= 4
             found = np.union1d(found, changes)
             found = found[np.diff(found, prepend=-np.inf) > _SAME_TIME * found]
-        return found
+        rounded = np.array([round_time(t) for t in found.tolist()])
+        return np.where(np.abs(rounded - found) < (SAME_FLOATS - 1) * np.spacing(found), rounded, found)
 
 
 def _changes(monitor: Batched, values: Floats, times: Floats) -> Floats:
     """The first float of each new level of a stepwise function, by bisection."""
 
     def level(at: Floats) -> Floats:
-        return np.nan_to_num(monitor(at[:, None], values)[0][:, 0])
+        found = monitor(at[:, None], values)[0][:, 0]
+        return np.where(np.isnan(found), 0, found)
 
     levels = level(times)
     changed = np.flatnonzero(levels[1:] != levels[:-1])
     low, high, before = times[changed], times[changed + 1], levels[changed]
-    for _ in range(64 if len(changed) else 0):
-        middle = (low + high) / 2
-        same = level(middle) == before
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    # A call costs as much for a few times as for a hundred, so few intervals are cut into many parts at once.
+    bits, each = 6 if len(changed) <= _FEW_CHANGES else 1, np.arange(len(changed))
+    shares = np.arange(1, 2**bits) / 2**bits
+    for _ in range(math.ceil(64 / bits)):
+        if (np.nextafter(low, math.inf) >= high).all():
+            break
+        inner = low[:, None] + (high - low)[:, None] * shares
+        same = level(inner.ravel()).reshape(inner.shape) == before[:, None]
+        edges, kept = np.column_stack([low, inner, high]), same.cumprod(axis=1).sum(axis=1)
+        low, high = edges[each, kept], edges[each, kept + 1]
     return high[high > times[0] + _SAME_TIME * (times[-1] - times[0])]
 
 
 def _timed_nodes(model: Model) -> dict[Expr, None]:
     timed, moving, variables = dict[Expr, None](), set[Expr](), set(model.variable_names)
-    for node in walk(model.equations):
+    for node in walk([*model.equations, *(event.condition for event in model.events if event.condition)]):
         if node.name in variables or any(arg in moving for arg in node.args):
             moving.add(node)
         elif node.name == TIME or any(arg in timed for arg in node.args):

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.dynamics.events import Event, apply_event
+from stagebif.dynamics.events import Effects
+from stagebif.dynamics.experiment import conduct
 from stagebif.dynamics.fate import settle
-from stagebif.dynamics.flow import HUGE, ROUGH, Flow, Run
+from stagebif.dynamics.flow import HUGE, OUT_OF_CALLS, ROUGH, Flow, Run
+from stagebif.dynamics.instructions import schedule_of
 from stagebif.dynamics.noise import Noise
 from stagebif.dynamics.state import Path
 from stagebif.errors import InputError
@@ -20,36 +23,56 @@ _FALLBACK = 100.0
 _SETTLED = 0.005  # of a variable's range: closer to its end than this, a picture shows no change
 _SWINGS, _REPEATS, _DRAWS = 20, 20, 2000
 _GROWN = 1e3
+_CALLS_WITHOUT_EVENTS, _TRIAL_CALLS = 80, 600
+_SHORTEST = 1e-280  # a run is cut into parts far shorter, which must still be floats
 
 
 def check_times(t_end: float | None, times: Sequence[float], flag: str) -> None:
     """`times` are those that `flag` asks for."""
     if t_end is not None and not 0 < t_end < math.inf:
         raise InputError(f"The end time {t_end:g} is not above zero and finite", "A simulation runs forward from t = 0")
+    if t_end is not None and t_end < _SHORTEST:
+        raise InputError(f"The end time {t_end:g} is too short to divide into steps", "Use a smaller unit of time")
     for t in times:
         if not 0 <= t < math.inf or (t_end is not None and t > t_end):
             raise InputError(f"{flag} {t:g} is outside the run", "Give a time from 0 to the --t-end")
 
 
-def default_end(
-    model: Model, start: Floats, events: Sequence[Event] = (), noises: Sequence[Noise] = ()
-) -> tuple[float, str]:
-    """A round time that shows what the model does, and the reason for it."""
+def default_end(model: Model, start: Floats, noises: Sequence[Noise] = ()) -> tuple[float, str]:
+    """A round time that shows what the model does with its events, and the reason for it."""
     run = Run(Flow(model, ROUGH), start, 1.0)
-    for event in sorted(events, key=lambda event: event.schedule.first):
-        if event.schedule.period is None and event.value.op == "num":
-            apply_event(event, run)
+    timed = [(schedule, event) for event in model.events if (schedule := schedule_of(event, model))]
+    once = sorted((pair for pair in timed if pair[0].period is None), key=lambda pair: pair[0].first)
+    effects = Effects(run.flow)
+    for _, event in once:
+        effects.execute(replace(event, changes=tuple(each for each in event.changes if each.value.op == "num")), run)
     last_change = _last_change(run)
     shown, reason = _natural_end(run)
     if last_change * 1.25 > shown:
         shown, reason = last_change * 1.25, "some time past the last change in the forcing"
-    if last := max((event.schedule.first for event in events if event.schedule.period is None), default=0.0):
+    last = max((schedule.first for schedule, _ in once), default=0.0)
+    if len(timed) < len(model.events):
+        times = _triggered_times(model, start, max(shown, last))
+        if len(times) >= _REPEATS:
+            shown, reason = times[_REPEATS - 1], f"long enough for {_REPEATS} events"
+        elif times and times[-1] > _SETTLED * shown:
+            last = max(last, times[-1])
+    if last:
         shown, reason = last + min(max(shown, last / 4), 10 * last), "some time past the last event"
-    wanted = [(event.schedule, _REPEATS, "repeats of an event") for event in events]
+    wanted = [(schedule, _REPEATS, "repeats of an event") for schedule, _ in timed]
     for schedule, count, what in wanted + [(noise.schedule, _DRAWS, "random draws") for noise in noises]:
         if schedule.period and (end := schedule.first + (count - 1) * schedule.period) > shown:
             shown, reason = end, f"long enough for {count} {what}"
     return _rounded_up(shown), reason
+
+
+def _triggered_times(model: Model, start: Floats, shown: float) -> list[float]:
+    """The first times at which conditions set events off, from a trial run well beyond the time `shown`."""
+    run = Run(Flow(model, ROUGH), start, 2 * _REPEATS * shown)
+    run.calls_left = _TRIAL_CALLS
+    events = [event for event in model.events if not (event.timing and event.timing.period)]
+    record = conduct(run, events, [], [], [0], most_firings=2 * _REPEATS * len(events))
+    return sorted({firing.t for firing in record.firings if firing.event.condition and firing.t > 0})
 
 
 def _rounded_up(time: float) -> float:
@@ -68,9 +91,11 @@ def _last_change(run: Run) -> float:
 
 
 def _natural_end(run: Run) -> tuple[float, str]:
-    fate = settle(run.flow, run.state, run.values, most_turns=2 * _SWINGS)
+    # Without the events that its state triggers, a model may run away: a cell that never divides grows for ever.
+    calls = _CALLS_WITHOUT_EVENTS if any(event.condition for event in run.flow.model.events) else math.inf
+    fate = settle(run.flow, run.state, run.values, most_turns=2 * _SWINGS, most_calls=calls)
     t, values = fate.history.t, fate.history.values
-    if fate.history.stop and np.abs(values).max() < HUGE:
+    if fate.history.stop and fate.history.stop.reason != OUT_OF_CALLS and np.abs(values).max() < HUGE:
         return 1.1 * t[-1] or _FALLBACK, "just past the time at which the run breaks off"
     if fate.kind == "equilibrium":
         ranges = np.ptp(values, axis=0) + 1e-4 * np.abs(values).max(axis=0)

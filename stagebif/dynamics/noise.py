@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.dynamics.instructions import Schedule, blamed, changeable_parameter, constant, read_timed
+from stagebif.dynamics.instructions import Schedule, constant
 from stagebif.errors import InputError
+from stagebif.model.instructions import blamed, changeable_parameter, head_and_changes, read_timing
+from stagebif.model.overrides import Formulas
 from stagebif.model.sections import split_outside_brackets
 from stagebif.model.spec import Model
 
@@ -39,10 +41,11 @@ class Noise:
 def read_noise(model: Model, text: str) -> list[Noise]:
     with blamed("noise", text):
         example = f"every 1: {(*model.parameter_names, 'P')[0]}=lognormal(2, 0.3)"
-        schedule, pairs = read_timed(model, text, example)
+        head, pairs = head_and_changes(text, example)
+        schedule = Schedule.of(read_timing(Formulas(model), head), model)
         if schedule.period is None:
             raise InputError("it needs 'every' before its interval", f'Write it like "{example}"')
-        if not re.search(r"\bfrom\b", text.partition(":")[0], re.I):
+        if not re.search(r"\bfrom\b", head, re.I):
             schedule = replace(schedule, first=0.0)
         return [_noise(model, schedule, name, value) for name, value in pairs]
 

@@ -44,7 +44,7 @@ class State:
     def log_total(self, columns: Sequence[int]) -> Floats:
         return np.logaddexp.reduce(self[..., list(columns)].logs, axis=-1)
 
-    def changed(self, columns: Sequence[int], mantissa: Floats | float, exponent: float = 0.0) -> State:
+    def changed(self, columns: Sequence[int], mantissa: Floats | float, exponent: Floats | float = 0.0) -> State:
         new = State(self.mantissa.copy(), self.exponent.copy())
         new.mantissa[..., list(columns)], new.exponent[..., list(columns)] = mantissa, exponent
         return new

@@ -19,7 +19,7 @@ from stagebif.model.scope import Formula, Scope, member_name
 from stagebif.model.sections import CAPTIONS, Entry, Sections, listed, number_at, one_line, read_sections, split_key
 from stagebif.model.spec import Definition, Model, Parameter, Species, Variable
 
-_RATE_NAME = re.compile(r"d(.+?)_?dt|(.+?)(?:_?dot|\u0307)")  # dNdt, dN_dt, Ndot and Ṅ
+_RATE_NAME = re.compile(r"d(.+?)_?dt|(.+?)(?:_?dot|\u0307)|d(.+)")  # dNdt, dN_dt, Ndot, Ṅ and dN
 
 
 class _Member(NamedTuple):
@@ -206,7 +206,8 @@ class _Builder:
             if derived and (others := sorted(names_in([tree]) - self.scope.values.keys())):
                 cause = f"The parameter '{name}' depends on '{others[0].replace(TIME, 't')}'"
                 raise entry.place.error(cause, "Move it to `definitions`")
-            definitions.append(Definition(name=name, expression=tree, settable=derived, **captions))
+            once = derived and "initial" in entry.fields
+            definitions.append(Definition(name=name, expression=tree, settable=derived, only_at_start=once, **captions))
         return tuple(definitions)
 
     def _variables(
@@ -239,7 +240,7 @@ class _Builder:
         for entry in self.sections.equations:
             family = self.scope.spelling(entry.name)
             if family not in self.declared and (rate := _RATE_NAME.fullmatch(unicodedata.normalize("NFD", family))):
-                meant = self.scope.spelling(rate[1] or rate[2])
+                meant = self.scope.spelling(rate[1] or rate[2] or rate[3])
                 family = meant if meant in self.variable_names else family
             if family not in self.variable_names:
                 near = nearest(family, self.variable_names)

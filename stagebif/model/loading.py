@@ -15,10 +15,14 @@ from stagebif.errors import InputError
 from stagebif.model import limits
 from stagebif.model.building import build_model
 from stagebif.model.bundled import find_file, public_name
+from stagebif.model.doubts import doubts_about_file, doubts_about_values
+from stagebif.model.events import with_file_events
+from stagebif.model.expression import evaluate
 from stagebif.model.invariance import require_invariant_species, with_checked_species
 from stagebif.model.overrides import Changes, as_text, changed, parse_in, read_parameter_file, require_valid_start
 from stagebif.model.parser import canonical
-from stagebif.model.spec import Model, Overrides
+from stagebif.model.sections import read_sections
+from stagebif.model.spec import Event, Model, Overrides
 from stagebif.model.textfile import read_text
 
 if TYPE_CHECKING:
@@ -50,7 +54,8 @@ def load_model(
     with _without_lines_of(str(path)):
         model = _read(converted.yaml, str(path), changes)
     variables = tuple(replace(variable, line=None) for variable in model.variables)
-    return replace(model, variables=variables, warnings=(*converted.warnings, *model.warnings))
+    events = tuple(replace(event, line=None) for event in model.events)
+    return replace(model, variables=variables, events=events, warnings=(*converted.warnings, *model.warnings))
 
 
 def read_model(text: str, file: str = "", overrides: Overrides = _UNCHANGED) -> Model:
@@ -72,12 +77,25 @@ def with_overrides(
     changes = Changes.of(parameters, initial, without)
     if _restructures(model, changes.values):
         rebuilt = _read(model.text, model.file, _recorded(model.overrides).then(changes))
-        return replace(rebuilt, warnings=model.warnings)
-    model = changed(model, changes)
+        return _warned(replace(rebuilt, warnings=model.warnings), changes)
+    model = _warned(changed(model, changes), changes)
     if changes.initial or any(variable.initial.op != "num" for variable in model.variables):
         require_valid_start(model, changes)
     require_invariant_species(model)
     return model
+
+
+def with_own_values(model: Model, events: Iterable[Event]) -> Model:
+    """For a simulation: each formula of other parameters that an event sets, or that holds only at the start, as a
+    parameter of its own.
+    """
+    targets = {change.target for event in events for change in event.changes}
+    loose = [each for each in model.definitions if each.settable and (each.only_at_start or each.name in targets)]
+    if not loose:
+        return model
+    values = evaluate([each.expression for each in loose], model.parameter_values)
+    changed = with_overrides(model, parameters={each.name: value for each, value in zip(loose, values, strict=True)})
+    return replace(changed, variables=model.variables)
 
 
 def _restructures(model: Model, values: Mapping[str, float]) -> bool:
@@ -100,7 +118,13 @@ def _read(text: str, file: str, changes: Changes) -> Model:
     with _no_garbage_collection():
         model = changed(build_model(text, file, changes.values), changes)
         require_valid_start(model, changes)
-        return with_checked_species(model)
+        model = replace(model, warnings=(*model.warnings, *doubts_about_file(read_sections(text, file), model)))
+        return with_file_events(with_checked_species(_warned(model, changes)))
+
+
+def _warned(model: Model, changes: Changes) -> Model:
+    doubts = doubts_about_values([*(node for node, _ in changes.parameters), *changes.initial])
+    return replace(model, warnings=tuple(dict.fromkeys([*model.warnings, *doubts]))) if doubts else model
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,10 +15,11 @@ from stagebif.model.building import require_parameters_only
 from stagebif.model.bundled import find_file
 from stagebif.model.document import Node, nearest, placed, read_document, shortened
 from stagebif.model.expression import TIME, Expr, evaluate, named, names_in, number, total
+from stagebif.model.initial_parameters import with_initial_parameters, without_idle_initial_parameters
 from stagebif.model.parser import canonical, parse
 from stagebif.model.scope import Formula, Scope
 from stagebif.model.sections import ALIASES, number_at, read_sections, require_format
-from stagebif.model.spec import Model, Overrides, Quantity
+from stagebif.model.spec import Model, Quantity
 from stagebif.model.textfile import read_text
 
 T = TypeVar("T")
@@ -56,7 +58,11 @@ def as_text(value: Any) -> str:
 
 def read_parameter_file(source: str | Path) -> Changes:
     path = find_file(source, "parameters")
-    root = read_document(read_text(path, max_bytes=limits.YAML_CHARACTERS), str(path))
+    text = read_text(path, max_bytes=limits.YAML_CHARACTERS)
+    if _is_table(text):
+        remedy = "Write a line of the form `K: 5` for each parameter, without the units"
+        raise InputError("This is a CSV table, which is not read as a parameter file", remedy, str(path))
+    root = read_document(text, str(path))
     parameters: dict[str, Node] = {}
     initial: dict[str, Node] = {}
     entries = [
@@ -83,36 +89,46 @@ def read_parameter_file(source: str | Path) -> Changes:
     )
 
 
+def _is_table(text: str) -> bool:
+    """Whether its first lines are all cells with separators, and none is `name: value`."""
+    lines = [line for line in text[:10_000].splitlines() if line.strip() and not line.lstrip().startswith("#")][:2]
+    return bool(lines) and all(re.match(r"[^:={]+[,;\t][^:=]*$", line.strip()) for line in lines)
+
+
 def changed(model: Model, changes: Changes) -> Model:
     """The model with changes that leave its structure alone, and with them on record."""
-    parameters, variables, species = list(model.parameters), model.variables, list(model.species)
-    values, texts = [], []
+    names = [node.key for node, _ in changes.parameters]
+    model = with_initial_parameters(model, names)
+    if changes.initial:  # they may use an `X_initial`, which wins over the value that they give to X itself
+        model = with_initial_parameters(_with_initial_values(model, changes.initial), names)
+    parameters, species, values = list(model.parameters), list(model.species), []
     for node, value in changes.parameters:
         name, positions = _find(model, node, "parameter")
         values.append((name, value))
         for position in positions:
             parameters[position] = replace(parameters[position], value=value)
-    if changes.initial:
-        scope, states = _scope_of(model), list(variables)
-        for node in changes.initial:
-            name, positions = _find(model, node, "variable")
-            texts.append((name, node.text()))
-            with placed(node):
-                tree = require_parameters_only(_expanded(scope, node.text()), scope.values)
-            for position in positions:
-                states[position] = replace(states[position], initial=tree)
-        variables = tuple(states)
     for name in changes.without:
         position = model.species_index(name)
         species[position] = replace(species[position], excluded=True)
-    overrides = Overrides(
-        _merged(model.overrides.parameters, values),
-        _merged(model.overrides.initial, texts),
-        tuple(each.name for each in species if each.excluded),
+    overrides = replace(
+        model.overrides,
+        parameters=_merged(model.overrides.parameters, values),
+        without=tuple(each.name for each in species if each.excluded),
     )
-    return replace(
-        model, parameters=tuple(parameters), variables=variables, species=tuple(species), overrides=overrides
-    )
+    return replace(model, parameters=tuple(parameters), species=tuple(species), overrides=overrides)
+
+
+def _with_initial_values(model: Model, given: Sequence[Node]) -> Model:
+    scope, states, texts = _scope_of(model), list(model.variables), []
+    for node in given:
+        name, positions = _find(model, node, "variable")
+        texts.append((name, node.text()))
+        with placed(node):
+            tree = require_parameters_only(_expanded(scope, node.text()), scope.values)
+        for position in positions:
+            states[position] = replace(states[position], initial=tree)
+    overrides = replace(model.overrides, initial=_merged(model.overrides.initial, texts))
+    return without_idle_initial_parameters(replace(model, variables=tuple(states), overrides=overrides))
 
 
 def require_valid_start(model: Model, changes: Changes) -> None:
@@ -131,19 +147,27 @@ def require_valid_start(model: Model, changes: Changes) -> None:
         raise place.error(f"The initial value of '{variable.name}' {fault}", remedy)
 
 
+class Formulas:
+    """Reads expressions in a model's names, with definitions inlined. A species or indexed name is its total."""
+
+    def __init__(self, model: Model, extra_names: Iterable[str] = ()) -> None:
+        self.model, self._scope = model, _scope_of(model)
+        self._scope.trees |= {name: named(name) for name in extra_names}
+        self._groups = {each.name: [model.variables[stage].name for stage in each.stages] for each in model.species}
+        self._groups |= self._scope.families
+
+    def parse(self, text: str, *, time: bool = False) -> Expr:
+        trees = self._scope.trees
+        for name in parse(text).names & self._groups.keys() - trees.keys():
+            trees[name] = total([trees[member] for member in self._groups[name]])
+        tree = _expanded(self._scope, text)
+        if not time and TIME in names_in([tree]):
+            raise InputError(f"'{shortened(text)}' depends on time 't'", "Time can only be used in a simulation")
+        return tree
+
+
 def parse_in(model: Model, text: str, *, time: bool = False, extra_names: Iterable[str] = ()) -> Expr:
-    """An expression in the model's names, with definitions inlined. A species or indexed name stands for its total."""
-    scope = _scope_of(model)
-    scope.trees |= {name: named(name) for name in extra_names}
-    syntax = parse(text)
-    groups = {each.name: [model.variables[stage].name for stage in each.stages] for each in model.species}
-    for name, members in (groups | scope.families).items():
-        if name in syntax.names and name not in scope.trees:
-            scope.trees[name] = total([scope.trees[member] for member in members])
-    tree = _expanded(scope, text)
-    if not time and TIME in names_in([tree]):
-        raise InputError(f"'{shortened(text)}' depends on time 't'", "Time can only be used in a simulation")
-    return tree
+    return Formulas(model, extra_names).parse(text, time=time)
 
 
 def _expanded(scope: Scope, text: str) -> Expr:

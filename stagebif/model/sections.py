@@ -25,12 +25,13 @@ SECTIONS = (
     "functions",
     "definitions",
     "equations",
+    "events",
     "species",
 )
 CAPTIONS = ("label", "unit", "symbol")
 FIELDS = {
     "variables": ("initial", "min", "max", *CAPTIONS),
-    "parameters": ("value", "range", "scale", *CAPTIONS),
+    "parameters": ("value", "initial", "range", "scale", *CAPTIONS),
     "definitions": ("value", *CAPTIONS),
 }
 _OTHER_SPELLINGS = {
@@ -41,6 +42,7 @@ _OTHER_SPELLINGS = {
     "functions": "function funcs func funs fun fns",
     "definitions": "definition defs def defns defn",
     "equations": "equation eqs eq eqns eqn equs equ odes ode differential_equations",
+    "events": "event",
     "species": "specie spp",
     "initial": "init inits initials initial_value initial_values initial_conditions",
     "min": "minimum",
@@ -64,6 +66,7 @@ _INFINITY = re.compile(r"([-+]?)(?:\.?inf|infinity|∞)", re.IGNORECASE)
 _INDEXED = re.compile(rf"({NAME})\s*(?:\[(.+)\])?", re.DOTALL)
 _INDEX = re.compile(rf"\s*(?:({NAME})\s*(?:=|\sin\s))?(.+?)(?:(?:\.{{2,3}}|…|:)(.+))?", re.DOTALL)
 _DERIVATIVE = re.compile(r"[d∂]/dt\(?(.+?)\)?|[d∂]\(?(.+?)\)?/dt|(.+)['′’´]")
+_MATHEMATICA_RATE = re.compile(rf"^(?:({NAME})['′’]\[t\]|D\[({NAME})\[t\], ?t\])$")
 _BY_TIME = re.compile(r"\s*/\s*[d∂]\s*(?:tau\b|[tτT])\s*")
 _NO_RATE = {
     r"''|′′|″|\^\(?2": "Write a second derivative as two equations, as in `x: v` and `v: ...`",
@@ -105,6 +108,8 @@ class Sections:
     equations: tuple[Entry, ...]
     functions: Mapping[str, Function]
     species: Mapping[str, Node]
+    events: Node
+    """Read once the model stands, since they are written in its names."""
 
 
 @lru_cache(maxsize=8)
@@ -132,6 +137,7 @@ def read_sections(text: str, file: str) -> Sections:
         equations=tuple(_equation(key, node) for key, node in equations.items()),
         functions=_functions(nodes["functions"]),
         species=_with_bare_names(nodes["species"]),
+        events=nodes["events"],
     )
 
 
@@ -187,6 +193,10 @@ def split_key(key: str, place: Node) -> tuple[str, tuple[Index, ...]]:
     match = _INDEXED.fullmatch(plain_signs(key).strip()) if len(key) <= _LONGEST_KEY else None
     if not match:
         remedy = "Begin with a letter, go on with letters, digits and _, and put other text under `label`"
+        if re.fullmatch(rf"{NAME}(?:\.\w+)+", key[:_LONGEST_KEY]):
+            remedy = f"Write {shortened(key.replace('.', '_'))}, here and in the formulas"
+        elif re.fullmatch(rf"{NAME}\([0-9]+\)", key[:_LONGEST_KEY]):
+            remedy = "Write each variable by its own name, or an index in square brackets, as in y[1]"
         raise place.error(f"'{shortened(key)}' cannot be a name", remedy)
     indices = []
     with placed(place):
@@ -238,6 +248,10 @@ def _entries(lines: Mapping[str, Node], section: str) -> tuple[Entry, ...]:
         name, indices = split_key(key.removesuffix("(0)") if section == "variables" else key, node)
         fields = node.fields(FIELDS[section], aliases, hints) if isinstance(node.value, dict) else {main: node}
         fields = {kind: Node(each.value, each.file, each.line, key) for kind, each in fields.items() if each.value}
+        if section == "parameters" and "initial" in fields:
+            if main in fields:
+                raise node.error(f"'{name}' has both `value` and `initial`", "Keep one of the two")
+            fields[main] = fields["initial"]
         given = [] if main not in fields else fields[main].items() if indices else [fields[main]]
         if not given and section == "definitions":
             raise node.error(f"The definition of '{name}' is empty", "Give its formula")
@@ -247,6 +261,7 @@ def _entries(lines: Mapping[str, Node], section: str) -> tuple[Entry, ...]:
 
 def _equation(key: str, node: Node) -> Entry:
     bare = plain_signs(key[: _LONGEST_KEY + 1]).replace("(t)", "")
+    bare = _MATHEMATICA_RATE.sub(lambda found: found[1] or found[2], bare)
     if match := _DERIVATIVE.fullmatch(_BY_TIME.sub("/dt", bare)):
         bare = match[match.lastindex or 0]
     bare = re.sub(r"['′’]\[", "[", bare).strip()
@@ -263,7 +278,13 @@ def _functions(section: Node) -> dict[str, Function]:
         with placed(node):
             head = parse(key)
         arguments = tuple(arg.name for arg in head.args)
-        if head.kind != "call" or any(arg.kind != "name" for arg in head.args) or len(set(arguments)) < len(arguments):
+        if head.kind == "member":  # Mathematica's f[x_]
+            arguments = tuple(name.removesuffix("_") for name in arguments)
+        if (
+            head.kind not in ("call", "member")
+            or any(arg.kind != "name" for arg in head.args)
+            or len(set(arguments)) < len(arguments)
+        ):
             remedy = "Write it as f(x, y), with each argument once; a formula without any goes under `definitions`"
             raise node.error(f"'{shortened(key)}' does not name a function and its arguments", remedy)
         if head.name in functions:

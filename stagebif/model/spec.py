@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 from unicodedata import normalize
 
 import numpy as np
@@ -51,6 +52,8 @@ class Definition(Quantity):
     expression: Expr
     settable: bool = False
     """It was written under `parameters` as a formula of others, and becomes a parameter once it is set."""
+    only_at_start: bool = False
+    """Such a formula was given as `initial`: in a simulation it does not follow what events do to the others."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,53 @@ class Species:
     can_immigrate: bool = False
     """Not at the present parameter values, but at others; see `require_invariant_species`."""
     line: int | None = None
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Once at `first`, or every `period` from then to `last`. All are in the parameters only."""
+
+    first: Expr
+    period: Expr | None = None
+    last: Expr | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """One assignment of an event."""
+
+    text: str
+    target: str
+    value: Expr
+    columns: tuple[int, ...]
+    """The variable, the stages of the species or the members of the indexed name; empty for a parameter."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Event:
+    """Changes that are made at set times (`timing`), or else as a `condition` turns true."""
+
+    text: str
+    changes: tuple[Change, ...]
+    timing: Timing | None = None
+    condition: Expr | None = None
+    values: Literal["in turn", "trigger", "execution"] = "in turn"
+    """Whether each change sees the one before, or all are worked out first: when it is triggered, or when it acts."""
+    delay: Expr | None = None
+    priority: Expr | None = None
+    at_start: bool = False
+    """A condition that holds at t = 0 counts as turning true there."""
+    persistent: bool = True
+    """Once triggered it acts, even if its condition turns false first."""
+    clip: bool = True
+    """A value past a variable's bound is held to the bound."""
+    line: int | None = None
+
+    @property
+    def timers(self) -> list[Expr]:
+        """All that decides when it acts."""
+        times = (self.timing.first, self.timing.period, self.timing.last) if self.timing else ()
+        return [tree for tree in (*times, self.condition, self.delay, self.priority) if tree]
 
 
 @dataclass(frozen=True)
@@ -85,6 +135,7 @@ class Model:
     equations: tuple[Expr, ...]
     species: tuple[Species, ...] = ()
     definitions: tuple[Definition, ...] = ()
+    events: tuple[Event, ...] = ()
     description: str = ""
     source: str = ""
     file: str = ""
@@ -94,6 +145,8 @@ class Model:
     overrides: Overrides = field(default_factory=Overrides)
     warnings: tuple[str, ...] = ()
     """What the user should know about how the file was read."""
+    original: Model | None = None
+    """The user's model, if this one was made from it for one analysis: with time held still, or with more bounds."""
 
     @cached_property
     def variable_names(self) -> tuple[str, ...]:
@@ -168,12 +221,31 @@ class Model:
         return "+".join(species.name for species, here in zip(self.species, present, strict=True) if here) or "none"
 
     def require_autonomous(self) -> None:
+        self.require_set_times()
+        if self.events:
+            raise InputError(
+                f"The event '{self.events[0].text}' changes the model over time, so it has no equilibria",
+                "Use `stagebif simulate`, or add --freeze-time T to analyse it as it stands at time T",
+                self.file,
+                self.events[0].line,
+            )
         if TIME not in names_in(self.equations):
             return
         forced = next(v for v, f in zip(self.variables, self.equations, strict=True) if TIME in names_in([f]))
         raise InputError(
             f"The equation of {forced.name} depends on time 't', so the model has no equilibria",
-            "Use `stagebif simulate`, or replace the forcing by a parameter",
+            "Use `stagebif simulate`, or add --freeze-time T to hold t at T",
             self.file,
             forced.line,
         )
+
+    def require_set_times(self) -> None:
+        for event in self.events:
+            if moving := sorted(names_in(event.timers) & self.variable_positions.keys()):
+                raise InputError(
+                    f"The event '{event.text}' waits for the variable {moving[0]}, which only a simulation can follow",
+                    "Use `stagebif simulate`. To study the flow between events, take it out of `events` in the YAML "
+                    "file, which `stagebif convert` writes for other formats",
+                    self.file,
+                    event.line,
+                )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stagebif.analyses.catalogue import ANALYSES, FORMATS, MODEL_OPTIONS, PICTURE_OPTIONS, Analysis, resolve
+from stagebif.analyses.preparation import prepare
 from stagebif.analyses.rehearsal import rehearse
 from stagebif.errors import InputError, suggest
 from stagebif.model.document import Node, shortened
@@ -122,10 +123,14 @@ def _read_run(name: str, node: Node, models: Models) -> Run:
     model, given = models.of(name, found, node), values_of(options, found, node)
     picture, formats = values_of(PICTURE_OPTIONS, found, node), values_of([FORMATS], found, node).get("formats", ())
     with blaming(node, found.values()):
-        if picture or formats:
-            checked_options(model, picture, formats)
         plan = plan_sweep(model, *_swept(found, node), given, picture.get("show", ())) if command == "sweep" else None
         analysis, checked = (plan.analysis, plan.job.options) if plan else resolve(command, given)
+        if plan:
+            model = plan.model
+        else:
+            model, checked, _ = prepare(analysis, model, checked)
+        if picture or formats:
+            checked_options(model, picture, formats)
     return Run(name, prose(found.get("label")) or name, model, analysis, checked, plan, picture, formats, node)
 
 

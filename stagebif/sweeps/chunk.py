@@ -11,6 +11,7 @@ from stagebif.analyses.catalogue import ANALYSES
 from stagebif.errors import InputError
 from stagebif.model.loading import with_overrides
 from stagebif.model.spec import Model
+from stagebif.model.timeless import depends_on_time
 from stagebif.outcome import Outcome
 
 _SETS_AT_ONCE = {"continue": 128, "equilibria": 64, "simulate": 8}
@@ -40,6 +41,8 @@ def _in_shared_lanes(
     from stagebif.analyses.continuation import continuations
 
     if any(value for name, value in options.items() if name not in _SHARED_OPTIONS):
+        return {}
+    if "freeze_time" in options or model.events or depends_on_time(model):  # each set is then prepared by itself
         return {}
     models = {}
     for place, values in enumerate(overrides):

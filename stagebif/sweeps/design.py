@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 from stagebif.arrays import Floats
 from stagebif.errors import InputError
 from stagebif.model.document import Node, shortened
+from stagebif.model.doubts import doubt_in_list
 from stagebif.model.expression import evaluate
+from stagebif.model.initial_parameters import initial_parameter, is_variable, with_initial_parameters
 from stagebif.model.loading import with_overrides
 from stagebif.model.sections import number_at
 from stagebif.model.spec import Model, Parameter
@@ -35,6 +37,9 @@ class Design:
     """The parameters that are spaced by ratios."""
     changes: tuple[tuple[str, float], ...] = ()
     """For each row of the last factor, the parameter that is halved or doubled, and by what it is multiplied."""
+    added: Mapping[str, float] = field(default_factory=dict)
+    """The parameters `X_initial` that the model must be given, with their present values."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -67,6 +72,7 @@ class _Varied:
     ends: tuple[float, float] | None = None
     count: int | None = None
     log: bool = False
+    warnings: tuple[str, ...] = ()
 
     @property
     def bare(self) -> bool:
@@ -123,7 +129,9 @@ def read_design(
     else:
         raise InputError("Nothing is varied", 'Add --vary "P=LO:HI:N", --latin N or --halve-double')
     _require_few(math.prod(design.shape))  # len() overflows on a huge grid
-    return design
+    extended = with_initial_parameters(model, names)
+    added = {one.name: one.value for one in extended.parameters[len(model.parameters) :]}
+    return replace(design, added=added, warnings=tuple(warning for one in varied for warning in one.warnings))
 
 
 def _logs(varied: Sequence[_Varied]) -> tuple[str, ...]:
@@ -167,7 +175,10 @@ def _read_vary(model: Model, text: str) -> _Varied:
         if not equals:
             return _Varied(parameter, log=parameter.log)
         if ":" not in rest:
-            return _Varied(parameter, listed=tuple(map(_number, rest.strip("[]").rstrip(", ").split(","))))
+            items = rest.strip("[]").rstrip(", ").split(",")
+            values = tuple(map(_number, items))
+            doubts = (doubt_in_list(name, item, value) for item, value in zip(items, values, strict=True))
+            return _Varied(parameter, listed=values, warnings=tuple(filter(None, doubts)))
         parts = [part.strip() for part in rest.split(":")]
         spacing = parts.pop().lower() if parts[-1].lower() in ("log", "lin", "linear") else ""
         if len(parts) not in (2, 3):
@@ -188,7 +199,13 @@ def _number(text: str) -> float:
 
 
 def _parameter(model: Model, name: str) -> Parameter:
-    """Whatever `--set` can set: also a whole indexed parameter, or one that is a formula of others."""
+    """Whatever `--set` can set: also a whole indexed parameter, or one that is a formula of others.
+
+    A variable stands for its initial value.
+    """
+    if is_variable(model, name):
+        return initial_parameter(model, name)
+    model = with_initial_parameters(model, [name])
     if any(one.family == name != "" for one in model.parameters):
         return Parameter(name=name, value=next(one.value for one in model.parameters if one.family == name))
     if any(one.settable and one.name == name for one in model.definitions):

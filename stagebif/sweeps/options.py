@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from stagebif.analyses.catalogue import PREPARING_OPTIONS
 from stagebif.analyses.options import Option
 
 SWEEP_OPTIONS = (
@@ -11,7 +12,7 @@ SWEEP_OPTIONS = (
         "--vary",
         "text",
         '"P=LO:HI:N"',
-        'Values for a parameter: N evenly spaced, "P=LO:HI:N:log", "P=A,B,C", or P alone for its own range.',
+        'Values for a parameter or variable: N evenly spaced, "P=LO:HI:N:log", "P=A,B,C", or P for its own range.',
         repeats=True,
     ),
     Option("latin", "--latin", "count", "N", "A Latin hypercube of N sets, in place of the grid."),
@@ -19,6 +20,7 @@ SWEEP_OPTIONS = (
     Option("halve_double", "--halve-double", "flag", "", "Halve and double each parameter, or each that --vary names."),
     Option("tables", "--table", "text", "NAME", "Keep only this table, beside sets.csv.", repeats=True),
     Option("scheduler", "--scheduler", "text", "ADDRESS", "Run on this Dask scheduler, in place of local processes."),
+    *PREPARING_OPTIONS,
 )
 
 

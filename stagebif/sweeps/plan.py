@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from stagebif.analyses.catalogue import Analysis, resolve
+from stagebif.analyses.catalogue import PREPARING_OPTIONS, Analysis, preparation_names, resolve
 from stagebif.analyses.options import read_options
+from stagebif.analyses.preparation import with_axes
 from stagebif.analyses.rehearsal import rehearse
 from stagebif.errors import InputError, suggest
 from stagebif.model.loading import with_overrides
@@ -45,7 +46,8 @@ class Plan:
         """For the name of the folder."""
         kind = [] if self.design.kind == "grid" else [self.design.kind]
         named = [text.partition("=")[0].strip() for text in self.asked.get("vary", ())]
-        return [*kind, *named, self.analysis.command, *self.analysis.axes(self.job.options)]
+        options = self.job.options
+        return [*kind, *named, self.analysis.command, *self.analysis.axes(options), *preparation_names(options)]
 
     def rehearse(self) -> None:
         """Refuse options that no set could take. A fault of some sets only is left for their rows."""
@@ -66,10 +68,16 @@ def plan_sweep(
     model: Model, command: str, options: Mapping[str, Any], sweep: Mapping[str, Any], show: Sequence[str] = ()
 ) -> Plan:
     """`options` are the analysis's and `sweep` are `SWEEP_OPTIONS`, both as `read_options` takes them."""
-    analysis, checked = resolve(command, options)
     asked = read_options(SWEEP_OPTIONS, sweep)
+    handed_on = {option.name: asked.pop(option.name) for option in PREPARING_OPTIONS if option.name in asked}
+    if command == "simulate" and "freeze_time" in handed_on:
+        raise InputError("A simulation cannot hold time still", "Leave out --freeze-time")
+    analysis, checked = resolve(command, handed_on | {key: each for key, each in options.items() if each is not None})
+    model, checked = with_axes(analysis, model, checked)
     shape = {name: value for name, value in asked.items() if name not in ("tables", "scheduler")}
-    design = read_design(model, analysis.axes(checked), **shape)
+    design = read_design(model, [checked[key] for key in analysis.parameter_axes(checked)], **shape)
+    model = with_overrides(model, parameters=design.added)
+    model = replace(model, warnings=(*model.warnings, *design.warnings))
     tables, known = tuple(name.removesuffix(".csv") for name in asked.get("tables", ())), table_names(analysis)
     for name in tables:
         if name not in known:

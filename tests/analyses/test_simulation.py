@@ -190,3 +190,19 @@ def test_an_event_takes_an_indexed_name_a_short_form_and_a_name_that_looks_alike
     assert [rows_at(outcome, 1, name)[-1] for name in model.variable_names] == pytest.approx([0.5, 4, 3])
     with pytest.raises(InputError, match="may be negative"):
         simulation(model_from_dict(sections), t_end=1, events=["1: J=J/2"])
+
+
+@pytest.mark.parametrize("end", [25, 28.3])
+def test_an_invader_feels_the_events_that_move_or_scale_its_stages(end):
+    sections = {"variables": {"A": 1, "B": 0}, "equations": {"A": "-0.5*A", "B": "A - 0.5*B"}}
+    model = model_from_dict(sections | {"species": {"Fish": ["A", "B"]}})
+    events = ["every 1: A += 1 - exp(-B), B = 0", "every 1 from 0.5: Fish *= 0.9"]
+    outcome = simulation(model, t_end=end, events=events, invaders=["Fish"])
+    assert outcome.tables["invasion"]["rate"].tolist() == pytest.approx([math.log(2 * 0.9) - 0.5], rel=1e-8)
+    assert not outcome.tables["trajectory"]["A"].any()
+
+
+def test_a_start_at_an_equilibrium_is_that_before_any_event():
+    sections = {"variables": {"x": 0}, "parameters": {"a": 2}, "equations": {"x": "a + sin(t) - x"}}
+    outcome = simulation(model_from_dict(sections | {"events": ["1: a = 5"]}), start_at="none", t_end=2)
+    assert rows_at(outcome, 0, "x") == pytest.approx([2])

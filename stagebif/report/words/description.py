@@ -9,7 +9,8 @@ from typing import TypeVar
 from stagebif.model.expression import TIME, evaluate, names_in
 from stagebif.model.parser import plain_signs
 from stagebif.model.sections import Entry, read_sections
-from stagebif.model.spec import Model, Parameter, Quantity, Variable
+from stagebif.model.spec import Event, Model, Parameter, Quantity, Variable
+from stagebif.model.timeless import depends_on_time, without_idle_time
 from stagebif.report.words.blocks import Block, Column, Grid, Sentences
 from stagebif.report.words.columns import text_columns
 from stagebif.report.words.phrases import counted, figure, listed
@@ -47,6 +48,7 @@ def description(model: Model) -> list[Block]:
         Sentences("Functions", functions),
         Sentences("Definitions", [f"{_key(entry)} = {_formula(entry)}" for entry in sections.definitions]),
         Sentences("Equations", [f"d{_key(entry)}/dt = {_formula(entry)}" for entry in sections.equations]),
+        Sentences("Events", [_event(event) for event in model.events]),
         Sentences("Conserved totals, fixed by the initial state", totals),
         Sentences("", [*_remarks(model), *undefined_at_start(model)]),
     ]
@@ -76,6 +78,19 @@ def _key(entry: Entry) -> str:
 
 def _formula(entry: Entry) -> str:
     return ", ".join(_tidy(item.text()) for item in entry.fields.get("value", entry.place).items())
+
+
+def _event(event: Event) -> str:
+    ways = {
+        "with a delay": event.delay,
+        "with a priority": event.priority,
+        "also if true at the start": event.at_start,
+        "dropped if it turns false first": not event.persistent,
+        "values as when triggered": event.values == "trigger",
+        "values all at once": event.values == "execution",
+    }
+    given = [words for words, holds in ways.items() if holds]
+    return _tidy(event.text) + (f" ({'; '.join(given)})" if given else "")
 
 
 def _by_family(quantities: Sequence[Q]) -> Iterator[tuple[str, list[Q]]]:
@@ -132,10 +147,16 @@ def _parameters(model: Model) -> list[Column]:
 
 
 def _remarks(model: Model) -> Iterator[str]:
-    used = names_in([*model.equations, *(variable.initial for variable in model.variables)])
+    in_events = [tree for event in model.events for tree in (*event.timers, *(each.value for each in event.changes))]
+    used = names_in([*model.equations, *in_events, *(variable.initial for variable in model.variables)])
     if unused := [each.name for each in model.parameters if each.name not in used and not each.structural]:
         yield f"No equation depends on {listed(unused, 'or')}."
-    if TIME in used:
-        yield "The equations depend on time, so the model can be simulated but has no equilibria."
+    if names_in(tree for event in model.events for tree in event.timers) & model.variable_positions.keys():
+        yield "The state triggers events, so the model can only be simulated."
+    elif model.events or depends_on_time(without_idle_time(model)):
+        what = "Events act at set times" if model.events else "The equations depend on time"
+        yield f"{what}, so the model can be simulated. Other analyses need --freeze-time T."
+    elif depends_on_time(model):
+        yield "Time drops out of the equations at these parameter values."
     if not model.species:
         yield "The model declares no species, so its answers name no communities and no invasions."
