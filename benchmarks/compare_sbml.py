@@ -3,6 +3,7 @@
     python benchmarks/compare_sbml.py FOLDER
 
 A case is N-sbml-lXvY.xml beside N-settings.txt and N-results.csv. It is held to the tolerances of its settings.
+At the time of an event, the row after it is taken.
 """
 
 import sys
@@ -42,14 +43,15 @@ def compare(path):
     settings = dict(line.split(":", 1) for line in lines if ":" in line)
     known = np.loadtxt(path.with_name(f"{case}-results.csv"), delimiter=",", skiprows=1, ndmin=2)
     times, expected = known[:, 0].tolist(), known[:, 1:]
-    model = load_model(path)
-    table = simulation(model, t_end=times[-1], at=times).tables["trajectory"]
+    outcome = simulation(load_model(path), t_end=times[-1], at=times)
+    model, table = outcome.model, outcome.tables["trajectory"]
+    columns = [*model.variable_names, *(name for name in model.parameter_names if name in table.columns)]
     trees = [parse_in(model, formula, time=True) for formula in formulas(path, settings)]
     values = dict(zip(model.parameter_names, model.values.tolist(), strict=True))
     found = []
     for t in times:
         row = np.flatnonzero(table.own("t") == t)
-        state = {name: float(table[name][row[0]]) if len(row) else np.nan for name in model.variable_names}
+        state = {name: float(table[name][row[-1]]) if len(row) else np.nan for name in columns}
         found.append(evaluate(trees, values | state | {TIME: t}))
     allowed = float(settings["absolute"]) + float(settings["relative"]) * np.abs(expected)
     same = (found == expected) | (np.isnan(found) & np.isnan(expected))

@@ -33,6 +33,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "or": lambda a, b: bool(a or b),
     "not": operator.not_,
     "heaviside": lambda x: x >= 0,
+    "erfc": math.erfc,
     "pi": lambda: math.pi,
 }
 
@@ -71,11 +72,25 @@ class Entry:
     arguments: tuple[str, ...] = ()
     details: dict[str, str | float | tuple[float, float]] = field(default_factory=dict)
     """Further keys of its mapping, such as `label` and `min`."""
+    only_at_start: bool = False
+    """A parameter whose formula gives its value at time 0, and is not followed when events change its inputs."""
 
     def uses(self) -> list[str]:
         """The names and functions in the formula, but for its own arguments."""
         parts = walk([self.formula])
         return [part.name for part in parts if part.op == "call" or (part.name and part.name not in self.arguments)]
+
+
+@dataclass
+class DraftEvent:
+    condition: Entry
+    changes: list[tuple[str, Entry]]
+    settings: dict[str, str | Entry] = field(default_factory=dict)
+    """Further keys of its mapping, such as `values` and `delay`."""
+
+    def entries(self) -> list[Entry]:
+        further = [each for each in self.settings.values() if isinstance(each, Entry)]
+        return [self.condition, *(entry for _, entry in self.changes), *further]
 
 
 @dataclass
@@ -88,6 +103,7 @@ class Draft:
     functions: dict[str, Entry] = field(default_factory=dict)
     definitions: dict[str, Entry] = field(default_factory=dict)
     equations: dict[str, Entry] = field(default_factory=dict)
+    events: list[DraftEvent] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def declared(self) -> dict[str, Entry]:
@@ -96,6 +112,8 @@ class Draft:
     def entries(self) -> Iterator[Entry]:
         yield from self.declared().values()
         yield from self.equations.values()
+        for event in self.events:
+            yield from event.entries()
 
     def start(self) -> Start:
         """All its numbers at time 0, taken in order so that a long chain of definitions needs no recursion."""

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from stagebif.errors import InputError
-from stagebif.model.draft import Draft, Entry, unused_name
+from stagebif.model.draft import Draft, DraftEvent, Entry, unused_name
 from stagebif.model.expression import TIME, Expr, walk
 from stagebif.model.limits import EXPRESSION_DEPTH
 
@@ -154,6 +154,7 @@ class _Writer:
         lines += self._section("functions", draft.functions)
         lines += self._section("definitions", draft.definitions)
         lines += self._section("equations", draft.equations)
+        lines += ["", "events:"] * bool(draft.events) + [line for event in draft.events for line in self._event(event)]
         return "\n".join(lines).lstrip() + "\n"
 
     def _section(self, title: str, entries: Mapping[str, Entry], main_key: str = "value") -> list[str]:
@@ -162,13 +163,25 @@ class _Writer:
             key, text = self._name(name), self._formula(entry)
             if title == "functions":
                 key += f"({', '.join(map(self._name, entry.arguments))})"
-            if not _PLAIN_FORMULA.fullmatch(text) or text.lower() in _YAML_WORDS or (entry.details and "," in text):
+            is_long = bool(entry.details) or entry.only_at_start
+            if not _PLAIN_FORMULA.fullmatch(text) or text.lower() in _YAML_WORDS or (is_long and "," in text):
                 text = _quoted(text)
-            if entry.details:
-                details = ", ".join(f"{what}: {_detail(value)}" for what, value in entry.details.items())
-                text = f"{{{main_key}: {text}, {details}}}"
+            if is_long:
+                details = "".join(f", {what}: {_detail(value)}" for what, value in entry.details.items())
+                text = f"{{{'initial' if entry.only_at_start else main_key}: {text}{details}}}"
             lines.append(f"  {_quoted(key) if key.lower() in _YAML_WORDS else key}: {text}")
         return ["", f"{title}:", *lines] if lines else []
+
+    def _event(self, event: DraftEvent) -> list[str]:
+        changes = ", ".join(f"{self._name(name)} = {self._formula(entry)}" for name, entry in event.changes)
+        text = _quoted(f"when {self._formula(event.condition)}: {changes}")
+        if not event.settings:
+            return [f"  - {text}"]
+        settings = (
+            (key, each if isinstance(each, str) else _quoted(self._formula(each)))
+            for key, each in event.settings.items()
+        )
+        return [f"  - event: {text}", *(f"    {key}: {value}" for key, value in settings)]
 
     def _name(self, name: str) -> str:
         return "t" if name == TIME else self._renamed.get(name, name)

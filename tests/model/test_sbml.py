@@ -3,11 +3,12 @@ import sys
 
 import pytest
 
+from stagebif.analyses.simulation import simulation
 from stagebif.errors import InputError
 from stagebif.model.expression import TIME, evaluate
 from stagebif.model.loading import load_model, read_model, with_overrides
 from stagebif.model.sbml import sbml_to_yaml
-from stagebif.model.sbml.document import libsbml
+from stagebif.model.sbml.library import libsbml
 
 MATHML = '<math xmlns="http://www.w3.org/1998/Math/MathML">{}</math>'
 
@@ -58,6 +59,16 @@ def reaction(name, law, reactant, product="", local="", first='stoichiometry="1"
         f'<reaction id="{name}" reversible="false"><listOfReactants><speciesReference species="{reactant}" {first} '
         f'constant="true"/></listOfReactants><listOfProducts>{made}</listOfProducts><kineticLaw>{mathml(law)}'
         f"<listOfLocalParameters>{local}</listOfLocalParameters></kineticLaw></reaction>"
+    )
+
+
+def event(trigger, changes, early=True, initial=True, persistent=True, **parts):
+    flags = f'initialValue="{str(initial).lower()}" persistent="{str(persistent).lower()}"'
+    further = "".join(f"<{tag}>{mathml(formula)}</{tag}>" for tag, formula in parts.items())
+    made = "".join(f'<eventAssignment variable="{name}">{mathml(to)}</eventAssignment>' for name, to in changes.items())
+    return (
+        f'<event useValuesFromTriggerTime="{str(early).lower()}"><trigger {flags}>{mathml(trigger)}</trigger>{further}'
+        f"<listOfEventAssignments>{made}</listOfEventAssignments></event>"
     )
 
 
@@ -249,19 +260,18 @@ def test_a_model_with_no_variable_and_values_that_are_not_finite():
     assert (found["b"], found["clock'"], math.isfinite(found["a"])) == (6, 1, False)
 
 
-EVENT = f'<event useValuesFromTriggerTime="true"><trigger initialValue="true" persistent="true">{mathml("x > 1")}'
 PACKAGE = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true"'
 
 
 @pytest.mark.parametrize(
     ("lists", "message", "line"),
     [
-        ({"Events": f"{EVENT}</trigger></event>"}, "Not supported: events", 3),
+        ({"Events": event("x > 1", {"z": "1"})}, "sets 'z'", 3),
         ({"Rules": f"<algebraicRule>{mathml('x - 1')}</algebraicRule>"}, "algebraic rules", 3),
         ({"Rules": rule("rate", "x", "delay(x, 1)")}, "delays", 3),
         ({"level": (3, 1), "Reactions": '<reaction id="r" reversible="false" fast="true"/>'}, "fast reactions", 3),
         ({"root": PACKAGE.replace("comp", "qual")}, "package 'qual'", 1),
-        ({"root": PACKAGE, "Rules": '<comp:submodel comp:id="a" comp:modelRef="b"/>'}, "package 'comp'", 3),
+        ({"root": PACKAGE, "Rules": '<comp:submodel comp:id="a" comp:modelRef="b"/>'}, "'b', which is no model", 3),
         ({"Rules": rule("rate", "x", "z")}, "'z', which is not declared", 3),
         ({"Rules": rule("rate", "z", "1")}, "given to 'z'", 3),
         ({"Rules": rule("rate", "x", "1") + rule("assignment", "x", "1")}, "set twice", 3),
@@ -309,5 +319,131 @@ def test_missing_values_are_mentioned():
 
 def test_without_libsbml_the_remedy_is_given(monkeypatch):
     monkeypatch.setitem(sys.modules, "libsbml", None)
-    with pytest.raises(InputError, match=r"pip install 'stagebif\[sbml\]'"):
+    with pytest.raises(InputError, match=r'pip install "stagebif\[sbml\]"'):
         sbml_to_yaml(document(), "m.xml")
+
+
+def ended(model, t_end=2):
+    """Every quantity at the end of a simulation."""
+    outcome = simulation(model, t_end=t_end)
+    last = {name: float(cells[-1]) for name, cells in outcome.tables["trajectory"].columns.items()}
+    values = outcome.model.parameter_values | last | {TIME: t_end}
+    return values | {each.name: evaluate([each.expression], values)[0] for each in outcome.model.definitions}
+
+
+def test_an_event_works_out_all_its_values_first_and_moves_no_initial_assignment():
+    lists = {
+        "Parameters": parameters(x=0, a=1, b=2, twice=0, own=0),
+        "InitialAssignments": assignment("twice", "2*a") + assignment("own", "3*a"),
+        "Rules": rule("rate", "x", "twice"),
+        "Events": event("time >= 1", {"a": "b", "b": "a", "own": "own + 1"}),
+    }
+    end = ended(read(**lists))
+    assert [end[name] for name in ("a", "b", "twice", "own", "x")] == pytest.approx([2, 1, 2, 4, 4])
+    assert ended(with_overrides(read(**lists), parameters={"a": 5}))["x"] == pytest.approx(20)
+
+
+@pytest.mark.parametrize(
+    ("events", "expected"),
+    [
+        ([event("x >= 0", {"a": "5"})], 1),
+        ([event("x >= 0", {"a": "5"}, initial=False)], 5),
+        ([event("true", {"a": "5"}, initial=False)], 5),
+        ([event("x", {"a": "5"})], 5),
+        ([event("x > 1", {"a": "x"}, delay="0.5")], 1),
+        ([event("x > 1", {"a": "x"}, early=False, delay="0.5")], 1.5),
+        ([event("x > 1 && x < 1.2", {"a": "5"}, delay="0.5")], 5),
+        ([event("x > 1 && x < 1.2", {"a": "5"}, persistent=False, delay="0.5")], 1),
+        ([event("x > 1", {"a": "a + 1"}, False, priority="1"), event("x > 1", {"a": "3*a"}, False, priority="2")], 4),
+        ([event("x > 1", {"a": "a + 1"}, priority="1"), event("x > 1", {"a": "3*a"}, priority="2")], 2),
+        ([event("x > 1", {"a": "2"}), event("a > 1", {"a": "a + 5"})], 7),
+        ([event("rateOf(x) > a", {"a": "7"}), event("time > 1", {"a": "0"})], 7),
+        ([event("x > 1", {})], 1),
+    ],
+)
+def test_triggers_delays_and_priorities(events, expected):
+    model = read(Parameters=parameters(x=0, a=1), Rules=rule("rate", "x", "1"), Events="".join(events))
+    assert ended(model)["a"] == pytest.approx(expected)
+
+
+def test_an_event_that_resizes_a_compartment_keeps_amounts_and_uses_the_size_before_it():
+    lists = {"Compartments": cell(), "Species": species("S") + species("T", boundary=True)}
+    lists |= {"Reactions": reaction("r", "1", "S"), "Events": event("time >= 1", {"cell": "4", "T": "1"})}
+    end = ended(read(**lists))
+    assert (end["S"], end["T"]) == pytest.approx((1, 0.5))
+    with pytest.raises(InputError, match="rate rule for the concentration of 'T'"):
+        read(**lists, Rules=rule("rate", "T", "1"))
+    with pytest.raises(InputError, match="from the time of its trigger"):
+        read(**lists | {"Events": event("time >= 1", {"cell": "4", "T": "1"}, delay="1")})
+
+
+def test_an_event_may_make_a_species_negative():
+    lists = {"Compartments": cell(), "Species": species("S"), "Reactions": reaction("r", "0", "S")}
+    assert ended(read(**lists, Events=event("time >= 1", {"S": "S - 5"})))["S"] == pytest.approx(-2)
+
+
+def test_faults_in_a_layout_are_passed_over():
+    layout = 'xmlns:layout="http://www.sbml.org/sbml/level3/version1/layout/version1" layout:required="false"'
+    lists = {"Parameters": parameters(x=1), "Rules": rule("rate", "x", "-x")}
+    odd = "<layout:listOfLayouts>\n<layout:nonsense/><layout:layout/></layout:listOfLayouts><layout:more/>"
+    for level in ((2, 4), (3, 1)):
+        text = document(root=layout, level=level, **lists).replace("<listOfRules>", f"{odd}<listOfRules>")
+        assert read_model(sbml_to_yaml(text).yaml).variable_names == ("x",)
+    with pytest.raises(InputError, match="line 4"):
+        sbml_to_yaml(text.replace("<ci> x </ci>", "<ci> y </ci>"), "m.xml")
+
+
+def composed(definitions, inner="inner", attributes=""):
+    submodel = f'<comp:submodel comp:id="A" comp:modelRef="{inner}" {attributes}/>'
+    text = document(root=PACKAGE, level=(3, 1), model='id="top"', Parameters=parameters(slow=2))
+    return text.replace("</model>", f"<comp:listOfSubmodels>{submodel}</comp:listOfSubmodels></model>{definitions}")
+
+
+def defined(**bodies):
+    models = (f'<comp:modelDefinition id="{name}" {body}</comp:modelDefinition>' for name, body in bodies.items())
+    return f"<comp:listOfModelDefinitions>{''.join(models)}</comp:listOfModelDefinitions>"
+
+
+def external(source):
+    definition = f'<comp:externalModelDefinition comp:id="inner" comp:source="{source}"/>'
+    return f"<comp:listOfExternalModelDefinitions>{definition}</comp:listOfExternalModelDefinitions>"
+
+
+def holding(*models):
+    submodels = (f'<comp:submodel comp:id="s{i}" comp:modelRef="{name}"/>' for i, name in enumerate(models))
+    return f"><comp:listOfSubmodels>{''.join(submodels)}</comp:listOfSubmodels>"
+
+
+def test_a_submodel_is_written_in_with_its_conversion_factors():
+    lists = {"Compartments": cell(), "Species": species("S", amount=True), "Parameters": parameters(c=3)}
+    lists["Reactions"] = reaction("r", "1", "S").replace("reversible", 'fast="false" reversible')
+    body = "".join(f"<listOf{name}>{content}</listOf{name}>" for name, content in lists.items())
+    text = composed(defined(inner=f'conversionFactor="c">{body}'), attributes='comp:timeConversionFactor="slow"')
+    assert state(read_model(sbml_to_yaml(text).yaml))["A__S'"] == -1.5
+
+
+def test_a_submodel_is_read_from_a_file_beside_the_model_and_from_nowhere_else(tmp_path):
+    (folder := tmp_path / "two words").mkdir()
+    inner = document(level=(3, 1), model='id="m"', Parameters=parameters(x=1), Rules=rule("rate", "x", "-x"))
+    for path in (folder / "inner.xml", tmp_path / "above.xml"):
+        path.write_text(inner)
+    (folder / "entities.xml").write_text(f"<!DOCTYPE sbml>{inner}")
+
+    def load(source):
+        (folder / "top.xml").write_text(composed(external(source)))
+        return load_model(folder / "top.xml")
+
+    assert load("inner.xml").variable_names == ("A__x",)
+    for source in ("../above.xml", (tmp_path / "above.xml").as_posix(), "urn:model.xml", "missing.xml"):
+        with pytest.raises(InputError, match="own folder"):
+            load(source)
+    with pytest.raises(InputError, match=r"entities\.xml.*DOCTYPE"):
+        load("entities.xml")
+
+
+def test_submodels_that_would_never_be_written_out_are_refused():
+    with pytest.raises(InputError, match="submodel of itself"):
+        sbml_to_yaml(composed(defined(inner=holding("other"), other=holding("inner"))))
+    doubling = {f"m{i}": holding(f"m{i + 1}", f"m{i + 1}") for i in range(40)}
+    with pytest.raises(InputError, match="more than 2,000 submodels"):
+        sbml_to_yaml(composed(defined(**doubling, m40=">"), "m0"))

@@ -11,10 +11,10 @@ __all__ = ["sbml_to_yaml"]
 
 
 def sbml_to_yaml(text: str, file: str = "") -> Converted:
-    """The model as YAML. `file` is named in messages."""
+    """The model as YAML. `file` is named in messages, and the files of submodels are looked for beside it."""
     if importlib.util.find_spec("libsbml") is None:
         cause = "Reading SBML needs libSBML, which is not installed"
-        raise InputError(cause, "Install it with: pip install 'stagebif[sbml]'", file)
+        raise InputError(cause, 'Install it with: pip install "stagebif[sbml]"', file)
     from stagebif.model.sbml.translation import translate
 
     return convert(lambda: translate(text, file), file)

@@ -1,4 +1,4 @@
-"""What an SBML model says, as formulas: its symbols, rules and reactions, before any of them becomes a variable."""
+"""What an SBML model says, as formulas: its symbols, rules, reactions and events, before any becomes a variable."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from collections.abc import Iterable
 from stagebif.errors import InputError, suggest
 from stagebif.model.draft import Entry, node, unused_name
 from stagebif.model.expression import Expr, named, number
-from stagebif.model.sbml.document import Element
+from stagebif.model.sbml.events import read_event
+from stagebif.model.sbml.library import Element
 from stagebif.model.sbml.mathml import Mathematics
 
 
@@ -66,11 +67,16 @@ class Contents:
         self.initial = self._targets([(item.getSymbol(), item) for item in model.getListOfInitialAssignments()])
         self._local_ids = Counter(name for reaction in reactions for name in _local_parameters(reaction))
         self.laws = {reaction.getId(): labelled(self._law(reaction), reaction) for reaction in reactions}
+        events = (read_event(each, self._formula_of, self.symbols, self.assigned) for each in model.getListOfEvents())
+        self.events = list(filter(None, events))
         self._forget_unused(named_references)
         self.fluxes: dict[str, list[tuple[float, Expr]]] = {}
         """For each species that reactions change, the terms of its amount per time: a number and what it multiplies."""
         for reaction in filter(_has_law, reactions):
             self._add_fluxes(reaction)
+
+    def _formula_of(self, element: Element) -> Entry:
+        return self._mathematics.entry(element, self._scope)
 
     def _targets(self, pairs: list[tuple[str, Element]]) -> dict[str, Entry]:
         entries: dict[str, Entry] = {}
@@ -83,7 +89,7 @@ class Contents:
             if name in entries:
                 cause = f"'{name}' is set twice, also on line {entries[name].line}"
                 raise InputError(cause, "Delete one of the two", line=element.getLine())
-            entries[name] = self._mathematics.entry(element, self._scope)
+            entries[name] = self._formula_of(element)
         return entries
 
     def _law(self, reaction: Element) -> Entry:
@@ -103,6 +109,8 @@ class Contents:
         """Some tools give every stoichiometry an id. It is worth a name only if a formula sets or reads it."""
         formulas = [self.assigned, self.rated, self.initial, self.laws]
         used = {name for table in formulas for target, entry in table.items() for name in (target, *entry.uses())}
+        used.update(name for event in self.events for name, _ in event.changes)
+        used.update(name for event in self.events for entry in event.entries() for name in entry.uses())
         self._named_stoichiometries = used.intersection(reference.getId() for reference in references)
         for reference in references:
             if reference.getId() not in used:
@@ -112,7 +120,7 @@ class Contents:
         if reference.getId() in self._named_stoichiometries:
             return named(reference.getId())
         if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
-            return self._mathematics.entry(reference.getStoichiometryMath(), self._scope).formula
+            return self._formula_of(reference.getStoichiometryMath()).formula
         if math.isnan(reference.getStoichiometry()):
             species = reference.getSpecies()
             self._warnings.append(f"Line {reference.getLine()}: '{species}' has no stoichiometry; it is taken as 1.")

@@ -11,7 +11,7 @@ from itertools import pairwise
 from stagebif.errors import InputError, suggest
 from stagebif.model.draft import Entry, call, node, replaced, unused_name
 from stagebif.model.expression import ONE, TIME, ZERO, Expr, T, named, number, walk
-from stagebif.model.sbml.document import Element, libsbml
+from stagebif.model.sbml.library import Element, libsbml
 
 RATE_OF = "rateOf"
 """A node for the time derivative of its argument, resolved once the equations are known."""

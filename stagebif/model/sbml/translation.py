@@ -2,6 +2,7 @@
 
 A species stands for what its symbol means in SBML. With flux F (an amount per time) in a compartment of size V, an
 amount has S' = F and a concentration S' = (F - S V')/V. Only where V may jump is the amount integrated in its place.
+An event keeps the amounts when it changes V, and turns a concentration into an amount by the V before it.
 """
 
 from __future__ import annotations
@@ -10,16 +11,17 @@ import math
 from pathlib import Path
 
 from stagebif.errors import InputError, suggest
-from stagebif.model.draft import Draft, Entry, in_order, node, replaced, unused_name
+from stagebif.model.draft import Draft, DraftEvent, Entry, in_order, node, replaced, unused_name
 from stagebif.model.expression import ONE, TIME, ZERO, Expr, named, names_in, number, walk
 from stagebif.model.sbml.contents import Contents, labelled
-from stagebif.model.sbml.document import Element, read_document
+from stagebif.model.sbml.document import read_document
+from stagebif.model.sbml.library import Element
 from stagebif.model.sbml.mathml import RATE_OF
 from stagebif.model.sbml.rates import STEPS, Rates
 
 
 def translate(text: str, file: str) -> Draft:
-    document = read_document(text)
+    document = read_document(text, file)
     model = document.getModel()
     draft = Draft(
         name=model.getName() or model.getId() or Path(file).stem,
@@ -48,7 +50,9 @@ class _Translation:
         self._contents = Contents(model, draft.warnings)
         self._volumes = {name: volume for name in self._contents.species if (volume := self._volume(name))}
         """The compartment of each species whose symbol is a concentration."""
-        self._varying, self._jumping = self._find_varying()
+        self._targets = {name for event in self._contents.events for name, _ in event.changes}
+        self._varying, self._jumping, self._stepped = self._find_varying()
+        self._amounts: dict[str, str] = {}
         self._rates = Rates(draft, self._varying, self._contents.taken)
         self._given: dict[str, Expr] = {}
         """The value of each symbol at time 0, in terms of other symbols."""
@@ -63,13 +67,16 @@ class _Translation:
         for name, element in contents.symbols.items():
             self._add_symbol(name, element)
         draft.definitions |= contents.laws
-        for entry in [*draft.definitions.values(), *draft.equations.values()]:
+        draft.events = [self._event(event) for event in contents.events]
+        in_events = [entry for event in draft.events for entry in event.entries()]
+        for entry in [*draft.definitions.values(), *draft.equations.values(), *in_events]:
             entry.formula = self._rates.resolved(entry.formula)
         for entry in [*draft.variables.values(), *self._constants.values()]:
             entry.formula = self._frozen(entry.formula)
         draft.definitions = self._constants | draft.definitions
         self._mention_unset()
         self._settle_numbers()
+        self._fit_events()
         if not draft.variables:
             clock = self._new_name("clock")
             draft.variables[clock], draft.equations[clock] = Entry(ZERO), Entry(ONE)
@@ -95,22 +102,25 @@ class _Translation:
             raise InputError(cause, suggest(home, compartments), line=species.getLine())
         return home if self._has_size(home) and not species.getHasOnlySubstanceUnits() else ""
 
-    def _find_varying(self) -> tuple[set[str], set[str]]:
-        """The symbols that change with time, and those of them that may do so by jumps."""
+    def _find_varying(self) -> tuple[set[str], set[str], set[str]]:
+        """The symbols that change between events, those of them that may do so by jumps, and those that events move."""
         contents = self._contents
         diluted = {name: Entry(named(home)) for name, home in self._volumes.items() if name not in contents.rated}
         formulas = {**diluted, **contents.functions, **contents.assigned, **contents.laws}
         varying = {TIME, *contents.rated, *contents.fluxes}
         jumping: set[str] = set()
+        stepped = set(self._targets)
         for name in in_order(formulas):
             used = formulas[name].uses()
+            if stepped.intersection(used):
+                stepped.add(name)
             operations = {part.op for part in walk([formulas[name].formula])}
             if varying.intersection(used):
                 varying.add(name)
             may_jump = jumping.intersection(used) or operations & {*STEPS, "if", RATE_OF}
             if may_jump and (name in varying or name in contents.functions):
                 jumping.add(name)
-        return varying, jumping
+        return varying, jumping, stepped
 
     def _attribute(self, name: str, element: Element) -> Expr:
         """The value that a symbol's own element gives it."""
@@ -148,7 +158,11 @@ class _Translation:
         self._given[name] = entry.formula
         is_adjustable = assignment is None or not names_in([entry.formula])
         home, reacts = self._volumes.get(name), name in contents.fluxes
-        if home in self._varying and name not in contents.rated and (not reacts or home in self._jumping):
+        if home in self._stepped and name in contents.rated:  # simulators differ on whether its amount is kept
+            cause = f"Not supported: a rate rule for the concentration of '{name}', while events resize '{home}'"
+            raise InputError(cause, "Write the rule for its amount", line=contents.rated[name].line)
+        dilutes = home in self._varying and name not in contents.rated and (not reacts or home in self._jumping)
+        if dilutes or home in self._stepped:
             own = self._add_amount(name, element, entry)
         else:
             own, entry = name, labelled(entry, element)
@@ -172,7 +186,40 @@ class _Translation:
             f"Line {entry.line}: the size of '{home}' varies, so the model holds '{amount}'. "
             f"See the concentration with --show {name}."
         )
+        self._amounts[name] = amount
         return amount
+
+    def _event(self, event: DraftEvent) -> DraftEvent:
+        """With a change of the amount for each species that the model holds as one."""
+        waits = event.settings["values"] == "trigger" and event.settings.keys() & {"delay", "priority"}
+        for position, (name, entry) in enumerate(event.changes):
+            if name in self._amounts:
+                if waits:
+                    raise InputError(
+                        f"Not supported: an event with a delay or a priority that sets the concentration of '{name}' "
+                        "from the time of its trigger, in a compartment whose size varies",
+                        'Give it useValuesFromTriggerTime="false"',
+                        line=entry.line,
+                    )
+                amount = Entry(entry.formula * named(self._volumes[name]), entry.line)
+                event.changes[position] = self._amounts[name], amount
+        return event
+
+    def _fit_events(self) -> None:
+        """Keep events from moving what SBML does not move, and drop the settings that make no difference."""
+        draft = self._draft
+        declared, moved = draft.declared(), {name for event in draft.events for name, _ in event.changes}
+        for name in in_order(declared) if moved else ():
+            if name not in draft.variables and moved.intersection(declared[name].uses()):
+                moved.add(name)
+                declared[name].only_at_start = name in draft.parameters
+        for event in draft.events:
+            reads = {name for _, entry in event.changes for name in entry.uses()}
+            is_alone = len(event.changes) == 1 and (len(draft.events) == 1 or event.settings["values"] == "execution")
+            if (is_alone or not reads & moved) and "delay" not in event.settings:
+                del event.settings["values"]
+            if any("min" in declared[name].details and not entry.formula.value >= 0 for name, entry in event.changes):
+                event.settings["clip"] = "false"
 
     def _equation(self, name: str, variable: str) -> Expr:
         species = self._contents.species[name]
@@ -203,7 +250,7 @@ class _Translation:
 
     def _mention_unset(self) -> None:
         draft = self._draft
-        used = {*self._varying, *self._contents.species}
+        used = {*self._varying, *self._contents.species, *self._targets}
         used |= {name for entry in draft.entries() for name in entry.uses()}
         for name, element in self._unset.items():
             line = element.getLine()
