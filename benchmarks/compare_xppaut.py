@@ -17,7 +17,9 @@ from stagebif.analyses.simulation import simulation
 from stagebif.errors import InputError
 from stagebif.model.expression import TIME, evaluate
 from stagebif.model.loading import load_model
+from stagebif.model.xpp.features import without_idle_features
 from stagebif.model.xpp.lines import Source, expand_arrays
+from stagebif.model.xpp.old_syntax import in_new_syntax
 from stagebif.model.xpp.statements import Statements
 
 STEPS = 200
@@ -26,14 +28,20 @@ SETTLED = 1e-5  # xppaut with itself at two tolerances: where chaos parts them f
 FLOOR = 1e-3  # the least size that a column is taken to have
 LEAST_ROWS = 5
 LONGEST = 200.0
+EVENT_STEPS = {1e-12: 4_000, 1e-10: 1_000}  # between two rows, in the place of each tolerance
 
 
 def run_xppaut(lines, total, tolerance):
     """Its rows, with the equations untouched but the output plain and the solver strict."""
     kept = [line for line in lines if not re.match(r"(set|only)\s", line, re.IGNORECASE)]
     kept = [re.sub(r"\bfold=\w+", "trans=0", line) if line.startswith("@") else line for line in kept]
-    kept.append(f"@ meth=cvode,tol={tolerance},atol={tolerance},bound=1e30,total={total},dt={total / STEPS}")
-    kept.append("@ trans=0,nout=1,maxstor=10000")
+    if any(re.match(r"g\w*\s+[-+]?[01]\s", line, re.IGNORECASE) for line in lines):
+        # It places an event on the straight line between two steps, so those must be short.
+        steps = EVENT_STEPS[tolerance]
+        kept.append(f"@ meth=rungekutta,dt={total / STEPS / steps},nout={steps}")
+    else:
+        kept.append(f"@ meth=cvode,tol={tolerance},atol={tolerance},dt={total / STEPS},nout=1")
+    kept.append(f"@ bound=1e30,total={total},trans=0,maxstor=10000")
     with tempfile.TemporaryDirectory() as folder:
         (Path(folder) / "model.ode").write_text("\n".join([*kept, "done", ""]))
         subprocess.run(["xppaut", "model.ode", "-silent"], cwd=folder, capture_output=True, timeout=120, check=True)
@@ -42,12 +50,14 @@ def run_xppaut(lines, total, tolerance):
 
 def run_stagebif(model, outputs, times):
     table = simulation(model, t_end=times[-1], at=times).tables["trajectory"]
+    changed = [name for name in model.parameter_names if name in table.columns]
     trees = {(each.label or each.name).lower(): each.expression for each in model.definitions}
     values = dict(zip(model.parameter_names, model.values.tolist(), strict=True))
     rows = []
     for t in times:
         row = np.flatnonzero(table.own("t") == t)
-        state = {name: float(table[name][row[0]]) if len(row) else np.nan for name in model.variable_names}
+        state = {name: float(table[name][row[-1]]) if len(row) else np.nan for name in model.variable_names}
+        values |= {name: float(table[name][row[-1]]) for name in changed if len(row)}
         rows.append([*state.values(), *evaluate([trees[name] for name in outputs], values | state | {TIME: t})])
     return np.array(rows)
 
@@ -77,8 +87,8 @@ def compare(model, lines, statements):
 def compare_file(path):
     model = load_model(path)
     source = Source(path.read_text(errors="replace"), str(path), [])
-    statements = Statements(expand_arrays(source.lines), [])
-    lines = [line.text for line in source.lines]
+    read = without_idle_features(in_new_syntax(source.lines), [])
+    statements, lines = Statements(expand_arrays(read), []), [line.text for line in read]
     shifts = np.random.default_rng(1).uniform(0.01, 0.05, len(model.variables))
     starts = zip(model.variable_names, model.initial_state + shifts, strict=True)
     shifted = lines + [f"init {name}={value:.6f}" for name, value in starts]

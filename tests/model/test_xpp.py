@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+from stagebif.analyses.simulation import simulation
 from stagebif.errors import InputError
 from stagebif.model.expression import TIME, evaluate
 from stagebif.model.loading import load_model, read_model, with_overrides
@@ -126,7 +127,10 @@ def test_outputs_become_definitions():
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("global 1 x-1 {x=0}", "events"),
+        ("global 0 x-1 {x=0}", "'global 0'"),
+        ("global 1 x-1 {arret=1}", "ends the run"),
+        ("global 1 x-1 {z=1}", "sets 'z'"),
+        ("global x-1 {x=0}", "cannot be read"),
         ("y(t)=1+int{exp(-t)#y}", "Volterra"),
         ("volt y=int[.5]{1#y}", "Volterra"),
         ("tabular w % 3 0 1 t", "lookup tables"),
@@ -200,3 +204,57 @@ def test_include_goes_nowhere_else(tmp_path, name, message):
     (folder / "m.ode").write_text(f"#include {name}\nx'=a")
     with pytest.raises(InputError, match=message):
         load_model(folder / "m.ode")
+
+
+def last_row(text):
+    return [float(cells[-1]) for cells in simulation(read(text), t_end=2).tables["trajectory"].columns.values()][1:]
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ("global 1 x-1.5 {x=0;y=x+1}", [0.5, 1]),
+        ("global -1 {1.5-x} {y=3; out_put=1}", [2, 3]),
+        ("global -1 x-1.5 {y=3}", [2, 0]),
+        ("global 1 x {y=3}", [2, 0]),
+        ("global 0 t {x=5}", [7, 0]),
+        ("q=2*x\nglobal 1 x-1.5 {x=0.1;y=q}", [0.6, 3]),
+        ("q=2*x\nf(a)=a+x\nglobal 1 x-1.5 {x=0.1;y=q+f(1)}", [0.6, 4.1]),
+        ("par k=1\nglobal 1 x-1.5 {k=5;y=k}", [2, 1, 5]),
+    ],
+)
+def test_global_events_act_as_in_xppaut(lines, expected):
+    assert last_row(f"x'=1\ny'=0\n{lines}") == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("% a rate [1/day]\npar r=2 # per [day], or [1..3] days\n%par r=3\nx'=r # in [g/L]", [2]),
+        ("%[1..2]\nx[j]'=[j]\n% end\n% more", [1, 2]),
+        ("x[3..1]'=[j]", [3, 2, 1]),
+        ("x[1..2]'=x[j]\nx[1..2](0)=t+[j]", [1, 2]),
+        ("par a=1\n!d=a+7\npar b=2\nx'=shift(a,1)", [8]),
+        ("3\nv x=0.5 y=1\np r=2\nf q\nu g 2 arg1*arg2\na ee\nox g(r,x)\no -q\no 2*y\no x+y\nd", [1, -2]),
+    ],
+)
+def test_comments_arrays_and_the_old_syntax(text, expected):
+    assert rates(read(text)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("x", [-3, 0, 0.5, 2.2, 2.3, 6, 25])
+def test_erfc_keeps_its_digits(x):
+    assert rates(read(f"x'=erfc(x)\ninit x={x}")) == pytest.approx([math.erfc(x)], rel=1e-12, abs=0)
+
+
+def test_a_feature_that_only_an_output_needs_is_left_out_with_it():
+    text = "x'=-x\nlate=delay(x,5)\naux drift=x-late\naux twice=2*x\n@ delay=10"
+    assert [each.name for each in read(text).definitions] == ["twice"]
+    assert ["'late' is left out" in warnings_of(text)[0], "'drift'" in warnings_of(text)[1]] == [True, True]
+    with pytest.raises(InputError, match="delays"):
+        read(text.replace("-x", "-late", 1))
+
+
+def test_a_faulty_file_in_the_old_syntax_is_told_so():
+    with pytest.raises(InputError, match="old syntax"):
+        read("2\nv x=1\no -x\nd")

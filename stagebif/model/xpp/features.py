@@ -7,7 +7,6 @@ import re
 from stagebif.model.draft import ONLY_ODES
 from stagebif.model.xpp.lines import KEYWORD, Line
 
-_EVENTS = "events ('global')"
 _VOLTERRA = "Volterra integral equations"
 _ALGEBRAIC = "algebraic equations ('0=', 'solve')"
 _MAPS = "maps in discrete time"
@@ -16,7 +15,6 @@ _TABLES = "lookup tables ('table')"
 # XPPAUT knows a keyword by its first letters, so `tabular` is `table`.
 _KEYWORDS = {
     "ex": "compiled code ('export')",
-    "gl": _EVENTS,
     "ma": "Markov chains ('markov')",
     "so": _ALGEBRAIC,
     "sp": "networks ('special')",
@@ -32,10 +30,9 @@ _IN_FORMULAS = {
     r"^0=": _ALGEBRAIC,
 }
 _DISCRETE = re.compile(r"\bmeth\w*\s*=\s*d", re.IGNORECASE)
-_REMEDIES = {
-    _EVENTS: "Delete the 'global' lines to study the flow between events; `simulate --event` acts at set times",
-    _TABLES: "Write the table as a function",
-}
+_REMEDIES = {_TABLES: "Write the table as a function"}
+_SIDE_LINE = re.compile(r"(?:a\w*\s+[^\s=']+|([a-z_]\w*)(?:\([a-z_][\w,\s]*\))?)\s*=.*", re.IGNORECASE)
+"""An output; or a fixed variable or a function, with its name."""
 
 
 def is_skipped(line: Line) -> bool:
@@ -57,6 +54,29 @@ def _features(line: Line) -> list[str]:
     return found
 
 
+def without_idle_features(lines: list[Line], warnings: list[str]) -> list[Line]:
+    """Less the outputs, fixed variables and functions that need such a feature, if nothing else needs them."""
+    idle = {line: features[0] for line in lines if (features := _features(line))}
+    if not idle or _VOLTERRA in idle.values() or any("shift(" in line.text.lower() for line in lines):
+        return lines  # there `u(t)=` is an equation, and shift() counts lines
+    users: dict[str, list[Line]] = {}
+    for line in lines:
+        words = set(re.findall(r"\w+", line.text.lower().partition("#")[0]))
+        for word in words if line.text[0] != "@" and not is_skipped(line) else ():
+            users.setdefault(word, []).append(line)
+    waiting = list(idle)
+    while waiting:
+        if not (side := _SIDE_LINE.fullmatch((line := waiting.pop()).text)):
+            return lines
+        for user in users[side[1].lower()] if side[1] else ():
+            waiting += [user] * (user not in idle)
+            idle.setdefault(user, idle[line])
+    for line in filter(idle.__contains__, lines):
+        name = line.text.partition("=")[0].split()[-1]
+        warnings.append(f"{line.place}: '{name}' is left out. No equation uses it, and it needs {idle[line]}.")
+    return [line for line in lines if line not in idle]
+
+
 def refuse_unsupported(lines: list[Line]) -> None:
     """One message names them all, so that nobody removes one feature only to learn of the next."""
     first: dict[str, Line] = {}
@@ -64,7 +84,7 @@ def refuse_unsupported(lines: list[Line]) -> None:
         for feature in _features(line):
             first.setdefault(feature, line)
         keyword = KEYWORD.fullmatch(line.text)
-        if keyword and not first and not is_skipped(line) and keyword[1][0] not in "pniaPNIA":
+        if keyword and not first and not is_skipped(line) and keyword[1][0] not in "pniagPNIAG":
             raise line.fault(f"'{keyword[1]}' is not a keyword of XPPAUT", "Is it from an extension, or a comment?")
     if first:
         (feature, line), *others = first.items()

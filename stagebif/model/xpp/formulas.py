@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 
 from stagebif.errors import InputError, suggest
 from stagebif.model.draft import call, node
-from stagebif.model.expression import ONE, Expr, named, number
+from stagebif.model.expression import Expr, named, number
 from stagebif.model.xpp.statements import NAME, NUMBER, Declaration
 
 INDEX = "i'"
@@ -143,8 +143,7 @@ class Formula:
             is_value = key in self._declared or key in self._known
             raise self._fault(f"'{name}' is not a function", "A product needs its *" if is_value else "Define it")
         op, count = _FUNCTIONS[key]
-        arguments = self._arguments(name, count)
-        return node("sub", ONE, node("erf", *arguments)) if op == "erfc" else node(op, *arguments)
+        return node(op, *self._arguments(name, count))
 
     def _part(self, word: str) -> Expr:
         if self._tokens.pop().lower() != word:

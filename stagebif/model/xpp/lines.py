@@ -61,6 +61,7 @@ class Source:
         self._folder = Path(file).parent if file else None
         self._warnings = warnings
         self._includes = self._characters = 0
+        self._in_block = False
         self.lines: list[Line] = []
         self.heading: list[str] = []
         """The comments before the first statement."""
@@ -75,14 +76,22 @@ class Source:
                 self._include(include[1].strip("\"'"), line)
             elif self._ends(line):
                 return
-            elif line.text[0] not in '#"':
+            elif line.text[0] not in '#"' and not self._is_percent_comment(line):
                 if re.search(rf"\b\w{{{MAX_WORD + 1}}}", line.text):
                     raise line.fault(f"A name or number has more than {MAX_WORD} characters", "Shorten it")
                 if len(line.text) > MAX_LINE:
                     raise line.fault(f"The line has more than {MAX_LINE:,} characters", "Give names to its parts")
                 self.lines.append(line)
             elif not self.lines and not included_from:
-                self.heading.append(line.text.strip('#" \t'))
+                self.heading.append(line.text.strip('#"% \t'))
+
+    def _is_percent_comment(self, line: Line) -> bool:
+        """Any line that starts with % is one, unless it opens the block of an array or closes it."""
+        if line.text[0] != "%":
+            return False
+        closes = self._in_block
+        self._in_block = not closes and bool(_RANGE.search(line.text))
+        return not (closes or self._in_block)
 
     def _ends(self, line: Line) -> bool:
         if line.included_from and line.text.startswith("#done"):
@@ -129,17 +138,21 @@ def _index(text: str, j: int | None, line: Line) -> str:
 
 
 def _at(line: Line, j: int | None) -> Line:
-    text = _BRACKET.sub(lambda found: _index(found[1], j, line), line.text)
+    code, sign, comment = line.text.partition("#")
+    text = _BRACKET.sub(lambda found: _index(found[1], j, line), code)
     if "[" in text:
         raise line.fault("A '[' is never closed", "Add its ']'")
-    return replace(line, text=text, from_array=j is not None)
+    return replace(line, text=text + sign + comment, from_array=j is not None)
 
 
 def _span(line: Line) -> range | None:
-    spans = {range(int(low), int(high) + 1) for low, high in _RANGE.findall(line.text)}
-    if len(spans) > 1 or not all(spans):
-        raise line.fault("An array has one range, from low to high", "Write it as in x[1..5]")
-    return spans.pop() if spans else None
+    ends = {(int(first), int(last)) for first, last in _RANGE.findall(line.text.partition("#")[0])}
+    if len(ends) > 1:
+        raise line.fault("An array has one range", "Write it as in x[1..5]")
+    if not ends:
+        return None
+    first, last = ends.pop()
+    return range(first, last + 1) if first <= last else range(first, last - 1, -1)
 
 
 def _written_out(lines: list[Line]) -> Iterator[Line]:
@@ -157,7 +170,7 @@ def _written_out(lines: list[Line]) -> Iterator[Line]:
 def _block(opening: Line, remaining: Iterator[Line]) -> list[Line]:
     block: list[Line] = []
     for line in remaining:
-        if line.text == "%":
+        if line.text[0] == "%":
             return block
         block.append(line)
     raise opening.fault(f"The block {opening.text} is never closed", "End it with a line that holds only %")

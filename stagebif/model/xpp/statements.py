@@ -40,6 +40,7 @@ class Statements:
     def __init__(self, lines: list[Line], warnings: list[str]) -> None:
         self.declared: dict[str, Declaration] = {}
         self.outputs: list[Declaration] = []
+        self.events: list[Line] = []
         self.initial: dict[str, Declaration] = {}
         self.options: dict[str, str] = {}
         self._warnings = warnings
@@ -79,6 +80,8 @@ class Statements:
             if not name.strip() or not formula:
                 raise line.fault("The output has no name or no formula", "Write it as in: aux q=x+y")
             self.outputs.append(Declaration(name.strip(), "fixed", formula, line))
+        elif letter == "g":
+            self.events.append(line)
         elif not is_skipped(line):
             raise line.fault(f"The line '{line.text[:40]}' cannot be read", "Start a comment with #")
 

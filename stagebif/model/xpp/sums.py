@@ -22,7 +22,7 @@ class Sums:
         self._places: dict[str, tuple[list[str], int]] = {}
         rows: dict[str, list[str]] = {}
         for declaration in declared.values():
-            row = rows.setdefault("parameter" if declaration.kind == "number" else declaration.kind, [])
+            row = rows.setdefault("parameter" if declaration.kind in ("number", "derived") else declaration.kind, [])
             self._places[declaration.name] = row, len(row)
             row.append(declaration.name)
         self.frozen: set[str] = set()

@@ -7,12 +7,14 @@ import re
 from pathlib import Path
 
 from stagebif.errors import InputError, suggest
-from stagebif.model.draft import Draft, Entry, in_order, node, unused_name, with_args
+from stagebif.model.draft import Draft, Entry, in_order, node, replaced, unused_name, with_args
 from stagebif.model.expression import TIME, ZERO, Expr, fold, named, number, walk
 from stagebif.model.writer import number_text
-from stagebif.model.xpp.features import refuse_unsupported
+from stagebif.model.xpp.events import Globals
+from stagebif.model.xpp.features import refuse_unsupported, without_idle_features
 from stagebif.model.xpp.formulas import Formula
 from stagebif.model.xpp.lines import KEYWORD, Line, Source, expand_arrays
+from stagebif.model.xpp.old_syntax import in_new_syntax
 from stagebif.model.xpp.statements import NUMBER, Declaration, Statements
 from stagebif.model.xpp.sums import Sums
 
@@ -23,13 +25,14 @@ _DESCRIPTION_LENGTH = 400
 def translate(text: str, file: str) -> Draft:
     draft = Draft(name=Path(file).stem)
     source = Source(text, file, draft.warnings)
-    refuse_unsupported(source.lines)
-    _mention_skipped(source.lines, draft.warnings)
+    lines = without_idle_features(in_new_syntax(source.lines), draft.warnings)
+    refuse_unsupported(lines)
+    _mention_skipped(lines, draft.warnings)
     heading = " ".join(
         comment for comment in source.heading if comment != Path(file).name and re.search(r"\w", comment)
     )
     draft.description = heading if len(heading) <= _DESCRIPTION_LENGTH else f"{heading[:_DESCRIPTION_LENGTH]}..."
-    translation = _Translation(Statements(expand_arrays(source.lines), draft.warnings), draft)
+    translation = _Translation(Statements(expand_arrays(lines), draft.warnings), draft)
     translation.fill()
     draft.source = f"{Path(file).name or 'A file'} for XPPAUT, which runs it with --t-end {translation.duration}"
     return draft
@@ -68,6 +71,10 @@ class _Translation:
             raise InputError("The file has no differential equation", "Write one as in x'=-a*x")
         varying = self._check_order()
         self._add_initial_values(varying)
+        if self._statements.events:
+            events = Globals(draft, self._declared, self._written_out)
+            for line in self._statements.events:
+                events.add(line)
         for output in self._statements.outputs:
             self._add_output(output)
         self._use_options()
@@ -85,6 +92,11 @@ class _Translation:
         for remark in formula.remarks:
             self._warn(source, remark)
         return Entry(formula.tree, source.line.number, source.arguments)
+
+    def _written_out(self, source: Declaration) -> Entry:
+        entry = self._entry(source)
+        entry.formula = self._sums.written_out(entry.formula, source)
+        return entry
 
     def _check_order(self) -> set[str]:
         """XPPAUT computes its fixed variables from the top down. Returns the names that change with time."""
@@ -114,14 +126,14 @@ class _Translation:
             if key not in self._declared or self._declared[key].kind != "variable":
                 cause = f"'{source.name}' has an initial value but no differential equation"
                 raise source.line.fault(cause, suggest(source.name, variables))
-            entry = Entry(self._sums.written_out(self._entry(source).formula, source), source.line.number)
+            entry = self._written_out(source)
+            entry.formula = replaced(entry.formula, {TIME: ZERO}.get)
             if varying.intersection(entry.uses()):
                 raise source.line.fault(f"The initial value of '{source.name}' uses a variable or t", "Use parameters")
             variables[self._declared[key].name] = entry
 
     def _add_output(self, source: Declaration) -> None:
-        entry = self._entry(source)
-        entry.formula = self._sums.written_out(entry.formula, source)
+        entry = self._written_out(source)
         if entry.formula.op == "name" and entry.formula.name.lower() == source.name.lower():
             return  # `aux q=q` only makes q visible, which it is already
         name = re.sub(r"\W+", "_", source.name, flags=re.ASCII).strip("_")
