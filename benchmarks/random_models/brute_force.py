@@ -92,7 +92,7 @@ class Simulation:
                 yield np.where(dying, 0, last)
 
     def at_rest(self, x: State) -> bool:
-        """Whether each rate of what is there changes sign, or all but does, within a hundred-thousandth of the state."""
+        """Whether each rate of what is there changes sign, or all but does, within 1e-5 of the state."""
         zero = (x == 0) & (not self._draft.signed)
         x, size = np.where(zero, 1e-150, x), np.where(zero, 0, np.abs(x) + self._draft.signed)
         here = self.rates(x)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Callable
+from itertools import pairwise
 
 from random_models.draft import Draft
 
@@ -182,7 +183,7 @@ def enzymes(d: Draft) -> None:
         d.variable(name, d.number(3, 30) if name == "S0" else 0.3, "0")
     d.variable("K", d.number(0.3, 3), "0")
     load = " + ".join(f"{name}/{d.number(0.3, 3)}" for name in forms[1:])
-    for i, (before, after) in enumerate(zip(forms, forms[1:], strict=False)):
+    for i, (before, after) in enumerate(pairwise(forms)):
         d.variable(bound := f"B{i}", 0.05, "0")
         binding = f"({d.number(0.1, 10)}*K*{before} - {d.number(0.1, 10)}*{bound})"
         release = f"{d.number(0.05, 3)}*{1 if i else d.knob('p')}*{bound}"

@@ -118,7 +118,10 @@ class Slices:
         return zero + zoom * (shares - zero), zoom
 
     def share_of(self, which: Ints, values: Floats) -> Floats:
-        low, high, values = (np.where(self.log[which], np.log(np.abs(each)), each) for each in (self.low[which], self.high[which], values))
+        low, high, values = (
+            np.where(self.log[which], np.log(np.abs(each)), each)
+            for each in (self.low[which], self.high[which], values)
+        )
         return (values - low) / (high - low)
 
     def at(self, which: Ints, shares: Floats) -> Floats:

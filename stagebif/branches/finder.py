@@ -109,7 +109,7 @@ class Branches:
     def holds(self, states: Floats, values: Floats) -> Bools:
         """Whether equilibria of the first slice, at these values of its parameter, lie on traced branches.
 
-        A step holds only those at which the branch runs its way in the parameter: any other is on a loop that it missed.
+        A step holds only those at which the branch runs its way in the parameter: any other is on a missed loop.
         """
         system, track, (z, context) = self.system, self.track, self._from_states(states, values)
         point, step = covering(system, track, system.group_of(track.context), z, system.group_of(context))

@@ -1,8 +1,8 @@
 """Locate and classify the special points of traced branches.
 
 The monitors are the slope dp/ds (a limit point), the sign of the bordered determinant (a branch point), the sorted
-real parts of the residents' eigenvalues, the joint invasion rate, and the invasion rates. Every change in the number of unstable eigenvalues
-is a zero or a jump of one of the real parts, so none goes without a point.
+real parts of the residents' eigenvalues, the joint invasion rate, and the invasion rates. Every change in the
+number of unstable eigenvalues is a zero or a jump of one of the real parts, so none goes without a point.
 """
 
 from __future__ import annotations

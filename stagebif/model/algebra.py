@@ -89,7 +89,7 @@ class Algebra:
             if not dividend:
                 return result
             term = times({leading(dividend): dividend[leading(dividend)]}, inverse)
-            if len(divisor) == 1 and all(dict(*term).get(atom, 0) < 0 for atom, _ in leading(divisor)):
+            if len(divisor) == 1 and all(dict(leading(term)).get(atom, 0) < 0 for atom, _ in leading(divisor)):
                 break
             result, dividend = plus(result, term), plus(dividend, times(term, divisor), -1)
         return None

@@ -32,12 +32,15 @@ def closed_groups(model: Model, candidates: Sequence[int], needed: Collection[st
     for index, own in least.items():
         if model.variable_names[index] in needed or not any(other < own for other in least.values()):
             groups = [*(group for group in groups if not group & own), own.union(*(g for g in groups if g & own))]
-    found = (Species("+".join(model.variable_names[i] for i in each), each) for each in sorted(map(tuple, map(sorted, groups))))
+    found = (
+        Species("+".join(model.variable_names[i] for i in each), each)
+        for each in sorted(map(tuple, map(sorted, groups)))
+    )
     return [group for group in found if can_be_absent(model, group)]
 
 
 def _least_sets(model: Model, candidates: Sequence[int]) -> dict[int, frozenset[int]]:
-    """For each candidate that has one, a set that holds it, vanishes by the form of its equations, and can spare none."""
+    """For each candidate, a least set that holds it and vanishes by the form of its equations, if there is one."""
     # One bit for each candidate holds its own trial set, so that one pass over the trees serves them all.
     own = {index: 1 << bit for bit, index in enumerate(candidates)}
     members = _closed(model, dict.fromkeys(candidates, (1 << len(candidates)) - 1))

@@ -1,4 +1,4 @@
-"""Trees about a tree: the size of its rounding error, the switches at which it is not smooth, its poles and its steep places."""
+"""Trees about a tree: the size of its rounding error, its switches, its poles and its steep places."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from stagebif.model.expression import Expr, apply, divisor, fold, named, names_i
 
 _UNDERFLOW = 1e-300  # left in the size of an exponential, so that one which underflowed is told from a true zero
 _WIDEST_ANGLE = 1e4  # sin(1e15) is all rounding, but that does not make every large number a root
-_LEVELLING = ("exp", "tanh", "atan", "erf", "erfc", "cosh", "asinh")
+_LEVELLING = ("exp", "tanh", "atan", "erf", "cosh", "asinh")
 _GENTLE = 4  # a power up to which a Hill function is wider than a step
 
 

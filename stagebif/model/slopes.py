@@ -38,7 +38,6 @@ SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "acosh": lambda x, y: (x * x - 1) ** -0.5,
     "atanh": lambda x, y: ONE / (ONE - x * x),
     "erf": lambda x, y: apply("exp", -x * x) * (2 / math.sqrt(math.pi)),
-    "erfc": lambda x, y: apply("exp", -x * x) * (-2 / math.sqrt(math.pi)),
 }
 """The derivative of each smooth function of one argument, from that argument x and the function's value y."""
 

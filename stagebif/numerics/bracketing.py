@@ -1,4 +1,4 @@
-"""The one bracketing routine: zeros of many scalar functions at once, each between the shares 0 and 1 of an interval."""
+"""The one bracketing routine: zeros of many scalar functions at once, each between shares 0 and 1 of an interval."""
 
 from __future__ import annotations
 

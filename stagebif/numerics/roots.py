@@ -133,7 +133,7 @@ def _iterated(
 
 
 def _without_overshoot(step: Floats, before: Floats, moved: Floats, scale: Floats) -> Floats:
-    """Where a residual goes like a power below 1, Newton's step is a fixed multiple of the way to the root, and too long.
+    """Where a residual goes like a power below 1, Newton's step overshoots the root by a fixed factor.
 
     The last two steps and the move between them tell that multiple.
     """

@@ -72,8 +72,8 @@ class Track:
     @classmethod
     def of_steps(cls, z: Sequence[Floats], tangent: Sequence[Floats], context: Floats) -> Track:
         """Separate steps, from the points and tangents at their two ends. Step k begins on row 2k."""
-        ends = (np.stack(pair, axis=1).reshape(-1, z[0].shape[1]) for pair in (z, tangent))
-        track = cls.of(*ends, np.repeat(context, 2, axis=0), np.repeat(np.arange(len(context)), 2))
+        z_ends, tangent_ends = (np.stack(pair, axis=1).reshape(-1, z[0].shape[1]) for pair in (z, tangent))
+        track = cls.of(z_ends, tangent_ends, np.repeat(context, 2, axis=0), np.repeat(np.arange(len(context)), 2))
         track.linked[1::2] = False
         return track
 

@@ -176,7 +176,7 @@ class PlaneCurve(EquilibriumCurve):
         return residual[: len(z)], jacobian[: len(z)], weight, scale, jacobian[len(z) :]
 
     def whitened(self, z: Floats, context: Floats, widened: bool = True) -> tuple[Floats, Floats]:
-        """The Jacobian with its rows mixed so that no sum of them is small both here and nearby; and the least such sum.
+        """The Jacobian, its rows mixed so that no sum of them is small both here and nearby; and the least such sum.
 
         Fast reactions make the rows of a network nearly dependent everywhere. Only a rank that is lost at this very
         point is then left to see, however the equations are scaled or added up.

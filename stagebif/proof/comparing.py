@@ -63,7 +63,7 @@ def judge_equilibria(enclosure: Enclosure, known: Floats) -> Proof:
     distances = (np.abs(states - known[:, None]) / (np.abs(known[:, None]) + region.small)).max(axis=2)
     # A species is there or not, however rare it is.
     for stages in (list(species.stages) for species in enclosure.model.species):
-        there, enclosed = known[:, stages].any(axis=1)[:, None], roots.pick(np.s_[:, stages])
+        there, enclosed = known[:, stages].any(axis=1, keepdims=True), roots.pick(np.s_[:, stages])
         distances[np.where(there, ~enclosed.hi.any(axis=1), enclosed.lo.any(axis=1))] = np.inf
     confirmed, accounted = np.zeros(len(known), bool), np.zeros(len(states), bool)
     close = np.argwhere(distances <= _SAME)

@@ -64,7 +64,7 @@ def lives_on(stability: Stability, u: Floats, setting: Floats) -> Bools:
     sample = np.union1d(sample, np.unique(faces.numbers(faces.present(setting)), return_index=True)[1][:256])
     u, setting = u[sample], setting[sample]
     present, (rates, noise) = faces.present(setting), stability.growth_rates(u, setting)
-    # Where a species lives, its stages are worth what they are to it. Where it does not, that may be the other way round.
+    # Where a species lives, its stages are worth what they are to it. Elsewhere it may be the other way round.
     asked = present | ~present.any(axis=0)
     chain = np.zeros((len(faces.totals_at), len(faces.totals_at)), bool)
     for helper, place in enumerate(faces.totals_at):

@@ -132,7 +132,7 @@ class OneSided:
         return np.where(x <= self._lower[members], 0, -np.inf), np.where(x >= self._upper[members], 0, np.inf)
 
     def _sampled(self, block: _Block) -> tuple[Floats, Floats, Floats, Bools]:
-        """Scattered directions, and h, its Jacobian and the steep rates along them. Each is (lanes, directions, ...)."""
+        """Scattered directions, with h, its Jacobian and the steep rates along them, as (lanes, directions, ...)."""
         size, many = len(block.members), block.repeated(_DIRECTIONS)
         length, side = np.hsplit(np.tile(scattered(_DIRECTIONS, 2 * size), (len(block.x), 1)), 2)
         lower, upper = self._cone(many)
@@ -239,7 +239,7 @@ class OneSided:
         return units(ahead), np.log(norms(ahead))
 
     def _rays(self, block: _Block, directions: Floats, pace: Floats) -> tuple[Ints, Floats, Floats]:
-        """The lane, direction and rate of all that Newton's method finds: from the directions, and from their future."""
+        """The lane, direction and rate of all that Newton's method finds from the directions and from their future."""
         size, count = len(block.members), 2 * directions.shape[1]
         many, pace = block.repeated(count), np.repeat(pace, count)
         v = np.repeat(directions, 2, axis=1).reshape(-1, size)

@@ -47,7 +47,7 @@ def reachable(model: Model, states: Floats, values: Floats) -> Bools:
     (planes_here, poles_here), (planes_there, poles_there) = (
         barriers(at, values, np.zeros(1)) for at in (starts, states)
     )
-    within = ~(planes_there / planes_here < -_ON_PLANE).any(axis=1, where=planes_here != 0)
+    within = np.asarray(~(planes_there / planes_here < -_ON_PLANE).any(axis=1, where=planes_here != 0))
     row, pole = np.nonzero((poles_here * poles_there < 0) & within[:, None])
     if not len(row):
         return within
