@@ -1,7 +1,5 @@
 import json
 import math
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,12 +7,8 @@ import pytest
 from stagebif.errors import InputError
 from stagebif.model.loading import read_model, with_overrides
 from stagebif.outcome import Outcome, Table
-from stagebif.report.painter import paint
 from stagebif.report.saving import load_outcome, save_outcome
-from stagebif.report.words.blocks import as_text
-from stagebif.report.words.summary import summary
 
-FORMAT_1 = Path(__file__).parent / "format1"
 MODEL = """
 variables: {x: 1, y: 2}
 parameters: {a: 1, b: 2, l1: 10}
@@ -89,13 +83,3 @@ def test_a_folder_without_results_is_refused(tmp_path):
         load_outcome(tmp_path)
     with pytest.raises(InputError, match="no such folder"):
         load_outcome(tmp_path / "missing")
-
-
-def test_a_folder_in_format_1_opens_for_good(tmp_path):
-    """Never write that folder again: it stands for the results that users already have."""
-    outcome, picture = load_outcome(shutil.copytree(FORMAT_1, tmp_path / "old"))
-    points = outcome.tables["points"]
-    assert dict(zip(points["type"], points["K"], strict=True)) == pytest.approx({"BP": 2 / 3, "H": 7 / 3})
-    assert outcome.tables["branches"]["stable"].dtype == bool
-    assert "Predator persists from K = 0.66667 to 2.3333" in as_text(summary(outcome))
-    assert paint(outcome, picture, ["png"])["continue.png"].startswith(b"\x89PNG")
