@@ -10,6 +10,7 @@ import math
 import random
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +21,7 @@ from random_models.draft import Draft
 State = NDArray[np.float64]
 
 _JUMP_WIDTH = 1e-6
-_RARE, _RAREST = -60.0, -300.0  # logarithms
+_RARE, _ABSENT, _RAREST = -60.0, -260.0, -300.0  # logarithms
 _QUICKEST = 1e5  # of a logarithm: a population can reach 0 in finite time
 _DISPLACEMENT, _GROWN, _SHRUNK = 1e-5, 300.0, 0.05
 
@@ -54,9 +55,11 @@ class Simulation:
         with np.errstate(all="ignore"):
             return np.array(self._rates(*x), float)
 
-    def _logarithmic(self, y: State, _: float) -> State:
+    def _logarithmic(self, y: State, _: float, absent: bool) -> State:
         x = np.exp(y.clip(_RAREST, 50))
         rates = (self.rates(x) / x).clip(-_QUICKEST, _QUICKEST)
+        if absent:  # what is not there at all stays away, unless something that is there gives birth to it
+            rates[(y < _ABSENT + 1) & (rates < _QUICKEST)] = 0
         return np.where(rates < 0, rates * (y - _RAREST).clip(0, 1), rates)
 
     def path(self, start: State, duration: float) -> State | None:
@@ -64,7 +67,10 @@ class Simulation:
         times, signed = np.linspace(0, duration, 201), self._draft.signed
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            field, first = (lambda x, _: self.rates(x), start) if signed else (self._logarithmic, np.log(start))
+            first = start if signed else np.log(start)
+            field = (
+                (lambda x, _: self.rates(x)) if signed else partial(self._logarithmic, absent=first.min() <= _ABSENT)
+            )
             rows, report = odeint(field, first, times, rtol=1e-9, atol=1e-9, mxstep=400, full_output=True)
             sound = report["message"].startswith("Integration successful") and np.isfinite(rows).all()
             return (rows if signed else np.exp(rows)) if sound else None
@@ -104,7 +110,7 @@ class Simulation:
         zero, verdicts = (x == 0) & (not self._draft.signed), []
         size = np.abs(x) + self._draft.signed
         for leader in [None] * 4 + np.flatnonzero(zero).tolist():
-            rarity = [_RARE - (draw.uniform(0, 2) if leader is None else 200 * (i != leader)) for i in range(len(x))]
+            rarity = [_RARE - draw.uniform(0, 2) if leader in (None, i) else _ABSENT - 1 for i in range(len(x))]
             shift = _DISPLACEMENT * size * np.array([draw.uniform(-1, 1) for _ in x])
             start = self.on_totals(np.where(zero, np.exp(rarity), x + shift), x)
             if (rows := self.path(start, duration)) is None:

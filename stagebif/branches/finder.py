@@ -123,7 +123,10 @@ class Branches:
     @np.errstate(all="ignore")
     def add(self, states: Floats, values: Floats) -> None:
         """Trace the branches through further equilibria of the first slice."""
-        self._trace(*self._from_states(states, values))
+        z, context = self._from_states(states, values)
+        remoteness = self.system.remoteness(z, context)
+        near = (remoteness < 1) | (remoteness == remoteness.min())  # from beyond infinity only a stub is traced
+        self._trace(z[near], context[near])
         self._finish()
 
     def _from_states(self, states: Floats, values: Floats) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ from stagebif.numerics.track import End, Track, lengths_along, pairs
 
 _SAME_PASS = 0.03  # scaled length along a branch within which it is not passing a point a second time
 _OUTWARD = 2  # times the least size on a branch that truly runs to infinity
+_UNDERFLOW = 1e-150  # a size whose square is lost
 _LAST_STRETCH = 3e-3  # scaled distance from an edge with an infinite derivative at which a branch may have to stop
 
 
@@ -27,8 +28,11 @@ def loose_ends(system: BranchSystem, track: Track, natural: bool) -> Iterator[tu
             "No second branch{of} could be followed from the branch point at {place}. What begins there may be a "
             "continuum of equilibria, as on a ring or with a rotational symmetry.",
         )
-    edges = np.flatnonzero(track.end == End.DOMAIN)
-    for row in edges[system.all_but_absent(track[edges]).any(axis=1)]:
+    states = np.abs(system.faces.states(track.z[:, :-1]))
+    rare = system.all_but_absent(track).any(axis=1) & (track.end == End.DOMAIN)
+    faded = rare | ((states > 0) & (states < _UNDERFLOW)).any(axis=1) & np.isin(track.end, [End.DOMAIN, End.STALLED])
+    faded &= system.faces.present(track.context).any(axis=1)
+    for row in np.flatnonzero(faded & (track.mark != Mark.BP)):
         yield _said(system, track[[row]], "A branch{of} stops at {place}: a species becomes too rare to follow.")
     stall = "natural continuation cannot pass a fold. Use --method arclength" if natural else ""
     stopped = np.isin(track.end, [End.STALLED, End.TOO_LONG])
@@ -36,7 +40,7 @@ def loose_ends(system: BranchSystem, track: Track, natural: bool) -> Iterator[tu
         remoteness = system.remoteness(track.z, track.context)
         nearest = np.repeat(np.minimum.reduceat(remoteness, track.firsts), track.lasts - track.firsts + 1)
         stopped |= (track.end == End.INFINITY) & (remoteness < _OUTWARD * nearest)
-    for row in np.flatnonzero(stopped & (track.mark != Mark.BP)):
+    for row in np.flatnonzero(stopped & ~faded & (track.mark != Mark.BP)):
         reason = "it took too many steps" if track.end[row] == End.TOO_LONG else stall or "no step beyond it converges"
         yield _said(system, track[[row]], f"A branch{{of}} stops at {{place}}: {reason}.")
 

@@ -21,6 +21,7 @@ from stagebif.numerics.tracer import start_tangents
 
 _DISTANCES = 0.3 * 0.25 ** np.arange(8)  # from the point of departure, in units of length
 _BOLD_STEPS = 6  # of Newton's method from a rough orbit: on a stiff one the first few need not shrink
+_FADINGS = 8  # half steps towards a faint size: the influence may go with the square or the cube of it
 _STRAIGHT = 0.97  # cosine between the way out and the family's tangent: it has not yet turned, so nothing was passed
 
 
@@ -93,10 +94,10 @@ def invaded(orbit: Orbit, invader: int, sign: int, axis: Axis) -> Orbit | None:
     growth[:, field.logs[member]] = 1
     larger = replace(orbit, field=field, nodes=field.packed(state), node_rates=growth, free_rates=0 * orbit.free)
     system = CycleSystem(larger, [axis])
-    for _ in range(3):
+    for _ in range(_FADINGS):
         row = system.row_of(larger)
         shortfall = np.log(3 * FAINT / system.influences(row.z, row.context)[0, member])
-        larger = replace(larger, nodes=larger.nodes + growth * np.clip(shortfall, -30, 30))
+        larger = replace(larger, nodes=larger.nodes + growth * np.clip(shortfall / 2, -30, 30))
     row, found = system.corrected(system.row_of(larger), reach=3)
     return system.orbit_of(row, 0) if found[0] else None
 

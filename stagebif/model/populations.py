@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from functools import reduce
-from operator import and_, or_
+from operator import or_
+from typing import NamedTuple
 
 import casadi as ca
 
@@ -17,6 +18,7 @@ from stagebif.model.spec import Model, Species
 from stagebif.model.symbolic import SX, leaves_of
 
 _MOST_CANDIDATES = 64
+_KEEPS_SIGN = ("add", "mul", "div", "pow", "sqrt", "min", "max")
 
 
 def closed_groups(model: Model, candidates: Sequence[int], needed: Collection[str] = ()) -> list[Species]:
@@ -65,20 +67,55 @@ def _closed(model: Model, members: dict[int, int]) -> dict[int, int]:
         members = kept
 
 
-def _vanishing(roots: Sequence[Expr], zeros: dict[str, int], positive: set[str]) -> list[int]:
-    def visit(node: Expr, args: list[tuple[int, bool]]) -> tuple[int, bool]:
-        """In which trials the node is 0, and whether it is never negative."""
-        if not args:
-            return -1 if node.value == 0 else zeros.get(node.name, 0), node.value >= 0 or node.name in positive
-        bits, signs = zip(*args, strict=True)
-        sign = all(signs) and node.op in ("add", "mul", "div", "pow", "sqrt", "min", "max")
-        if node.op == "mul" or (node.op == "min" and sign):
-            return reduce(or_, bits), sign
-        if node.op in ("add", "sub", "min", "max", "if"):
-            return reduce(and_, bits[-2:]), sign
-        return bits[0] if node.op in ("div", "pow", *KEEPS_ZERO) else 0, sign
+class _Known(NamedTuple):
+    """What is known of a node from its form. Each trial has one bit."""
 
-    return [bits for bits, _ in fold(roots, visit)]
+    zero: int
+    at_most_zero: int
+    never_negative: bool
+
+
+def _vanishing(roots: Sequence[Expr], zeros: dict[str, int], positive: set[str]) -> list[int]:
+    """For each root, the trials in which it is 0."""
+
+    def visit(node: Expr, args: list[_Known]) -> _Known:
+        if not args:
+            zero = -1 if node.value == 0 else zeros.get(node.name, 0)
+            return _Known(zero, -1 if node.value < 0 else zero, node.value >= 0 or node.name in positive)
+        zero = _zero_in(node.op, args)
+        never_negative = all(arg.never_negative for arg in args) and node.op in _KEEPS_SIGN
+        return _Known(zero, zero | _at_most_zero_in(node.op, args[0], args[-1]), never_negative)
+
+    return [known.zero for known in fold(roots, visit)]
+
+
+def _zero_in(op: str, args: Sequence[_Known]) -> int:
+    a, b = args[0], args[-1]
+    match op:
+        case "mul":
+            return a.zero | b.zero
+        case "add" | "sub":
+            return a.zero & b.zero
+        case "min":
+            return a.zero & (b.zero | -b.never_negative) | b.zero & -a.never_negative
+        case "max":  # as in a harvest above a threshold
+            return a.zero & b.at_most_zero | b.zero & a.at_most_zero
+        case "lt" | "le":
+            return -a.never_negative & b.at_most_zero & ~a.zero
+        case "if":
+            return b.zero & (a.zero | args[1].zero)
+    return a.zero if op in ("div", "pow", *KEEPS_ZERO) else 0
+
+
+def _at_most_zero_in(op: str, a: _Known, b: _Known) -> int:
+    match op:
+        case "add":
+            return a.at_most_zero & b.at_most_zero
+        case "sub" | "div":
+            return a.at_most_zero & -b.never_negative
+        case "mul":
+            return a.at_most_zero & -b.never_negative | b.at_most_zero & -a.never_negative
+    return -a.never_negative if op == "neg" else 0
 
 
 def _order_name(population: Species) -> str:

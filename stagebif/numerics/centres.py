@@ -48,7 +48,13 @@ def passed_over(system: System, track: Track) -> Bools:
     arcs, (rows, found) = Arcs.of(system, track, steps), between(system, track, steps, shares)
     heading = units((arcs.at(shares + _CLEAR) - arcs.at(shares - _CLEAR)) / arcs.scale)
     turn, offset = norms(units(rows.tangent / arcs.scale) - heading), norms((rows.z - arcs.at(shares)) / arcs.scale)
-    return np.isin(track.steps, steps[~(found & (turn < _TURN) & (offset < _OFFSET * arcs.length))])
+    # In a narrow S the curve runs backwards, which only the determinant shows.
+    at_start, at_centre = (
+        system.linearise(z, rows.context)[1].factor(arcs.scale, heading).determinant(np.arange(len(steps)))[0]
+        for z in (track.z[steps], arcs.at(shares))
+    )
+    followed = found & (turn < _TURN) & (offset < _OFFSET * arcs.length) & ~(at_start * at_centre < 0)
+    return np.isin(track.steps, steps[~followed])
 
 
 def with_centres(system: System, track: Track) -> Track:

@@ -23,6 +23,7 @@ _STANDSTILL = 1e-6  # speed in the plane, beside the speed in all unknowns, at a
 _CRAWL = 1e-2
 _ONLY_TOUCHES = 1e-6  # slope of an eigenvalue that is 0 without changing sign, as for p − x³: nothing folds
 _NO_MOTION = 1e-10
+_REGULAR = 0.1  # a singular value of the whitened F_u
 
 
 class ZeroEigenvalue(PlaneCurve):
@@ -98,8 +99,10 @@ class FoldCurve(ZeroEigenvalue):
     def spurious(self, rows: Track) -> Bools:
         at = self.faces.totals_at
         rare = rows.z[:, at] < 1e-7 * rows.context[:, self.layout["floor"]][:, at]
-        branching = self.singular_values(rows.z, rows.context)[1][:, 0] < RANK_DROP
+        square, whole = self.singular_values(rows.z, rows.context)
+        branching = whole[:, 0] < RANK_DROP
+        steep = np.abs(square[:, 0]) > _REGULAR  # where a slope is infinite, Newton's steps are short off the curve too
         slopes = self.linearise(rows.z, rows.context)[1].dense(np.arange(len(rows)))[:, -1]
         slope = norms(slopes * self.balanced(rows.z, rows.context, widened=True)[3])
         touching = slope < _ONLY_TOUCHES * self.whitened(rows.z, rows.context)[1]
-        return (rare & self.faces.present(rows.context)).any(axis=1) | branching | touching
+        return (rare & self.faces.present(rows.context)).any(axis=1) | branching | touching | steep

@@ -18,6 +18,7 @@ from stagebif.steady.jumps import Jump, jumps_of, with_sliding
 from stagebif.steady.samples import Ranges
 
 _MOST_SPECIES = 10  # each one more doubles the communities to search
+_ROOTS = ("pow", "sqrt", "log", "log10")
 
 
 @dataclass(frozen=True)
@@ -44,16 +45,20 @@ def posed(model: Model, ranges: Ranges) -> Posed:
 
 
 def _singular_groups(model: Model, ranges: Ranges) -> list[Species]:
+    """If the equations are singular where some population is absent, all the undeclared ones.
+
+    Newton's method and the tracer cannot then be trusted to find their own way onto any face.
+    """
     declared = {model.variable_names[stage] for species in model.species for stage in species.stages}
     fixed = {name: value for name, value in model.parameter_values.items() if name not in ranges}
     rough = [
         node
         for node in singular_nodes(model.equations, model.variable_names)
-        if node.op in ("div", "sqrt", "log", "log10") or (node.op == "pow" and not _is_whole(node.args[1], fixed))
+        if node.op not in ("lt", "le", "sign") and not (node.op == "pow" and _is_whole(node.args[1], fixed))
     ]
     if not rough:
         return []
-    rooted = {name for node in rough if node.op != "div" for name in _factor_names(node.args[0])}
+    rooted = {name for node in rough if node.op in _ROOTS for name in _factor_names(node.args[0])}
     candidates = [
         index
         for index, each in enumerate(model.variables)
@@ -64,8 +69,9 @@ def _singular_groups(model: Model, ranges: Ranges) -> list[Species]:
     involved = names_in(
         arg for node in {*rough} & {*singular_nodes(rough, vanishing)} for arg in critical_arguments(node)
     )
-    groups = [group for group in groups if any(model.variable_names[stage] in involved for stage in group.stages)]
-    return groups if len(groups) + len(model.species) <= _MOST_SPECIES else []
+    needed = [group for group in groups if any(model.variable_names[stage] in involved for stage in group.stages)]
+    room = _MOST_SPECIES - len(model.species)
+    return next((each for each in (groups, needed) if involved and len(each) <= room), [])
 
 
 def _is_whole(exponent: Expr, values: dict[str, float]) -> bool:

@@ -6,7 +6,7 @@ from stagebif.analyses.options import Option
 from stagebif.studies.runs import Run
 from stagebif.sweeps.findings import table_names
 
-_STABILITY = "community stable stable_within n_unstable neutral"
+_STABILITY = "community stable stable_within n_unstable neutral reachable"
 _OWN = {
     "trajectory": "replicate t",
     "final": "replicate t",

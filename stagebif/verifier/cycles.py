@@ -29,7 +29,9 @@ def on_orbits(rates: Rates, x: Floats, slopes: Floats, spans: Floats, values: Fl
     highest = np.abs(x).max(axis=1, keepdims=True)
     swing = np.ptp(x, axis=1, keepdims=True) + _DUST * (highest + sizes)
     sound = ((moved <= _DEFECT * (swing + flow)) | np.isnan(slopes)).all(axis=(1, 2))
-    lost = (np.abs(x) < _TROUGH * highest) & (highest > _DUST * sizes) & (moved > _IN_TROUGH * (np.abs(x) + flow))
+    one_signed = np.minimum(x.max(axis=1), -x.min(axis=1))[:, None] < _TROUGH * highest
+    in_trough = one_signed & (np.abs(x) < _TROUGH * highest) & (highest > _DUST * sizes)
+    lost = in_trough & (moved > _IN_TROUGH * (np.abs(x) + flow))
     orbit, sample = np.nonzero(lost.any(axis=2) & sound[:, None])
     if len(orbit):
         own = lost[orbit, sample]

@@ -27,7 +27,7 @@ def line(options=LINE, tables=(), **details):
         "continue",
         WEB,
         options,
-        {"branches": table(branch=[1, 2]), "points": table(id=[]), **dict(tables)},
+        {"branches": table(branch=[1, 2]), "points": table(id=[], type=[], dPA=[]), **dict(tables)},
         details=details,
     )
 
