@@ -67,3 +67,8 @@ class Outcome:
     """Sentences for the user: what was chosen for them, and what could not be computed."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further findings, fit for JSON, such as why each curve ended."""
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether `--max-seconds` stopped it, so that nothing follows from what it lacks."""
+        return "not_done" in self.details

@@ -12,7 +12,7 @@ from stagebif.dynamics.succession import MOST_STATES, Community, Succession, Tra
 from stagebif.errors import InputError
 from stagebif.model.spec import Model
 from stagebif.outcome import Outcome, Table
-from stagebif.progress import Progress, silent
+from stagebif.progress import Progress, cut_short, silent, stages
 
 _MOST_LISTED = 8
 _FAILURES = {
@@ -28,13 +28,15 @@ def assembly(model: Model, *, progress: Progress = silent) -> Outcome:
         raise InputError(
             "Assembly is about species, and the model declares none", "Add a `species` section", model.file
         )
-    steady = equilibria(model, progress=progress)
+    searching, trying = stages(progress, 1, 4)
+    steady = equilibria(model, progress=searching)
     succession = Succession(model, steady.tables["equilibria"])
-    succession.explore(progress)
+    succession.explore(trying)
+    whole = not cut_short("the invasions and removals that are not in the table")
     states, moves = succession.states, succession.transitions
     order = sorted(range(len(states)), key=lambda i: (sum(states[i].present), states[i].present[::-1]))
     ids = {position: number for number, position in enumerate(order, 1)}
-    routes = _routes(states, moves)
+    routes, ends = _routes(states, moves), [i for i in range(succession.tried) if _resists(i, moves)]
     lost = [move for move in moves if move.target is None and move.result != "fails"]
     notes = [
         *steady.notes,
@@ -47,10 +49,14 @@ def assembly(model: Model, *, progress: Progress = silent) -> Outcome:
     moves = sorted(moves, key=lambda move: (ids[move.source], not move.invasion, move.species))
     tables = {
         "transitions": _transition_table(model, states, moves, ids),
-        "states": _state_table(model, states, moves, ids, routes),
+        "states": _state_table(model, states, ends, ids, routes),
     }
     open_ended = len(states) >= MOST_STATES or any(move.result == "undecided" for move in moves)
-    details = {"summary": _summary(model, states, moves, routes)}
+    details = {"summary": _end_states(model, states, ends, routes)}
+    details["summary"] += [
+        *(_invaders(model, states, moves, ends) if whole else ()),
+        *_losses(model, states, moves, ends),
+    ]
     return Outcome(
         "assembly", model, {}, tables, "incomplete" if open_ended else steady.completeness, tuple(notes), details
     )
@@ -97,7 +103,7 @@ def _resists(position: int, moves: Sequence[Transition]) -> bool:
 def _state_table(
     model: Model,
     states: Sequence[Community],
-    moves: Sequence[Transition],
+    ends: Sequence[int],
     ids: dict[int, int],
     routes: dict[int, list[Transition]],
 ) -> Table:
@@ -110,7 +116,7 @@ def _state_table(
     }
     after = {
         "period": np.array([state.period for state in ordered]),
-        "stable": np.array([_resists(i, moves) for i in ids], dtype=bool),
+        "stable": np.array([i in ends for i in ids], dtype=bool),
         "reachable": np.array([i in routes for i in ids], dtype=bool),
     }
     return Table.of(before, dict(zip(model.variable_names, means.T, strict=True)), after)
@@ -135,18 +141,21 @@ def _transition_table(
     return Table({**numbers, **{name: np.array(cells, dtype=str) for name, cells in texts.items()}})
 
 
-def _summary(
-    model: Model, states: Sequence[Community], moves: Sequence[Transition], routes: dict[int, list[Transition]]
+def _end_states(
+    model: Model, states: Sequence[Community], ends: Sequence[int], routes: dict[int, list[Transition]]
 ) -> list[str]:
     sentences = []
-    ends = [i for i in range(len(states)) if _resists(i, moves)]
     for end in ends[:_MOST_LISTED]:
         name = _name(model, states[end])
         route = ", then ".join(model.species[move.species].name for move in routes.get(end, ()))
         way = "no sequence of single invasions leads to it" if end not in routes else f"it is built by adding {route}"
-        sentences.append(f"No species can invade {name}" + (f"; {way}." if any(states[end].present) else "."))
-    if not ends:
-        sentences.append("Every community can be invaded, so assembly never ends.")
+        known = any(states[end].present) and (end in routes or not cut_short())
+        sentences.append(f"No species can invade {name}" + (f"; {way}." if known else "."))
+    return sentences
+
+
+def _invaders(model: Model, states: Sequence[Community], moves: Sequence[Transition], ends: Sequence[int]) -> list[str]:
+    sentences = [] if ends else ["Every community can be invaded, so assembly never ends."]
     for index, species in enumerate(model.species):
         tried = [move for move in moves if move.invasion and move.species == index]
         hosts = [states[move.source].present for move in tried if move.result not in ("fails", "neutral")]
@@ -154,10 +163,14 @@ def _summary(
             sentences.append(f"{species.name} can invade no community.")
         elif hosts and (needed := np.all(hosts, axis=0)).any():
             sentences.append(f"{species.name} can invade only after {model.community(needed)}.")
+    return sentences
+
+
+def _losses(model: Model, states: Sequence[Community], moves: Sequence[Transition], ends: Sequence[int]) -> list[str]:
     changes = [
         f"{_doing(model, states, move)} loses {'+'.join(lost)}, and leads to {_name(model, states[move.target])}."
         for move in moves
         if move.target is not None and (lost := _lost(model, states, move)) and (move.invasion or move.source in ends)
     ]
     more = [f"The table has {len(changes) - _MOST_LISTED} more such losses."] * (len(changes) > _MOST_LISTED)
-    return sentences + changes[:_MOST_LISTED] + more
+    return changes[:_MOST_LISTED] + more

@@ -58,7 +58,7 @@ def outcomes_of(
 
     for index, model in enumerate(models):
         own_rows, own_points, own_ends = (slice(*np.searchsorted(owner, [index, index + 1])) for owner in owners)
-        details = describe(model, intervals_of(diagram, axis, index), pairs, feeds)
+        details = describe(model, intervals_of(diagram, axis, index) if branches.whole else [], pairs, feeds)
         ends = enumerate(zip(diagram.ends[own_ends][::2], diagram.ends[own_ends][1::2], strict=True), 1)
         details["ends"] = [{"branch": number, "start": start, "end": end} for number, (start, end) in ends]
         details["audit"] = dict(zip(("values", "equilibria", "missed"), branches.audit[index].tolist(), strict=True))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from stagebif.analyses.options import Option, read_options
 from stagebif.errors import InputError, suggest
-from stagebif.progress import Progress, silent
+from stagebif.progress import Progress, silent, supervised
 
 if TYPE_CHECKING:
     from stagebif.model.spec import Model
@@ -40,13 +41,27 @@ class Analysis:
         """`options` are as `resolve` returns them."""
         from stagebif.analyses.preparation import prepare
 
-        ready = prepare(self, model, options)
         module, _, name = self.function.partition(".")
         function = getattr(import_module(f"stagebif.analyses.{module}"), name)
-        spent = {option.name: options[option.name] for option in PREPARING_OPTIONS if option.name in options}
-        keywords = {key: value for key, value in ready.options.items() if key not in spent}
-        outcome: Outcome = function(ready.model, **keywords, progress=progress)
-        return replace(outcome, options={**outcome.options, **spent}, notes=(*ready.notes, *outcome.notes))
+        with supervised(progress, options.get("max_seconds", math.inf)) as supervisor:
+            ready = prepare(self, model, options)
+            outcome: Outcome = function(ready.model, **_own(ready.options), progress=supervisor.report)
+        spent = {option.name: options[option.name] for option in SHARED_OPTIONS if option.name in options}
+        outcome = replace(outcome, options={**outcome.options, **spent}, notes=(*ready.notes, *outcome.notes))
+        return _cut_short(outcome, supervisor.undone) if supervisor.expired else outcome
+
+
+def _own(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if key not in [option.name for option in SHARED_OPTIONS]}
+
+
+def _cut_short(outcome: Outcome, undone: list[str]) -> Outcome:
+    note = (
+        f"The time allowed by --max-seconds, {outcome.options['max_seconds']:g} s, ran out. What was found until then "
+        f"is kept. Not done: {'; '.join(undone)}."
+    )
+    details = {**outcome.details, "not_done": undone}
+    return replace(outcome, completeness="incomplete", notes=(*outcome.notes, note), details=details)
 
 
 MODEL_OPTIONS = (
@@ -63,6 +78,10 @@ PREPARING_OPTIONS = (
     Option("freeze_time", "--freeze-time", "number", "T", "Hold t at T, with the parameters as events have left them."),
 )
 """They act on the model before an analysis starts, and are no keywords of its function."""
+
+_MAX_SECONDS = Option("max_seconds", "--max-seconds", "positive", "S", "Stop then, and keep what was found.")
+SHARED_OPTIONS = (*PREPARING_OPTIONS, _MAX_SECONDS)
+"""Those that `Analysis.run` sees to."""
 
 PICTURE_OPTIONS = (
     Option(
@@ -127,6 +146,7 @@ _SIMULATE = Analysis(
         Option("replicates", "--replicates", "count", "N", "How many runs, each with its own noise (1)."),
         Option("invaders", "--invader", "text", "SPECIES", "Keep it absent and measure its growth rate.", repeats=True),
         _NONNEGATIVE,
+        _MAX_SECONDS,
     ),
     ("trajectory",),
 )
@@ -135,7 +155,7 @@ _EQUILIBRIA = Analysis(
     "equilibria.equilibria",
     "Find every equilibrium, with its stability and who can invade it.",
     "model1.yaml --set dPA=2",
-    (_PROVE, _PROVE_SECONDS, *PREPARING_OPTIONS),
+    (_PROVE, _PROVE_SECONDS, *SHARED_OPTIONS),
     ("equilibria", "eigenvalues"),
 )
 _CONTINUE = Analysis(
@@ -164,7 +184,7 @@ _CONTINUE = Analysis(
         _ELASTICITIES,
         _PROVE,
         _PROVE_SECONDS,
-        *PREPARING_OPTIONS,
+        *SHARED_OPTIONS,
     ),
     ("branches", "points"),
 )
@@ -183,7 +203,7 @@ _DIAGRAM = Analysis(
         _FACILITATION,
         _CYCLES,
         _ELASTICITIES,
-        *PREPARING_OPTIONS,
+        *SHARED_OPTIONS,
     ),
     ("regions", "curves", "points"),
 )
@@ -202,7 +222,7 @@ _PHASE = Analysis(
         Option("marks", "--mark", "number", "T", "Mark this time on each trajectory.", repeats=True),
         Option("nullclines", "--nullcline", "text", "VAR", "Draw only this variable's nullclines.", repeats=True),
         Option("arrows", "--arrows", "choice", "", "How to show the flow.", ("flow", "sectors", "none")),
-        *PREPARING_OPTIONS,
+        *SHARED_OPTIONS,
     ),
     ("equilibria",),
 )
@@ -211,7 +231,7 @@ _ASSEMBLY = Analysis(
     "assembly.assembly",
     "Find which species invades which community, and where that leads.",
     "fourstage.yaml",
-    PREPARING_OPTIONS,
+    SHARED_OPTIONS,
     ("transitions", "states"),
 )
 

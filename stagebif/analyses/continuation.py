@@ -15,7 +15,7 @@ from stagebif.branches.system import BranchSystem
 from stagebif.errors import InputError, suggest
 from stagebif.model.spec import Model
 from stagebif.outcome import Outcome
-from stagebif.progress import Progress, silent
+from stagebif.progress import Progress, cut_short, out_of_time, silent, stages, supervised
 from stagebif.steady.dependence import asked_pairs
 from stagebif.steady.faces import Faces
 from stagebif.steady.stability import Stability
@@ -49,11 +49,16 @@ def continuation(
         from stagebif.analyses.cycle_tables import check_cycle_options
 
         check_cycle_options(axis, doublings, orbits)
-    branches, proof = _untraced([model], axis, method).complete(progress), None
-    if prove:
+    tracing, proving, simulating, cycling = stages(progress, 1, 3 * prove, 5 * orbit_diagram, 5 * cycles)
+    branches, proof = _untraced([model], axis, method).complete(tracing), None
+    if prove and not out_of_time():
         from stagebif.analyses.proving import complete_branches, with_proof
 
-        proof = complete_branches(branches, axis, prove_seconds, progress)
+        proof = complete_branches(branches, axis, prove_seconds, proving)
+    if not branches.whole:
+        cut_short(f"the search for branches, and so what is stable along {axis.name}")
+    if prove:
+        cut_short("the proof")
     diagram = diagram_of(branches)
     options = _options(axis, method, facilitation) | {"cycles": cycles, "prove": prove}
     options |= {"elasticities": elasticities, "orbit_diagram": orbit_diagram} | (
@@ -62,18 +67,18 @@ def continuation(
     (outcome,) = outcomes_of([model], branches, diagram, axis, asked, options)
     if proof:
         outcome = with_proof(outcome, proof)
-    if elasticities:
+    if elasticities and not out_of_time("the elasticities"):
         from stagebif.analyses.elasticity import with_branch_elasticities
 
         outcome = with_branch_elasticities(outcome, branches, diagram, axis)
-    if orbit_diagram:
+    if orbit_diagram and not out_of_time("the orbit diagram"):
         from stagebif.analyses.orbit_diagram import with_orbit_diagram
 
-        outcome = with_orbit_diagram(outcome, progress)
-    if cycles:
+        outcome = with_orbit_diagram(outcome, simulating)
+    if cycles and not out_of_time("the cycles"):
         from stagebif.analyses.cycle_tables import with_cycles
 
-        outcome = with_cycles(outcome, branches.system.faces, axis, diagram, doublings, orbits, progress)
+        outcome = with_cycles(outcome, branches.system.faces, axis, diagram, doublings, orbits, cycling)
     return outcome
 
 
@@ -86,10 +91,12 @@ def continuations(
     log: bool | None = None,
     method: str = "arclength",
     facilitation: Sequence[str] = (),
+    progress: Progress = silent,
 ) -> list[Outcome]:
     """The same for models that differ only in parameter values, in shared lanes. They take the first one's range."""
     axis = chosen_axis(models[0], param, range, log)
-    branches = _untraced(models, axis, method).complete()
+    with supervised(progress) as supervisor:
+        branches = _untraced(models, axis, method).complete(supervisor.report)
     asked, options = asked_pairs(models[0], facilitation), _options(axis, method, facilitation)
     return list(outcomes_of(models, branches, diagram_of(branches), axis, asked, options))
 

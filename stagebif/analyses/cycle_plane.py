@@ -17,9 +17,9 @@ from stagebif.outcome import Outcome, Table
 from stagebif.plane.cells import Polygon
 from stagebif.plane.curve import Window
 from stagebif.plane.cycle_curves import DOUBLINGS, CycleCurves, CycleLine
-from stagebif.plane.cycle_regions import label_cycles
+from stagebif.plane.cycle_regions import CycleRegions, label_cycles
 from stagebif.plane.tracing import Curves
-from stagebif.progress import Progress
+from stagebif.progress import Progress, cut_short
 
 _WORDS = STOP_WORDS | {
     Stop.RANGE: "the frame",
@@ -35,7 +35,8 @@ def with_plane_cycles(
     window, found = curves.window, CycleCurves(curves, progress)
     lines = [window.unit(line) for line in curves.lines(np.zeros(len(outcome.model.species), bool))]
     labelled = label_cycles(found, lines, steady)
-    table, ends, gaps = outcome.tables["curves"], list(outcome.details["ends"]), [*found.gaps, *labelled.gaps]
+    table, ends, gaps = outcome.tables["curves"], list(outcome.details["ends"]), [*found.gaps]
+    gaps += labelled.gaps if labelled else []
     for number, line in enumerate(found.lines, len(ends) + 1):
         table = _with_line(table, number, line, window)
         start, end = (_words(line, ending) for ending in line.endings)
@@ -48,6 +49,21 @@ def with_plane_cycles(
     for cycles in found.slices:
         held = window.x if cycles.axis == window.y else window.y
         gaps += [f"Along {held.name} = {cycles.values[held.index]:.6g}: {gap}" for gap in cycles.joined()]
+    outcome = replace(
+        outcome,
+        tables={**outcome.tables, "curves": table},
+        completeness="incomplete" if gaps else outcome.completeness,
+        notes=(*outcome.notes, *_few(gaps)),
+        details={**outcome.details, "ends": ends, "cycle_gaps": gaps},
+    )
+    if labelled is None:
+        cut_short("the search for cycles, and so which are stable in each region")
+        return outcome
+    return _with_regions(outcome, found, labelled)
+
+
+def _with_regions(outcome: Outcome, found: CycleCurves, labelled: CycleRegions) -> Outcome:
+    window = found.window
     facts = [{"stable": "|".join(stable), "cycles": "|".join(cycling)} for (stable, cycling), _ in labelled.regions]
     regions = outline_table(window, "region", [polygon for _, polygon in labelled.regions], facts, ["stable", "cycles"])
     shares = [
@@ -56,10 +72,9 @@ def with_plane_cycles(
     ]
     return replace(
         outcome,
-        tables={**outcome.tables, "curves": table, "regions": regions},
-        completeness="incomplete" if gaps else outcome.completeness,
-        notes=(*outcome.notes, *_few(gaps), *_scope(found, labelled.borrowed)),
-        details={**outcome.details, "ends": ends, "regions": shares, "cycle_gaps": gaps},
+        tables={**outcome.tables, "regions": regions},
+        notes=(*outcome.notes, *_scope(found, labelled.borrowed)),
+        details={**outcome.details, "regions": shares},
     )
 
 

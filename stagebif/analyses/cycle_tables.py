@@ -22,7 +22,7 @@ from stagebif.cycles.simulated import Simulator
 from stagebif.errors import InputError
 from stagebif.model.spec import Model
 from stagebif.outcome import Outcome, Table
-from stagebif.progress import Progress
+from stagebif.progress import Progress, cut_short, stages
 from stagebif.steady.faces import Faces
 
 _INEXACT = 1e-5  # relative move of a point on the last finer mesh
@@ -49,11 +49,10 @@ def with_cycles(
 ) -> Outcome:
     steady = Equilibria.of(faces, diagram)
     simulator = Simulator(Fields(faces, [axis.index], steady.states))
-    found = (
-        Cycles(axis, steady, outcome.model.values, Effort(doublings), simulator)
-        .from_hopfs(progress)
-        .simulated(progress)
-    )
+    following, simulating = stages(progress, 2, 1)
+    found = Cycles(axis, steady, outcome.model.values, Effort(doublings), simulator)
+    found.from_hopfs(following).simulated(simulating)
+    whole = not cut_short(f"the search for cycles, and so which are stable along {axis.name}")
     gaps = found.joined()
     numbers = {family: int(diagram.track.curve.max(initial=0)) + k for k, family in enumerate(found.families, 1)}
     tables = {
@@ -61,25 +60,28 @@ def with_cycles(
         "points": _with_points(outcome.tables["points"], found, numbers),
         "cycles": _cycle_table(found, numbers),
     }
-    notes = [*gaps, *_cautions(found), *_scope(found)]
+    notes = [*gaps, *_cautions(found), *(_scope(found) if whole else ())]
     if "elasticities" in tables and found.points:
         notes.append("Elasticities are not computed for the points on cycles.")
     if orbits:
         tables["orbits"] = table = _orbit_table(found, numbers, orbits)
         notes += [
-            f"No cycle was found at {axis.name} = {value:g}." for value in orbits if value not in table[axis.name]
+            f"No cycle was found at {axis.name} = {value:g}."
+            for value in orbits
+            if whole and value not in table[axis.name]
         ]
     ends = [
         dict(zip(("branch", "start", "end"), [number, *family.end_words()], strict=True))
         for family, number in numbers.items()
     ]
+    intervals = _split(outcome.details["intervals"], found) if whole else outcome.details["intervals"]
     return replace(
         outcome,
         options={**outcome.options, "doublings": doublings, "orbits": list(orbits)},
         tables=tables,
         completeness="incomplete" if gaps or outcome.completeness == "incomplete" else "searched",
         notes=(*outcome.notes, *dict.fromkeys(notes)),
-        details={**outcome.details, "cycle_ends": ends, "intervals": _split(outcome.details["intervals"], found)},
+        details={**outcome.details, "cycle_ends": ends, "intervals": intervals},
     )
 
 

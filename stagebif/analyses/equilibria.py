@@ -10,7 +10,7 @@ from stagebif.analyses.state_columns import stability_columns, variable_columns
 from stagebif.model.spec import Model
 from stagebif.numerics.roots import multiple
 from stagebif.outcome import Completeness, Outcome, Table
-from stagebif.progress import Progress, silent
+from stagebif.progress import Progress, cut_short, out_of_time, silent, stages
 from stagebif.steady.faces import Faces
 from stagebif.steady.reach import reachable
 from stagebif.steady.resting import resting_gaps
@@ -27,12 +27,17 @@ _MOST_CALLS = 200  # of the integrator, to see where that is
 @np.errstate(all="ignore")
 def equilibria(model: Model, *, prove: bool = False, prove_seconds: float = 60, progress: Progress = silent) -> Outcome:
     """Every equilibrium of every community, with its eigenvalues and the invasion rate of each absent species."""
-    progress("Searching for equilibria", 0)
+    searching, proving = stages(progress, 1, 3 * prove)
+    searching("Searching for equilibria", 0)
     faces = Faces(model)
     search, verification, stability = Search(faces), Verification(faces), Stability(faces)
     found = verification.roots(search, _with_destination(search, search(model.values[None], THOROUGH)))
-    progress("Searching for equilibria", 1)
-    found, proof = complete_equilibria(search, verification, found, prove_seconds, progress) if prove else (found, None)
+    searching("Searching for equilibria", 1)
+    cut_short("the search for equilibria")
+    proof = None
+    if prove and not out_of_time("the proof"):
+        found, proof = complete_equilibria(search, verification, found, prove_seconds, proving)
+        cut_short("the proof")
     present = faces.declared(faces.present(found.setting))
     found = found[np.lexsort((*faces.states(found.u).T[::-1], *present.T, present.sum(axis=1)))]
     spectra = stability.spectra(found.u, found.setting)

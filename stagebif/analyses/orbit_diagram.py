@@ -17,7 +17,7 @@ from stagebif.errors import InputError
 from stagebif.model.loading import with_overrides
 from stagebif.model.spec import Model
 from stagebif.outcome import Outcome, Table
-from stagebif.progress import Progress, silent
+from stagebif.progress import Progress, out_of_time, silent
 
 _MOST_MAXIMA = 200  # of a variable at one parameter value
 _SAME_MAXIMUM = 2e-5  # of the largest
@@ -52,7 +52,11 @@ def orbit_diagram(
     for value in grid.tolist():
         progress("Simulating for the orbit diagram", len(found) / steps)
         changed = with_overrides(model, parameters={param: value})
-        found.append(survey(changed.initial_state, changed.values))
+        attractor = survey(changed.initial_state, changed.values)
+        if out_of_time(f"the orbit diagram from {param} = {value:.4g} on"):
+            break
+        found.append(attractor)
+    grid = grid[: len(found)]
     measured = {"exponent": [each.exponent for each in found], "standard_error": [each.error for each in found]}
     tables = {
         "orbit_maxima": _maxima(model, param, grid, found),
@@ -74,6 +78,8 @@ def with_orbit_diagram(line: Outcome, progress: Progress = silent) -> Outcome:
         return replace(line, notes=(*line.notes, f"{_TOO_LARGE}, so there is none."))
     options = line.options
     orbits = orbit_diagram(line.model, options["param"], range=options["range"], log=options["log"], progress=progress)
+    if not len(orbits.tables["lyapunov"]):
+        return line
     details = {**line.details, "orbit_summary": orbits.details["summary"]}
     return replace(line, tables={**line.tables, **orbits.tables}, notes=line.notes + orbits.notes, details=details)
 

@@ -12,7 +12,7 @@ from stagebif.analyses.equilibria import equilibria
 from stagebif.analyses.phase_tables import nullcline_tables, skeleton_tables, trajectory_table
 from stagebif.arrays import Floats
 from stagebif.dynamics.experiment import conduct
-from stagebif.dynamics.flow import Flow, Run
+from stagebif.dynamics.flow import OUT_OF_TIME, Flow, Run
 from stagebif.dynamics.horizon import check_times, default_end
 from stagebif.dynamics.instructions import assignments, blamed, constant
 from stagebif.dynamics.nullclines import Nullclines
@@ -23,7 +23,7 @@ from stagebif.errors import InputError, suggest
 from stagebif.model.expression import evaluate
 from stagebif.model.spec import Model
 from stagebif.outcome import Outcome, Table
-from stagebif.progress import Progress, silent
+from stagebif.progress import Progress, cut_short, part_of, silent
 from stagebif.steady.sizes import bounds
 
 _ARROWS = ("flow", "sectors", "none")
@@ -54,19 +54,22 @@ def phase(
     unasked = bool(marks or t_end) or (arrows == "flow" and not nullclines)
     states = [_start(model, text) for text in starts] or [model.initial_state] * unasked
     section = Section.of(model, axes, np.array([model.initial_state, *states]))
-    steady = equilibria(model if section.loose else section.plane(model.initial_state), progress=progress)
+    steady = equilibria(
+        model if section.loose else section.plane(model.initial_state), progress=part_of(progress, 0, 0.3)
+    )
     table = _with_kinds(steady) if section.loose else _completed(_with_kinds(steady), section)
     points = np.column_stack([table[name] for name in names])
     held = _held(model, table) if section.loose else model.initial_state
     plane, notes = section.plane(held), [*_reduction(section, held), *steady.notes]
 
-    progress("Following trajectories", 0)
+    progress("Following trajectories", 0.3)
     paths = _trajectories(model, states, t_end, marks)
     notes += [
         f"Trajectory {number} stops at t = {path.stop.t:.7g}: {path.stop.reason}."
         for number, path in enumerate(paths, 1)
-        if path.stop
+        if path.stop and path.stop.reason != OUT_OF_TIME
     ]
+    cut_short("the trajectories" if paths else "")
     curves, origins = Nullclines(plane), np.array(states or [model.initial_state])[:, axes]
     tracks = [path.values[:, axes] for path in paths]
     window, chosen = _window(names, (x_range, y_range), lambda: choose_window(plane, curves, points, origins, tracks))
@@ -75,10 +78,11 @@ def phase(
     if not inside.all():
         notes.append(f"Equilibria outside the window, which are in the table only: {(~inside).sum()}.")
 
-    progress("Following separatrices", 0.5)
+    progress("Following separatrices", 0.6)
     tables = {"equilibria": table, **nullcline_tables(curves, names, drawn, window, points)}
     tables["trajectories"] = trajectory_table(model, paths)
     tables |= skeleton_tables(plane, table.rows(inside & (not section.loose)), origins, window, bool(section.loose))
+    cut_short("the separatrices and cycles")
     options = {"x": names[0], "y": names[1], "x_range": window[0].tolist(), "y_range": window[1].tolist()}
     options |= {"starts": list(starts), "t_end": t_end, "marks": list(map(float, marks))}
     options |= {"nullclines": list(nullclines), "arrows": arrows}
@@ -210,7 +214,7 @@ def _summary(names: list[str], tables: Mapping[str, Table]) -> list[str]:
     sentences = [
         f"{kind.capitalize()} at {names[0]} = {x:.6g}, {names[1]} = {y:.6g}."
         for kind, x, y in zip(table.own("kind").tolist(), table[names[0]], table[names[1]], strict=True)
-    ] or ["There is no equilibrium."]
+    ] or ["No equilibrium was found so far." if cut_short() else "There is no equilibrium."]
     for number in np.unique(cycles.own("curve")):
         cycle = cycles.rows(cycles.own("curve") == number)
         kind, along = "A stable" if cycle.own("stable")[0] else "An unstable", cycle[names[0]]

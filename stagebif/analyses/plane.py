@@ -18,7 +18,7 @@ from stagebif.plane.curve import MOST_VARIABLES, Window
 from stagebif.plane.points import merged_points
 from stagebif.plane.regions import Regions, label_regions
 from stagebif.plane.tracing import Curves
-from stagebif.progress import Progress, silent
+from stagebif.progress import Progress, cut_short, out_of_time, silent, stages
 from stagebif.steady.dependence import Pair, asked_pairs, lives_on, with_unasked
 from stagebif.steady.faces import Faces
 from stagebif.steady.stability import Stability
@@ -47,17 +47,20 @@ def plane(
     _check(model, window)
     x, y = window.x.name, window.y.name
     stability = Stability(Faces(model, {axis.name: (axis.low, axis.high) for axis in (window.x, window.y)}), whole=True)
-    curves = Curves(stability, window, progress)
+    steady, cycling = stages(progress, 1, 9 * cycles)
+    curves = Curves(stability, window, steady)
+    cut_short("the search for curves")
     feeds = lives_on(stability, curves.slices.samples.u, curves.slices.samples.setting)
     pairs, notes = with_unasked(asked, feeds), [window.x.note, window.y.note, *total_notes(stability.faces, model)]
     if curves.count > _MANY_CURVES and pairs != asked:
         pairs = asked
         notes.append("With so many curves, facilitation is looked for only between the pairs given to --facilitation.")
-    labelled = label_regions(curves, pairs, progress)
+    labelled = label_regions(curves, pairs, steady)
+    cut_short("the regions, and what is stable in them")
     regions = labelled.by(lambda label: label.stable)
     outlines = [polygon for _, polygon in regions]
     zone_tables, shaded, shares = _facilitation(model, window, labelled, pairs)
-    progress("Labelling and auditing regions", 1)
+    steady("Labelling and auditing regions", 1)
 
     numbered, points = number_curves(curves, outlines, shaded), merged_points(curves)
     ends, unfinished = curve_ends(numbered)
@@ -89,14 +92,14 @@ def plane(
     gaps = list(dict.fromkeys([*curves.gaps, *unfollowed, *unfinished, *labelled.gaps, *curves.verification.gaps()]))
     completeness: Completeness = "incomplete" if gaps else "searched"
     outcome = Outcome("diagram", model, options, tables, completeness, (*filter(None, notes), *gaps), details)
-    if elasticities:
+    if elasticities and not out_of_time("the elasticities"):
         from stagebif.analyses.elasticity import with_plane_elasticities
 
         outcome = with_plane_elasticities(outcome, curves, points)
-    if cycles:
+    if cycles and not out_of_time("the cycles"):
         from stagebif.analyses.cycle_plane import with_plane_cycles
 
-        outcome = with_plane_cycles(outcome, curves, regions, progress)
+        outcome = with_plane_cycles(outcome, curves, regions, cycling)
     return outcome
 
 
@@ -118,7 +121,7 @@ def _facilitation(
     polygons, facts, shares = [], [], []
     for index, pair in enumerate(pairs):
         zones, names = labelled.zones(index), pair.describe(model)
-        if zones or pair.asked:
+        if zones or (pair.asked and labelled.cells):
             shares.append({**names, "share": sum(polygon.area for _, polygon in zones)})
         for stable, polygon in zones if pair.asked else []:
             polygons.append(polygon)

@@ -12,7 +12,7 @@ from stagebif.branches.axis import Axis
 from stagebif.branches.finder import Branches
 from stagebif.numerics.track import End
 from stagebif.outcome import Completeness, Outcome
-from stagebif.progress import Progress
+from stagebif.progress import Progress, out_of_time
 from stagebif.proof.comparing import judge_branches, judge_equilibria, prove_branches, prove_equilibria
 from stagebif.proof.verdict import Proof
 from stagebif.steady.search import Found, Search
@@ -82,7 +82,7 @@ def _far_ends(branches: Branches) -> Floats:
 
 
 def _can_add(proof: Proof) -> bool:
-    return len(proof.missed) > 0 and not proof.enclosure.overflowed
+    return len(proof.missed) > 0 and not proof.enclosure.overflowed and not out_of_time()
 
 
 def with_proof(outcome: Outcome, proof: Proof | None) -> Outcome:

@@ -13,7 +13,7 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.dynamics.events import adds_to
 from stagebif.dynamics.experiment import Record, conduct
-from stagebif.dynamics.flow import TIGHT, Flow, Run
+from stagebif.dynamics.flow import OUT_OF_TIME, TIGHT, Flow, Run
 from stagebif.dynamics.horizon import check_times, default_end
 from stagebif.dynamics.instructions import Schedule, round_time, schedule_of
 from stagebif.dynamics.noise import Noise, read_noise
@@ -25,7 +25,7 @@ from stagebif.model.loading import with_own_values
 from stagebif.model.spec import Event, Model, Species
 from stagebif.model.timeless import depends_on_time, without_idle_time
 from stagebif.outcome import Outcome, Table
-from stagebif.progress import Progress, part_of, silent
+from stagebif.progress import Progress, cut_short, part_of, silent
 
 _NOISY = 1e-10  # the tolerance of a step under noise, where each draw restarts the integrator and wipes out old errors
 _BURN_IN, _BATCHES = 0.2, 20  # the share of a run left out of an invasion rate, and the parts that the rest is cut into
@@ -62,7 +62,8 @@ def simulation(
     if t_end is None:
         t_end, reason = default_end(eventful, start, noises)
         t_end, reason = max((t_end, reason), (max(at, default=0), "the last time asked for"))
-        notes.append(f"Simulated to t = {t_end:g}, {reason}. Choose another end with --t-end.")
+        if not cut_short("the choice of an end time, which --t-end saves"):
+            notes.append(f"Simulated to t = {t_end:g}, {reason}. Choose another end with --t-end.")
     _check_size(model, t_end, noises, replicates)
 
     flow = Flow(eventful, _NOISY if noises else TIGHT, rare)
@@ -72,8 +73,11 @@ def simulation(
         run = Run(flow, start, float(t_end), progress=part_of(progress, number / replicates, 1 / replicates))
         records.append(conduct(run, happenings, noises, [*map(float, at), *batches], (seed, number)))
         notes += [f"Replicate {number + 1}: {note}" if replicates > 1 else note for note in _remarks(run, records[-1])]
+        which = f"replicate {number + 1} of {replicates}" if replicates > 1 else "the run"
+        if cut_short(f"{which} beyond t = {run.t:.7g}" + ", and those after it" * (number + 1 < replicates)):
+            break
     notes += [f"The event '{e.text}' is due after the end." for e, when in schedules.items() if when.first > t_end]
-    notes += _never_fired(happenings, records)
+    notes += [] if cut_short() else _never_fired(happenings, records)
 
     changed = {model.parameter_index(each.target) for e in happenings for each in e.changes if not each.columns}
     changed |= {each.parameter for each in noises}
@@ -135,6 +139,11 @@ def _equilibrium_start(model: Model, community: str) -> tuple[Floats, list[str]]
     at_start = frozen(replace(model, events=()), 0.0)[0]
     table, wanted = equilibria(at_start).tables["equilibria"], model.community(present)
     if not len(rows := np.flatnonzero(table.own("community") == wanted)):
+        if cut_short():
+            raise InputError(
+                f"The time ran out before an equilibrium of {wanted or 'the model'} was found to start at",
+                "Raise --max-seconds",
+            )
         remedy = suggest("", dict.fromkeys(table.own("community").tolist()))
         raise InputError(f"The community {wanted or 'none'} has no equilibrium at these parameter values", remedy)
     states, start = np.column_stack([table[name] for name in model.variable_names]), model.initial_state
@@ -201,7 +210,7 @@ def _never_fired(events: Sequence[Event], records: Sequence[Record]) -> list[str
 
 def _remarks(run: Run, record: Record) -> list[str]:
     model, path, notes = run.flow.model, record.path, list(run.notes)
-    if run.stop:
+    if run.stop and run.stop.reason != OUT_OF_TIME:
         notes.append(f"The run stops at t = {run.stop.t:.7g}: {run.stop.reason}. The trajectory so far is kept.")
     if run.draughtsman.coarse_from is not None:
         notes.append(

@@ -48,6 +48,7 @@ def simulate(
     replicates: int | None = None,
     invaders: Sequence[str] = (),
     nonnegative: bool = False,
+    max_seconds: float | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Follow the model through time. An event reads like `"10: A=0.5*A"`, `"every 5: K=2"` or `"when A > 1: A=0"`."""
@@ -61,6 +62,7 @@ def equilibria(
     prove_seconds: float | None = None,
     nonnegative: bool = False,
     freeze_time: float | None = None,
+    max_seconds: float | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Find every equilibrium, with its eigenvalues, stability and invasion rates."""
@@ -84,6 +86,7 @@ def continuation(
     prove_seconds: float | None = None,
     nonnegative: bool = False,
     freeze_time: float | None = None,
+    max_seconds: float | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Find every branch of equilibria in one parameter, and the special points on them."""
@@ -104,6 +107,7 @@ def diagram(
     elasticities: bool = False,
     nonnegative: bool = False,
     freeze_time: float | None = None,
+    max_seconds: float | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Map the plane of two parameters: curves, points and labelled regions. Without `y` it is `continuation`."""
@@ -124,6 +128,7 @@ def phase(
     arrows: Literal["flow", "sectors", "none"] = "flow",
     nonnegative: bool = False,
     freeze_time: float | None = None,
+    max_seconds: float | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Find nullclines, equilibria, separatrices and trajectories in the plane of two variables."""
@@ -131,7 +136,12 @@ def phase(
 
 
 def assembly(
-    model: Source, *, nonnegative: bool = False, freeze_time: float | None = None, progress: Progress = silent
+    model: Source,
+    *,
+    nonnegative: bool = False,
+    freeze_time: float | None = None,
+    max_seconds: float | None = None,
+    progress: Progress = silent,
 ) -> Result:
     """Find which species invades which community, which removals bring others down, and where each leads."""
     return _call("assembly", locals())

@@ -27,7 +27,7 @@ from stagebif.numerics.sampling import scattered
 from stagebif.numerics.sparse_crossing import smooth_moves
 from stagebif.numerics.tracer import start_tangents
 from stagebif.numerics.track import Arcs, End, Track, subdivided, without_rows
-from stagebif.progress import Progress, silent
+from stagebif.progress import Progress, cut_short, out_of_time, silent
 from stagebif.steady.magnitudes import Magnitudes
 from stagebif.steady.search import THOROUGH, Effort, Found, Search
 from stagebif.steady.stability import Stability
@@ -68,6 +68,8 @@ class Branches:
         self._effort, self._natural, self._search = _effort_for(len(slices)), natural, Search(system.faces)
         self.verification, self._continua = Verification(system.faces), False
         self._endless_at = slices.values[:0]
+        self.whole = False
+        """The search has run to its end, so what lies on no branch may be taken not to exist."""
         self.gaps: dict[int, list[str]] = {}
         """By slice: what could not be computed."""
         self.audit = np.zeros((len(slices), 3), int)
@@ -82,7 +84,7 @@ class Branches:
         if (
             np.unique(self.system.faces.keys(found.setting, found.origin), return_counts=True)[1].max(initial=0)
             > _CROWDED
-        ):
+        ) and not out_of_time():
             starts, work = _MORE_EFFORT * self._effort.starts, _MORE_EFFORT * self._effort.work
             self._effort = replace(self._effort, starts=starts, work=work, rounds=self._effort.rounds + 2)
             found, which = self._at_cuts(_CUTS)
@@ -91,8 +93,9 @@ class Branches:
         z, context = self._lanes(found.u, found.setting, which)
         self.track = self.special.marked(Track.of(z[:0], z[:0], context[:0], which[:0]))
         progress("Tracing branches", 0.3)
-        loose_z, loose_context = self._with_parameter_free()
-        self._trace(np.vstack([z, loose_z]), np.vstack([context, loose_context]))
+        if not out_of_time():
+            loose_z, loose_context = self._with_parameter_free()
+            self._trace(np.vstack([z, loose_z]), np.vstack([context, loose_context]))
         progress("Auditing the branches", 0.8)
         self._beside_ends()
         self._audit()
@@ -181,7 +184,7 @@ class Branches:
     def _confined(self) -> bool:
         """If equilibria go on for ever, as for an angle, bound the variables about the nearest few and say so."""
         faces = self.system.faces
-        if not len(self._endless_at):
+        if not len(self._endless_at) or out_of_time():
             return False
         found = self._search(self._endless_at, replace(THOROUGH, kept=_NEAREST))
         nearest = found.u[found.endless]
@@ -277,12 +280,14 @@ class Branches:
                 new = without_joint_approaches(new, self.system)
             new = self.special.marked(self._smoothed(self._without_false_ends(new)))
             self.track = Track.joined([self.track[~np.isin(self.track.curve, superseded)], new])
+            if out_of_time():
+                break
             z, context = self._offshoots(new)
         else:
             self._note(
                 self.system.diagram_of(context), "Branches kept leading to further branches; not all were traced."
             )
-        return np.empty(0, int) if failed is None else failed
+        return np.empty(0, int) if failed is None or cut_short() else failed
 
     def _without_false_ends(self, track: Track) -> Track:
         """Where a derivative is infinite, as at the edge of a domain, Newton's steps are small off the curve too."""
@@ -341,7 +346,7 @@ class Branches:
             ends = self.track[np.isin(self.track.mark, [Mark.KINK, Mark.EDGE]) & (self.track.end != End.NONE)]
             which = self.system.diagram_of(ends.context)
             places = set(zip(which.tolist(), self.slices.share_of(which, ends.z[:, -1]).round(6).tolist(), strict=True))
-            if not (new := sorted(places - searched)[: _MOST_ENDS * len(self.slices)]):
+            if not (new := sorted(places - searched)[: _MOST_ENDS * len(self.slices)]) or out_of_time():
                 return
             searched.update(new)
             which, shares = (np.repeat(column, 2) for column in zip(*new, strict=True))
@@ -350,6 +355,8 @@ class Branches:
 
     def _audit(self) -> None:
         for audit in range(_MOST_AUDITS):
+            if out_of_time():
+                return
             found, which = self._at_cuts(scattered(_AUDIT_CUTS, 2, audit * _AUDIT_CUTS)[:, 1])
             z, context = self._lanes(found.u, found.setting, which)
             missed = ~self._on_branches(z, context)
@@ -371,5 +378,6 @@ class Branches:
         self.track = self.verification.curves(self.system, track)
         for index in self.verification.left_out:
             self._note(np.array([index]), *self.verification.gaps(index))
-        for index, gap in loose_ends(self.system, self.track, self._natural):
+        self.whole = not cut_short()
+        for index, gap in loose_ends(self.system, self.track, self._natural) if self.whole else ():
             self._note(np.array([index]), gap)

@@ -39,6 +39,7 @@ class Stop(IntEnum):
     """The saddle of a homoclinic orbit has met a node."""
     REJECTED = 17
     """The cycles beyond fail the verifier."""
+    OUT_OF_TIME = 18
 
 
 FAINT = 1e-4

@@ -25,6 +25,7 @@ from stagebif.cycles.system import FEWEST_INTERVALS, as_row
 from stagebif.cycles.verification import sound_cycles
 from stagebif.dynamics.state import State
 from stagebif.numerics.locator import locate, watched
+from stagebif.progress import cut_short
 
 _MEETING = 0.05  # in units of length, between a point and the estimate that a last step gives
 _FAR_APART = 0.05  # share of the range, or of the period; several times `_MEETING`
@@ -42,6 +43,7 @@ STOP_WORDS = {
     Stop.UNRESOLVED: "the finest mesh no longer resolves the orbit", Stop.STALLED: "no further step converges",
     Stop.TOO_LONG: "it took too many steps", Stop.SNAKING: "it snakes from fold to fold, ever longer and more unstable",
     Stop.REJECTED: "the orbits beyond do not solve the equations closely enough, and are left out",
+    Stop.OUT_OF_TIME: "the time ran out",
 }  # fmt: skip
 _NAMED = {
     "several": "a heteroclinic cycle",
@@ -251,7 +253,7 @@ class Family:
             place = f"{self.axis.name} = {ending.orbit.values[self.axis.index]:.6g}, period {ending.orbit.period:.6g}"
             if ending.stop in FAILURES:
                 yield f"{name} stops at {place}: {STOP_WORDS[ending.stop]}."
-            elif point is None and ending.stop in (Stop.HOPF, *_MARKS):
+            elif point is None and ending.stop in (Stop.HOPF, *_MARKS) and not cut_short():
                 yield f"{name} ends at {place}, on a solution that was not traced."
         for point in self.points:
             if point.special and not sound_cycles(*as_row(point.orbit, self.axis))[0]:

@@ -26,7 +26,7 @@ from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.simulated import Simulator
 from stagebif.cycles.special import Mark
 from stagebif.cycles.verification import sound_cycles
-from stagebif.progress import Progress, silent
+from stagebif.progress import Progress, cut_short, out_of_time, silent
 
 MOST_VARIABLES = 60
 """Of a community whose cycles are followed: each interval is a dense matrix of four times that size."""
@@ -131,14 +131,14 @@ class Cycles:
         heapq.heappush(self._tasks, _Task((priority, next(self._serial)), run))
 
     def _work_off(self, progress: Progress) -> None:
-        while self._tasks and self.work < self.effort.work:
+        while self._tasks and self.work < self.effort.work and not out_of_time():
             progress("Following cycles", len(self.families) / (len(self.families) + len(self._tasks)))
             heapq.heappop(self._tasks).run()
-        if self._tasks:
+        if self._tasks and not cut_short():
             self.gaps.append(
                 f"The work allowed for cycles ran out before up to {len(self._tasks)} further families were followed."
             )
-            self._tasks.clear()
+        self._tasks.clear()
 
     def _place(self, orbit: Orbit) -> str:
         return f"{self.axis.name} = {orbit.values[self.axis.index]:.6g}"
@@ -273,7 +273,7 @@ class Cycles:
         for value in itertools.chain(empty, axis.at(np.array(self.effort.cuts)).tolist()):
             progress("Simulating", min(self.simulations / 18, 1))
             self._search_at(value)
-            if self.work > self.effort.work:
+            if self.work > self.effort.work or cut_short():
                 break
         progress("Simulating", 1)
         return self
@@ -286,6 +286,8 @@ class Cycles:
         starts = [*(simulator.beside(state) for state in near), simulator.initial(values), simulator.far_off(values)]
         slowest = 1 / np.fmin.reduce(np.abs(steady.eigenvalues[rows]), axis=None, initial=np.inf)
         for state in starts:
+            if out_of_time():
+                return
             self.simulations += 1
             orbit, settled = simulator.cycle(values, state, slowest or np.inf)
             if orbit and self.effort.strict and self._is_window(orbit):
@@ -295,7 +297,7 @@ class Cycles:
             self._work_off(silent)
 
     def _retry(self, orbit: Orbit) -> None:
-        if not any(self._through(better, 0) for better in self._simulator.retraced(orbit)):
+        if not any(self._through(better, 0) for better in self._simulator.retraced(orbit)) and not cut_short():
             self._unresolved.append(orbit.values[self.axis.index])
 
     def _is_window(self, orbit: Orbit) -> bool:

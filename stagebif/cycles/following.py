@@ -20,6 +20,7 @@ from stagebif.numerics.linear import dots
 from stagebif.numerics.system import System
 from stagebif.numerics.tracer import trace
 from stagebif.numerics.track import Arcs, End, Track, between
+from stagebif.progress import out_of_time
 
 Definition: TypeAlias = Callable[[Orbit], EndingSystem]
 """The system for the community and the mesh of an orbit."""
@@ -32,7 +33,13 @@ _MOST_FOLDS, _WIDE_MOVE, _FAR_UNSTABLE = 8, 3e-4, 5.0  # of a snaking family; sh
 _ROUNDED = 5e-3  # share of the swing by which two laps differ
 _AT_REST = 0.1  # swings that an orbit would travel in one period
 _GOING_ON = (Stop.REMESH, Stop.STALLED)
-_STOPS = {End.WALL: Stop.RANGE, End.FENCE: Stop.BOUND, End.CLOSED: Stop.CLOSED, End.DOMAIN: Stop.DOMAIN}
+_STOPS = {
+    End.WALL: Stop.RANGE,
+    End.FENCE: Stop.BOUND,
+    End.CLOSED: Stop.CLOSED,
+    End.DOMAIN: Stop.DOMAIN,
+    End.OUT_OF_TIME: Stop.OUT_OF_TIME,
+}
 
 
 @dataclass(frozen=True)
@@ -110,6 +117,8 @@ def follow(define: Definition, start: Orbit, budget: float) -> Run:
             return Run(legs, ending or Ending(stop, orbit), work)
         if _snakes(legs):
             return Run(legs, Ending(Stop.SNAKING, orbit), work)
+        if out_of_time():
+            return Run(legs, Ending(Stop.OUT_OF_TIME, orbit), work)
         if work > budget:
             break
         orbit = resolved(define, orbit, 2 * len(orbit.widths) * (stop != Stop.REMESH)) or orbit

@@ -24,7 +24,7 @@ from stagebif.dynamics.rows import Draughtsman
 from stagebif.dynamics.sliding import Switches
 from stagebif.dynamics.state import Path, State, Stop
 from stagebif.model.spec import Model, Species
-from stagebif.progress import Progress, silent
+from stagebif.progress import Progress, out_of_time, silent
 
 TIGHT, ROUGH = 1e-12, 1e-8
 """Tolerances of a step. Errors add up, so the first keeps a long run within 1e-6; the second finds an attractor."""
@@ -40,6 +40,7 @@ _PATIENCE, _MOST_PATIENCE = 20_000, 200_000  # steps between checks that the end
 HUGE = 1e150
 """A size that counts as growth without bound: its square is still a float."""
 OUT_OF_CALLS = "the work allowed for it has run out"
+OUT_OF_TIME = "the time allowed for it has run out"
 _MOST_STEPS = 1e10  # to the horizon, at the present pace
 _BEFORE_POLE = 1e-9  # of the time: where a run stops short of a pole, while the clock still resolves the gap
 _SINGULAR = 1e7  # a rate × the time reached, over the size of what changes
@@ -146,12 +147,17 @@ class Run:
             goal = end * (1 - _BEFORE_POLE) if pole else end
             while self.t < goal and not self.stop and not self.interrupted:
                 parts.append(self._stretch(goal))
-                self.progress("Integrating", self.t / self.horizon)
+                self._report()
             if self.interrupted:
                 break
             if pole and not self.stop:
                 self.stop = Stop(self.t, f"the equation of {pole} has a pole in time")
         return Path.joined([*parts, self.here()[:0]])
+
+    def _report(self) -> None:
+        self.progress("Integrating", self.t / self.horizon)
+        if not self.stop and out_of_time():
+            self.stop = Stop(self.t, OUT_OF_TIME)
 
     def _pole_at(self, end: float) -> str:
         """A variable whose rate grows like 1/(end - t) or faster. Steps would cross that, with a meaningless result."""
@@ -173,7 +179,7 @@ class Run:
                 reached = self.advance(ends[done])[-1:]
             parts.append(reached)
             done += len(reached.t)
-            self.progress("Integrating", self.t / self.horizon)
+            self._report()
         return Path.joined([*parts, self.here()[:0]])
 
     def _hop(self, ends: Floats, values: Floats) -> Path:

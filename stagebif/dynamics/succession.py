@@ -13,7 +13,7 @@ from stagebif.dynamics.fate import Fate, settle
 from stagebif.dynamics.flow import ROUGH, Flow, Run
 from stagebif.dynamics.state import State
 from stagebif.model.spec import Model
-from stagebif.progress import Progress
+from stagebif.progress import Progress, cut_short, out_of_time
 from stagebif.steady.sizes import typical_sizes
 from stagebif.steady.totals import conserved_totals
 
@@ -59,6 +59,8 @@ class Succession:
         self._probes: dict[int, Flow] = {}
         self._conserved = bool(conserved_totals(model))
         self.states, self.transitions, self._unstable = list[Community](), list[Transition](), list[Community]()
+        self.tried = 0
+        """So many of the first states have been changed in every way."""
         points = np.column_stack([equilibria[name] for name in model.variable_names])
         rates = np.column_stack([equilibria.own(f"invasion_{species.name}") for species in model.species])
         for point, rate, stable in zip(points, rates, equilibria.own("stable_within"), strict=True):
@@ -79,15 +81,24 @@ class Succession:
             empty,
             *(State.of(each.mean * (1 + 0.01 * np.cos(np.arange(len(each.mean))))) for each in self._unstable),
         ]
-        done = 0
-        while done < min(len(self.states), MOST_STATES) or seeds:
-            if done < min(len(self.states), MOST_STATES):
-                progress("Trying invasions and removals", done / len(self.states))
-                allowed = [index for index, species in enumerate(self._model.species) if not species.excluded]
-                self.transitions += [self._change(done, index) for index in allowed]
-                done += 1
+        while (self._has_untried or seeds) and not out_of_time():
+            if self._has_untried:
+                progress("Trying invasions and removals", self.tried / len(self.states))
+                self._try_next()
             elif self._present(seed := seeds.pop(0)) not in [state.present for state in self.states]:
                 self._place(settle(self._flow, seed, most_turns=_MOST_TURNS))
+
+    @property
+    def _has_untried(self) -> bool:
+        return self.tried < min(len(self.states), MOST_STATES)
+
+    def _try_next(self) -> None:
+        for index in (index for index, species in enumerate(self._model.species) if not species.excluded):
+            transition = self._change(self.tried, index)
+            if cut_short():
+                return
+            self.transitions.append(transition)
+        self.tried += 1
 
     def _change(self, position: int, index: int) -> Transition:
         source, stages = self.states[position], self._model.species[index].stages

@@ -13,6 +13,7 @@ from stagebif.numerics.cover import covered, covering
 from stagebif.numerics.system import System
 from stagebif.numerics.tracer import trace_through
 from stagebif.numerics.track import End, Track, lengths_along
+from stagebif.progress import out_of_time
 
 Grouping: TypeAlias = Callable[[Floats], Ints]
 """From contexts to group numbers. Only curves of one group can be the same."""
@@ -46,7 +47,7 @@ def trace_new(
     failed, first_new = [waiting[:0]], int(known.curve.max(initial=-1)) + 1
     first_number, new = first_new, curves[:0]
     for wave in range(_MOST_WAVES):
-        if not len(waiting):
+        if not len(waiting) or out_of_time():
             break
         launched = _next_wave(waiting, groups, _FREE_UNKNOWNS // z.shape[1], wave)
         track = trace_through(system, z[launched], context[launched], natural)

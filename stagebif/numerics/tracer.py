@@ -15,6 +15,7 @@ from stagebif.numerics.locator import locate
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.system import Corrected, System, correct
 from stagebif.numerics.track import End, Track
+from stagebif.progress import out_of_time
 
 _MIN_STEP = 1e-11
 _MAX_TURN, _AIMED_TURN = 0.3, 0.15  # radians in one step
@@ -138,6 +139,9 @@ def trace(system: System, z: Floats, tangent: Floats, context: Floats, natural: 
             lanes = lanes[lanes.going]
             if not len(lanes.name):
                 break
+        if out_of_time():
+            ends[lanes.name] = End.OUT_OF_TIME
+            break
     # The sign of reused factors belongs to the guess, not to the row.
     return _cut_at_fences(system, log.track(ends, signed=not system.reuses_factors))
 

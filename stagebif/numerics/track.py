@@ -34,6 +34,7 @@ class End(IntEnum):
     POLE = 10
     REJECTED = 11
     """The rows beyond were found to be wrong."""
+    OUT_OF_TIME = 12
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ from stagebif.cycles.system import CycleSystem
 from stagebif.numerics.track import Arcs, Track
 from stagebif.plane.curve import Window
 from stagebif.plane.tracing import Curves
-from stagebif.progress import Progress
+from stagebif.progress import Progress, cut_short, out_of_time
 
 DOUBLINGS = 1
 """Along the slices. The curves then show the first two period doublings of a cascade."""
@@ -38,6 +38,7 @@ DOUBLINGS = 1
 _SLICE_BUDGET, _SLICES_BUDGET = 3e5, 8e5  # in units of `work_of`
 _CURVE_BUDGET, _WHOLE_BUDGET = 5e4, 2e5  # a step along a curve costs five times as much
 _BESIDE, _MOST_BESIDE = 0.02, 10  # from a special point to its slices, as a share of the window; how many
+_USUAL_TASKS = 40
 _PIECES = 4  # of each step, by its cubic
 _SAME_PLACE, _SAME_PERIOD = 1e-3, 0.03  # share of the window; logarithm
 _MARGINAL = 1e-2  # e-folds in a period, within which a multiplier or an invader is the one that defines the curve
@@ -78,12 +79,19 @@ class CycleCurves:
         self._axes, faces = [self.window.x, self.window.y], curves.stability.faces
         fields = Fields(faces, [axis.index for axis in self._axes], faces.states(curves.slices.samples.u))
         self._simulator, self._work = Simulator(fields), 0.0
+        self._tasks = 0
         self.slices: list[Cycles] = []
         self.lines: list[CycleLine] = []
         self.gaps: list[str] = []
         self._seen: set[object] = set()
         self._add(curves.slices)
         self._beside_hopf_points()
+
+    def _begin(self, task: str) -> bool:
+        """Whether there is time for it. Tasks lead to others, so the share only tends to 1."""
+        self._tasks += 1
+        self._progress(task, self._tasks / (self._tasks + _USUAL_TASKS))
+        return not out_of_time()
 
     def _beside_hopf_points(self) -> None:
         """A curve of cycles begins at each special point of a Hopf curve. A slice beside it meets even a short one."""
@@ -101,37 +109,39 @@ class CycleCurves:
 
     def add_slice(self, through: Floats, held: int) -> None:
         """Through a point of the unit square, with its x (0) or its y (1) held."""
-        self._add(self._curves.sliced(through[:1][: 1 - held], through[1:][:held]))
+        if not out_of_time():
+            self._add(self._curves.sliced(through[:1][: 1 - held], through[1:][:held]))
 
     def _add(self, branches: Branches) -> None:
         """Simulation comes last, so that a family is first met with the number of doublings that lead to it."""
         diagram, slices, first = diagram_of(branches), branches.slices, len(self.slices)
         for index in range(len(slices)):
-            self._progress("Following cycles across the plane", index / len(slices))
+            if not self._begin("Following cycles across the plane"):
+                return
             axis = next(axis for axis in self._axes if axis.index == slices.parameter[index])
             steady = Equilibria.of(self._simulator.fields.faces, diagram, index)
             effort = Effort(DOUBLINGS, _SLICE_BUDGET, ((0.3 + 0.618 * len(self.slices)) % 1,), gaps=2, strict=True)
             self.slices.append(Cycles(axis, steady, slices.values[index], effort, self._simulator).from_hopfs())
         self._spread()
-        for index, cycles in enumerate(self.slices[first:]):
-            self._progress("Simulating", index / len(slices))
-            if self._may_go_on():
+        for cycles in self.slices[first:]:
+            if self._begin("Simulating") and self._may_go_on():
                 cycles.simulated()
             self._spread()
 
     def _spread(self) -> None:
         """Trace the curves of all new points, and hand each slice the cycles that others have found on it."""
-        while True:
+        while not cut_short():
             known = len(self._seen)
             families = [(cycles, family) for cycles in self.slices for family in cycles.families]
             for (source, family), cycles in itertools.product(families, self.slices):
-                if cycles.axis != source.axis and self._is_new((family, cycles)):
+                if cycles.axis != source.axis and self._is_new((family, cycles)) and not out_of_time():
                     orbits = [orbit for orbit, stable in family.orbits_at(cycles.values[source.axis.index]) if stable]
                     self._hand(cycles, orbits, family.depth)
             points = [(point, family) for _, family in families for point in family.points if self._is_new(point)]
             points.sort(key=lambda each: bool(each[0].special and each[0].special.repels))
-            for number, (point, family) in enumerate(points):
-                self._progress("Tracing curves of cycles", number / len(points))
+            for point, family in points:
+                if not self._begin("Tracing curves of cycles"):
+                    return
                 # A SNIC lies on a fold of the equilibria, and a sliver's doubling on a fold of cycles.
                 if point.type != "SNIC" and not (point.type == "PD" and family.is_sliver(point)):
                     self._trace(point, family)
@@ -154,6 +164,8 @@ class CycleCurves:
 
     def _hand(self, cycles: Cycles, orbits: Iterable[Orbit], depth: int) -> None:
         for orbit in orbits:
+            if out_of_time():
+                return
             allowed = self._may_go_on() or affords(self.slices, orbit.field, _SLICES_BUDGET)
             if allowed and (start := with_direction(CycleSystem(orbit, [cycles.axis]), orbit)):
                 cycles.add(start, depth)
@@ -173,7 +185,7 @@ class CycleCurves:
         self._work += sum(run.work for run in runs)
         if legs := [leg for leg in (legs_of(runs) if runs else []) if len(leg.track.steps)]:
             self.lines.append(_line(condition, legs, (runs[0].ending, runs[1].ending), family.depth))
-        else:
+        elif not cut_short():
             place = self.window.place(point.orbit.values[[axis.index for axis in self._axes]])
             self.gaps.append(f"The {point.type} curve through {place} could not be started.")
 

@@ -18,6 +18,7 @@ from stagebif.cycles.finder import Cycles
 from stagebif.plane.cells import Polygon, cells_of, deepest, joined
 from stagebif.plane.curve import Window
 from stagebif.plane.cycle_curves import CycleCurves, CycleLine
+from stagebif.progress import cut_short
 
 Names: TypeAlias = tuple[str, ...]
 
@@ -37,10 +38,14 @@ class CycleRegions:
     """The share of the window whose cells are too small for a slice, and took a neighbour's cycles."""
 
 
-def label_cycles(found: CycleCurves, lines: Sequence[Floats], steady: Sequence[tuple[Any, Polygon]]) -> CycleRegions:
-    """`lines` are those of the equilibria, and `steady` their regions, in the unit square."""
+def label_cycles(
+    found: CycleCurves, lines: Sequence[Floats], steady: Sequence[tuple[Any, Polygon]]
+) -> CycleRegions | None:
+    """`lines` are those of the equilibria, and `steady` their regions, in the unit square. None if time runs out."""
     window, tried = found.window, list[Any]()
     while True:
+        if cut_short():
+            return None
         cells = cells_of([*lines, *_bounding(found.lines, lines, window)])
         votes = [_votes(cell, found.slices, window) for cell in cells]
         unseen = [cell for cell, own in zip(cells, votes, strict=True) if not own and cell.area > _UNSEEN]

@@ -12,7 +12,7 @@ from stagebif.branches.outcomes import stable_states
 from stagebif.numerics.sampling import scattered
 from stagebif.plane.cells import L, Polygon, cells_of, joined, probes
 from stagebif.plane.tracing import Curves
-from stagebif.progress import Progress
+from stagebif.progress import Progress, cut_short, out_of_time
 from stagebif.steady.dependence import Pair
 from stagebif.steady.reach import reachable
 from stagebif.steady.resting import resting_gaps
@@ -59,15 +59,22 @@ class Regions:
 
 
 def label_regions(curves: Curves, pairs: list[Pair], progress: Progress) -> Regions:
-    """A disagreement within a cell means a missing curve, which slices through the two points must cross."""
+    """A disagreement within a cell means a missing curve, which slices through the two points must cross.
+
+    There are no regions if time runs out, since an equilibrium or a curve that is missing could change any label.
+    """
     search, count = Search(curves.stability.faces), 0
     helped = np.isin(np.arange(len(search.faces.invaders)), [pair.species for pair in pairs])
     for audit in range(_MOST_AUDITS):
         progress("Labelling and auditing regions", 0.7 + 0.07 * audit)
+        if out_of_time():
+            break
         cells = cells_of([curves.window.unit(line) for line in curves.lines(helped)])
         points, owner = probes(cells, audit)
         centre = np.searchsorted(owner, owner)
         found = curves.verification.roots(search, search(_values(curves, points), _EFFORT))
+        if cut_short():
+            break
         labels, count = _labels(curves, found, len(points), pairs), count + len(points)
         if len(odd := _disagreeing(labels, centre, pairs)):
             # More often than a curve, it is an equilibrium that was missed.
@@ -81,6 +88,8 @@ def label_regions(curves: Curves, pairs: list[Pair], progress: Progress) -> Regi
         if not len(odd) or audit == _MOST_AUDITS - 1:
             break
         curves.add_slices(points[odd[:_MOST_NEW_SLICES], 0], points[centre[odd[:_MOST_NEW_SLICES]], 1])
+    if cut_short():
+        return Regions([], {}, count, [])
     gaps = [
         f"The outcome at {curves.window.place(here)} differs from that at {curves.window.place(there)}, but no curve "
         "was found between them. The label of their region holds at the second."

@@ -18,7 +18,7 @@ from stagebif.numerics.track import End, Track
 from stagebif.plane.curve import PlaneCurve, Point, Setup, Window
 from stagebif.plane.marking import RESOLUTION, dense, marked
 from stagebif.plane.seeds import Kinds, Seeds, along_gates, along_limits, from_near_misses, through_points
-from stagebif.progress import Progress
+from stagebif.progress import Progress, cut_short, out_of_time, part_of, silent
 from stagebif.steady.curve import EquilibriumCurve
 from stagebif.steady.magnitudes import Magnitudes
 from stagebif.steady.stability import Stability
@@ -39,7 +39,8 @@ class Curves:
         self._seeded: list[tuple[str, Floats, PlaneCurve | None]] = []
         self._across = BranchSystem(stability.faces, [window.x.index, window.y.index])
         progress("Tracing diagrams across the plane", 0)
-        self.slices = self.sliced(_SLICES, _SLICES + 0.013 * (np.abs(_SLICES - 0.5) < 0.4))
+        across = part_of(lambda _, share: progress("Tracing diagrams across the plane", share), 0, 0.3)
+        self.slices = self.sliced(_SLICES, _SLICES + 0.013 * (np.abs(_SLICES - 0.5) < 0.4), across)
         samples = self.slices.samples
         depth = self.slices.slices.depth.min(keepdims=True)
         sizes = Magnitudes(stability.faces, samples.u, samples.setting, 0 * samples.origin, depth)
@@ -48,8 +49,9 @@ class Curves:
         self.tracks: dict[PlaneCurve, Track] = {}
         """By kind: dense, watched and marked."""
         progress("Tracing curves", 0.3)
-        self._follow(self._from_slices(self.slices) + from_near_misses(self.kinds, self.slices))
-        if len(middles := self._uncut()[:_MOST_ISLANDS]):
+        if not out_of_time():
+            self._follow(self._from_slices(self.slices) + from_near_misses(self.kinds, self.slices))
+        if len(middles := self._uncut()[:_MOST_ISLANDS]) and not out_of_time():
             self.add_slices(*middles.T)
 
     def _uncut(self) -> Floats:
@@ -67,12 +69,12 @@ class Curves:
         """Trace the curves that cross these further lines, given as shares of the window."""
         self._follow(self._from_slices(self.sliced(at_x, at_y)))
 
-    def sliced(self, at_x: Floats, at_y: Floats) -> Branches:
+    def sliced(self, at_x: Floats, at_y: Floats, progress: Progress = silent) -> Branches:
         x, y = self.window.x, self.window.y
         shares = np.vstack([np.column_stack([at_x, 0 * at_x]), np.column_stack([0 * at_y, at_y])])
         values = self.window.placed(self.stability.faces.model.values, self.window.at(shares))
         slices = Slices.of([y] * len(at_x) + [x] * len(at_y), values)
-        branches = Branches(self._across, self.stability, slices).complete()
+        branches = Branches(self._across, self.stability, slices).complete(progress)
         for index, gaps in branches.gaps.items():
             held = x if index < len(at_x) else y
             where = f"Along {held.name} = {values[index, held.index]:.6g}: "
@@ -107,6 +109,8 @@ class Curves:
             offshoots = Seeds()
             systems = dict.fromkeys(system for system, z, _ in seeds if len(z))
             for system in sorted(systems, key=lambda system: -system.lost):
+                if out_of_time():
+                    return
                 z, context = map(np.vstack, zip(*(lanes for kind, *lanes in seeds if kind is system), strict=True))
                 new = self._traced(system, z, context)
                 if len(new):
@@ -145,7 +149,7 @@ class Curves:
     def unfollowed(self) -> tuple[list[str], list[str]]:
         """Gaps, for the points of slices that lie on no curve; and notes, for other seeds that gave none."""
         gaps, notes = dict[str, str](), dict[str, str]()
-        for kind, places, system in self._seeded:
+        for kind, places, system in () if cut_short() else self._seeded:
             tracks = [track for own, track in self.tracks.items() if system in (None, own)]
             chords = [
                 self.window.unit(track.z[:, -2:])[np.column_stack([track.steps, track.steps + 1])] for track in tracks

@@ -13,7 +13,7 @@ from stagebif.arrays import Floats
 from stagebif.model.spec import Model
 from stagebif.numerics import intervals as iv
 from stagebif.numerics.intervals import Interval
-from stagebif.progress import Progress, silent
+from stagebif.progress import Progress, out_of_time, silent
 from stagebif.proof.cases import cases_of
 from stagebif.proof.faces import Face, communities, face_of
 from stagebif.proof.pruning import Pruning
@@ -26,7 +26,7 @@ _OPEN_FACES = 4  # searched in turn, so that one hard community does not use up 
 _MOST_SPLITS = 6  # kinks and products that may meet in one spot
 _APART = 0.01  # the relative gap between undecided spots that are reported separately
 
-Reason: TypeAlias = Literal["singular", "time", "count", "size", "totals"]
+Reason: TypeAlias = Literal["singular", "time", "stopped", "count", "size", "totals"]
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,9 @@ def enclose(model: Model, region: Region, *, seconds: float = 60, progress: Prog
         while not stopped and (work.begun < total or work.open):
             if (spent := time.monotonic() - start) >= seconds or work.is_full:
                 stopped = "count" if work.is_full else "time"
+                break
+            if out_of_time():
+                stopped = "stopped"
                 break
             share = max(share, spent / seconds, (work.begun - len(work.open)) / total)
             progress(task, share)

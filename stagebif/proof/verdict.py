@@ -13,6 +13,7 @@ from stagebif.proof.enclosing import MOST_VARIABLES, Enclosure, Reason, Undecide
 _REASONS: dict[Reason, str] = {
     "singular": "Intervals cannot settle a multiple root, crossing branches, a continuum, a jump or a 0/0.",
     "time": "The budget of {budget:g} s ran out. Raise --prove-seconds, or give the variables a tighter min and max.",
+    "stopped": "The proof was stopped before its end.",
     "count": "There are too many equilibria to go on. Give the variables a min and a max.",
     "size": f"No proof is tried with more than {MOST_VARIABLES} variables.",
     "totals": "Samples show a conserved total that multiplying out does not, so the proof cannot rest on it.",

@@ -15,6 +15,7 @@ from stagebif.model.derivatives import LARGE
 from stagebif.numerics.linear import norms
 from stagebif.numerics.roots import Roots, distinct, find_roots, null_vectors
 from stagebif.numerics.track import pairs, ranks
+from stagebif.progress import cut_short, out_of_time
 from stagebif.steady.faces import Faces
 from stagebif.steady.homotopy import ends_of_paths
 from stagebif.steady.sizes import typical_sizes
@@ -112,6 +113,8 @@ class Search:
         nearest = np.argpartition(distance, range(count + 1), axis=1)[:, 1 : count + 1].ravel()
         fresh = found
         for _ in range(_MOST_SHARINGS if count else 0):
+            if out_of_time():
+                break
             fresh = fresh[~fresh.continuum]
             link, root = pairs(nearest, fresh.origin)
             setting = np.hstack([values[link // count], self.faces.present(fresh.setting[root])])
@@ -129,7 +132,7 @@ class Search:
         alone = np.eye(len(self.faces.invaders), dtype=bool)
         level = np.array([alone[0] & False, *(a | b for a, b in itertools.combinations_with_replacement(alone, 2))])
         found, room = None, _MOST_PROBLEMS // len(values)
-        while len(level := level[self.faces.possible(level)][:room]) or found is None:
+        while (len(level := level[self.faces.possible(level)][:room]) and not out_of_time()) or found is None:
             new = self._in_communities(values, level, replace(effort, work=effort.work / 4))
             found, room = new if found is None else found + new, room - len(level)
             members, largest = self.faces.present(new.setting), level.sum(axis=1).max(initial=0)
@@ -149,7 +152,8 @@ class Search:
         first = slice(None, None, each if faces.size >= LARGE else max(each, _FEWEST_STARTS + 1))
         starts[first] = self._initial(setting[lanes[first]])
         found = self.solved(starts, setting[lanes], origin[lanes])
-        if effort.flowing and faces.size <= _FLOWING_UP_TO:
+        flowing = effort.flowing and faces.size <= _FLOWING_UP_TO
+        if flowing and not out_of_time():
             found = self._with_paths(found, setting, origin, effort)
         keys = self.faces.keys(setting, origin)
         for round_ in range(1, effort.rounds):
@@ -157,16 +161,18 @@ class Search:
             problems = np.flatnonzero(np.isin(keys, self._doubtful(found)) | (round_ == 1))
             if not len(problems) or np.bincount(found.origin).max(initial=0) > _MOST_ROOTS + len(present):
                 break
+            if out_of_time():
+                break
             each = self.affordable(effort.starts << max(0, round_ - 2) >> (round_ == 1), effort, len(problems))
             lanes, serials = np.repeat(problems, each), self.next_serials(len(problems), each)
             starts = spread(faces, serials)
             self._breed(starts, found, origin[lanes], serials, every=1 if round_ == 1 else 2)
             found = self.merged(found + self.solved(starts, setting[lanes], origin[lanes]))
-        if effort.flowing and faces.size <= _FLOWING_UP_TO:
+        if flowing and not out_of_time():
             starts, beside = between_roots(faces, found.u, found.setting, faces.keys(found.setting, found.origin))
             new = self.solved(starts, found.setting[beside], found.origin[beside])
             found = self.merged(found + new)
-        found = self._trimmed(found, effort.kept) if effort.rounds > 2 else found
+        found = self._trimmed(found, effort.kept) if effort.rounds > 2 and not cut_short() else found
         return self.shared(values, found) if len(values) > 1 and not found.endless.any() else found
 
     def _with_paths(self, found: Found, setting: Floats, origin: Ints, effort: Effort) -> Found:
@@ -231,10 +237,12 @@ class Search:
         """The distinct equilibria to which these starts lead, each in the community of its setting."""
         faces = self.faces
         starts = faces.on_face(starts, faces.present(setting))
-        parts, cells = [], min(faces.size**2, max(10**4, 10 * faces.size))
+        parts, cells = list[Found](), min(faces.size**2, max(10**4, 10 * faces.size))
         for lanes in np.array_split(
             np.arange(len(starts)), min(len(starts), len(starts) * cells // _CELLS_AT_ONCE + 1) or 1
         ):
+            if parts and out_of_time():
+                break
             u, lane, error = self._roots(starts[lanes], setting[lanes])
             blank = np.zeros(len(u), bool)
             part = Found(u, setting[lanes[lane]], origin[lanes[lane]], error, np.ones(len(u), int), blank, blank)

@@ -13,6 +13,7 @@ from stagebif.model.loading import with_overrides
 from stagebif.model.spec import Model
 from stagebif.model.timeless import depends_on_time
 from stagebif.outcome import Outcome
+from stagebif.progress import Progress, part_of, silent
 
 _SETS_AT_ONCE = {"continue": 128, "equilibria": 64, "simulate": 8}
 _SLOW_OPTIONS = ("cycles", "prove", "orbit_diagram", "noise")
@@ -27,15 +28,23 @@ class Failure:
 
 
 def run_chunk(
-    model: Model, command: str, options: Mapping[str, Any], overrides: Sequence[Mapping[str, float]]
+    model: Model,
+    command: str,
+    options: Mapping[str, Any],
+    overrides: Sequence[Mapping[str, float]],
+    progress: Progress = silent,
 ) -> list[Outcome | Failure]:
     """An answer for each set of parameter values, in order. `options` are as `catalogue.resolve` returns them."""
-    together = _in_shared_lanes(model, options, overrides) if command == "continue" else {}
-    return [together.get(place) or _run_one(model, command, options, values) for place, values in enumerate(overrides)]
+    together = _in_shared_lanes(model, options, overrides, progress) if command == "continue" else {}
+    count = len(overrides)
+    return [
+        together.get(place) or _run_one(model, command, options, values, part_of(progress, place / count, 1 / count))
+        for place, values in enumerate(overrides)
+    ]
 
 
 def _in_shared_lanes(
-    model: Model, options: Mapping[str, Any], overrides: Sequence[Mapping[str, float]]
+    model: Model, options: Mapping[str, Any], overrides: Sequence[Mapping[str, float]], progress: Progress
 ) -> dict[int, Outcome]:
     """The diagrams that can be traced together and come out whole. Any other is then made, or refused, on its own."""
     from stagebif.analyses.continuation import continuations
@@ -52,15 +61,18 @@ def _in_shared_lanes(
     if len(models) < 2 or any(options["param"] in values for values in overrides):
         return {}
     try:
-        outcomes = continuations(list(models.values()), **{k: v for k, v in options.items() if k in _SHARED_OPTIONS})
+        shared = {name: value for name, value in options.items() if name in _SHARED_OPTIONS}
+        outcomes = continuations(list(models.values()), **shared, progress=progress)
     except (InputError, ArithmeticError, ValueError):
         return {}
     return {place: each for place, each in zip(models, outcomes, strict=True) if each.completeness == "searched"}
 
 
-def _run_one(model: Model, command: str, options: Mapping[str, Any], values: Mapping[str, float]) -> Outcome | Failure:
+def _run_one(
+    model: Model, command: str, options: Mapping[str, Any], values: Mapping[str, float], progress: Progress
+) -> Outcome | Failure:
     try:
-        return ANALYSES[command].run(with_overrides(model, parameters=values), options)
+        return ANALYSES[command].run(with_overrides(model, parameters=values), options, progress)
     except InputError as fault:
         return Failure(str(InputError(fault.cause, fault.remedy)))
     except Exception as fault:  # it goes into the set's row, and the other sets go on

@@ -49,7 +49,9 @@ def _parts(outcome: Outcome, detail: str, kinds: dict[str, type]) -> Table:
     """Intervals or regions, with their lists of communities joined by `|`."""
     kinds = kinds | {"cycles": str} if outcome.options.get("cycles") else kinds
     parts = outcome.details[detail]
-    return _table([["|".join(one[key]) if kinds[key] is str else one[key] for key in kinds] for one in parts], kinds)
+    return _table(
+        [["|".join(one.get(key, ())) if kinds[key] is str else one[key] for key in kinds] for one in parts], kinds
+    )
 
 
 def _table(rows: Sequence[Sequence[Any]], kinds: dict[str, type]) -> Table:
@@ -58,6 +60,8 @@ def _table(rows: Sequence[Sequence[Any]], kinds: dict[str, type]) -> Table:
 
 def gist(outcome: Outcome) -> str:
     """The answer in a few words, which are the same for two sets that agree in kind."""
+    if outcome.cut_short:
+        return "out of time"
     if outcome.command == "continue":
         return ", then ".join(_states(one, outcome) for one in outcome.details["intervals"])
     if outcome.command == "diagram":

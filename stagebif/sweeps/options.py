@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from stagebif.analyses.catalogue import PREPARING_OPTIONS
+from stagebif.analyses.catalogue import SHARED_OPTIONS
 from stagebif.analyses.options import Option
 
 SWEEP_OPTIONS = (
@@ -20,7 +20,7 @@ SWEEP_OPTIONS = (
     Option("halve_double", "--halve-double", "flag", "", "Halve and double each parameter, or each that --vary names."),
     Option("tables", "--table", "text", "NAME", "Keep only this table, beside sets.csv.", repeats=True),
     Option("scheduler", "--scheduler", "text", "ADDRESS", "Run on this Dask scheduler, in place of local processes."),
-    *PREPARING_OPTIONS,
+    *SHARED_OPTIONS,
 )
 
 

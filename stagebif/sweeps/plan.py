@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from stagebif.analyses.catalogue import PREPARING_OPTIONS, Analysis, preparation_names, resolve
+from stagebif.analyses.catalogue import SHARED_OPTIONS, Analysis, preparation_names, resolve
 from stagebif.analyses.options import read_options
 from stagebif.analyses.preparation import with_axes
 from stagebif.analyses.rehearsal import rehearse
@@ -69,7 +69,7 @@ def plan_sweep(
 ) -> Plan:
     """`options` are the analysis's and `sweep` are `SWEEP_OPTIONS`, both as `read_options` takes them."""
     asked = read_options(SWEEP_OPTIONS, sweep)
-    handed_on = {option.name: asked.pop(option.name) for option in PREPARING_OPTIONS if option.name in asked}
+    handed_on = {option.name: asked.pop(option.name) for option in SHARED_OPTIONS if option.name in asked}
     if command == "simulate" and "freeze_time" in handed_on:
         raise InputError("A simulation cannot hold time still", "Leave out --freeze-time")
     analysis, checked = resolve(command, handed_on | {key: each for key, each in options.items() if each is not None})

@@ -66,15 +66,16 @@ def _work_through(plan: Plan, chunks: deque[range], pool: Workers, journal: Jour
     """Only a few chunks are under way at a time. A dead worker's is halved until the set to blame is alone."""
     under_way: dict[Future[list[Piece]], range] = {}
     suspects: set[range] = set()
-    begun: dict[range, int] = {}  # how many sets of each chunk under way are done
+    begun: dict[range, float] = {}  # about how many sets of each chunk under way are done
     count, finished = len(plan.design), len(journal)
 
     def show(remark: str = "") -> None:
         done = finished + sum(begun.values())
-        progress(f"{done:,} of {count:,} sets{remark}", done / count)
+        progress(f"{int(done):,} of {count:,} sets{remark}", done / count)
 
     def note(sets: range, task: str, share: float) -> None:
-        begun[sets] = round(share * len(sets))
+        # A chunk is not whole until its rows are in the journal.
+        begun[sets] = max(begun.get(sets, 0), min(round(share * len(sets), 2), len(sets) - 0.01))
         show()
 
     while chunks or under_way:

@@ -60,13 +60,7 @@ def work(job: Job, sets: Table, progress: Progress = silent) -> list[Piece]:
     given = job.overrides
     with _ONE_AT_A_TIME:
         model = _model(job.text, job.file, tuple(given.parameters.items()), tuple(given.initial.items()), given.without)
-        answers: list[Outcome | Failure] = []
-        step = len(overrides) if job.command == "continue" else 1  # only diagrams are traced together
-        for start in range(0, len(overrides), step):
-            if start:
-                progress("Sets", start / len(overrides))
-            answers += run_chunk(model, job.command, job.options, overrides[start : start + step])
-        return stacked(job, sets, answers)
+        return stacked(job, sets, run_chunk(model, job.command, job.options, overrides, progress))
 
 
 def _values(job: Job, sets: Table) -> list[list[float]]:

@@ -4,7 +4,7 @@ from importlib import import_module
 import numpy as np
 import pytest
 
-from stagebif.analyses.catalogue import ANALYSES, MODEL_OPTIONS, PICTURE_OPTIONS, PREPARING_OPTIONS, resolve
+from stagebif.analyses.catalogue import ANALYSES, MODEL_OPTIONS, PICTURE_OPTIONS, SHARED_OPTIONS, resolve
 from stagebif.analyses.options import read_options
 from stagebif.errors import InputError
 from stagebif.report.pictures import PictureOptions
@@ -14,7 +14,7 @@ from stagebif.report.pictures import PictureOptions
 def test_each_option_is_a_keyword_of_its_function(analysis):
     module, name = analysis.function.split(".")
     function = getattr(import_module(f"stagebif.analyses.{module}"), name)
-    own = {option.name for option in analysis.options if option not in PREPARING_OPTIONS}
+    own = {option.name for option in analysis.options if option not in SHARED_OPTIONS}
     assert own <= inspect.signature(function).parameters.keys()
 
 

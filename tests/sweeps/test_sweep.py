@@ -167,11 +167,12 @@ def interrupted(**changes):
 
 
 def test_progress_counts_each_set_of_a_chunk():
-    shares = []
-    stagebif.sweep(
-        "m.yaml", "simulate", {"t_end": 1}, vary="K=1:2:10", jobs=1, progress=lambda _, at: shares.append(at)
-    )
-    assert shares == [done / 10 for done in range(11)]
+    reports = []
+    stagebif.sweep("m.yaml", "simulate", {"t_end": 1}, vary="K=1:2:10", jobs=1, progress=lambda *r: reports.append(r))
+    tasks, shares = zip(*reports, strict=True)
+    assert list(dict.fromkeys(tasks)) == [*(f"{done} of 10 sets" for done in range(10)), "Writing the tables"]
+    assert list(shares) == sorted(shares)
+    assert any(0 < share < 0.1 for share in shares)
 
 
 def test_only_the_same_sweep_resumes():

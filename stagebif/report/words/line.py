@@ -49,14 +49,19 @@ def line_blocks(outcome: Outcome) -> Iterator[Block]:
     branches = len(set(own_text(outcome.tables["branches"], "branch")))
     found = counted(branches, "branch", "branches")
     scope = f"for {axis.name} from {axis.write(axis.low)} to {axis.write(axis.high)}"
-    yield Sentences("", [f"{capitalised(found)} of equilibria {scope}."])
-    if branches or len(outcome.tables["points"]):
+    intervals = outcome.details.get("intervals", ())
+    partial = outcome.cut_short and not intervals
+    yield Sentences("", [f"{capitalised(found)} of equilibria {scope}{', so far' * partial}."])
+    if (branches and not partial) or len(outcome.tables["points"]):
         yield points_block(outcome, [axis.name])
-    if "cycles" in outcome.tables:
+    if partial:
+        return
+    cycles = "cycles" in outcome.tables and (not outcome.cut_short or "cycles" in intervals[0])
+    if cycles or len(outcome.tables.get("cycles", ())):
         yield _families(outcome.tables["cycles"], axis)
     yield _intervals(outcome, axis)
     yield Sentences("", cycles_hint(outcome))
-    state = "stable equilibrium" + ", and who on a cycle" * ("cycles" in outcome.tables)
+    state = "stable equilibrium" + ", and who on a cycle" * cycles
     yield Sentences(f"Who persists at a {state}, {scope}", list(_persistence(outcome, axis)))
     yield Sentences("Facilitation", list(_facilitation(outcome, axis)))
 

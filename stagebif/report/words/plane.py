@@ -20,9 +20,13 @@ def plane_blocks(outcome: Outcome) -> Iterator[Block]:
     by_kind = f" ({', '.join(f'{count} {kind}' for kind, count in kinds.items())})" if kinds else ""
     regions = counted(len(outcome.details["regions"]), "region")
     window = listed([f"{options[axis]} from {' to '.join(map(figure, options[f'{axis}_range']))}" for axis in "xy"])
-    yield Sentences("", [capitalised(f"{counted(kinds.total(), 'curve')}{by_kind} and {regions} for {window}.")])
-    if kinds:
+    partial = outcome.cut_short and not outcome.details["regions"]
+    rest = f"for {window}, so far" if partial else f"and {regions} for {window}"
+    yield Sentences("", [capitalised(f"{counted(kinds.total(), 'curve')}{by_kind} {rest}.")])
+    if kinds and (len(outcome.tables["points"]) or not partial):
         yield points_block(outcome, [options["x"], options["y"]])
+    if partial:
+        return
     yield _regions(outcome)
     yield Sentences("", cycles_hint(outcome))
     yield Sentences("Facilitation", list(_facilitation(outcome)))

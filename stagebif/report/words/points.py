@@ -57,6 +57,8 @@ def points_block(outcome: Outcome, axes: Sequence[str]) -> Block:
 def cycles_hint(outcome: Outcome) -> list[str]:
     """Where cycles were not looked for, and may change the answer."""
     parts = [*outcome.details.get("intervals", ()), *outcome.details.get("regions", ())]
+    if outcome.cut_short:
+        return []
     if len(outcome.model.variables) == 1 or any("cycles" in part for part in parts) or "sinks" in outcome.details:
         return []
     hints = list(dict.fromkeys(_hopf_curve_hints(outcome) if "curves" in outcome.tables else _hopf_hints(outcome)))

@@ -17,8 +17,9 @@ from stagebif.report.words.phrases import alternatives, capitalised, counted, fi
 
 def equilibria_blocks(outcome: Outcome) -> Iterator[Block]:
     model, table = outcome.model, outcome.tables["equilibria"]
+    so_far = " so far" * outcome.cut_short
     if not len(table):
-        yield Sentences("", ["No equilibrium was found.", *undefined_at_start(model)])
+        yield Sentences("", [f"No equilibrium was found{so_far}.", *undefined_at_start(model)])
         return
     columns = [
         Column("id", own_text(table, "id"), numeric=True),
@@ -32,7 +33,7 @@ def equilibria_blocks(outcome: Outcome) -> Iterator[Block]:
     cut_off = own_text(table.rows(table.own("stable") & _unreachable(table)), "community")
     states, mark = stable_states(model, stable), alternatives(stable, None, cut_off)
     answer = f"Stable: {states}" if model.species and stable else capitalised(states)
-    yield Sentences("", [f"{answer} ({mark})." if mark else f"{answer}."])
+    yield Sentences("", [f"{answer}{f' ({mark})' if mark else ''}{so_far and ',' + so_far}."])
 
 
 def _stabilities(table: Table) -> list[str]:
