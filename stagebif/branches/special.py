@@ -288,8 +288,15 @@ class SpecialPoints:
     def _with_corners(self, track: Track) -> Track:
         """A corner is a point if the branch turns back in it, its stability changes, or it begins to slide."""
         rows = np.flatnonzero(~track.linked & (track.end == End.NONE))
+        if not len(rows):
+            return track
         sign = np.delete(signs(track), _ORIENTATION, axis=1)
-        rows = rows[((sign[rows] > 0) != (sign[rows + 1] > 0)).any(axis=1)]
+        # A row that stands on the kink itself may have no exponents. Its neighbour then speaks for that side.
+        before, after = (
+            at + way * (self.spectra(track[at]).open & track.linked[at - (way < 0)])
+            for at, way in ((rows, -1), (rows + 1, 1))
+        )
+        rows = rows[((sign[before] > 0) != (sign[after] > 0)).any(axis=1)]
         depths = [np.abs(self.system.switches(track.z[at], track.context[at])) for at in (rows, rows + 1)]
         track.mark[rows + (depths[1] < 0.5 * depths[0]).any(axis=1)] = Mark.KINK  # the nearer of the corner's two rows
         return track

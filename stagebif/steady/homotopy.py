@@ -1,6 +1,8 @@
-"""A path to an equilibrium that needs no good guess: λ·F(u)/w + (1 − λ)·(u₀ − u) = 0, from λ = 0 to 1.
+"""Paths that lead to equilibria without a good guess.
 
-Where the flow points inwards far out, almost every such path reaches λ = 1, at a stable or an unstable equilibrium.
+The fixed-point homotopy of Chow, Mallet-Paret and Yorke (1978) is λ·F(u)/w + (1 − λ)·(u₀ − u) = 0, from λ = 0 to 1.
+Where the flow points inwards far out, almost every such path ends at an equilibrium. The global Newton path of Branin
+(1972) is F(u) = λ·v. It leads from one equilibrium to one of the opposite index, as from a node to a saddle.
 """
 
 from __future__ import annotations
@@ -9,11 +11,14 @@ import numpy as np
 
 from stagebif.arrays import Floats, Ints
 from stagebif.numerics.linear import Dense, Jacobians
+from stagebif.numerics.locator import locate
 from stagebif.numerics.system import System
-from stagebif.numerics.tracer import start_tangents, trace
+from stagebif.numerics.tracer import start_tangents, trace, trace_through
 from stagebif.steady.faces import Faces
 
 _UNIT = 0.3  # of λ
+_STRONGEST = 3.0  # push, beside the terms of its equation
+_MOST_PATHS = 32
 _LOST = 1e4  # times the size of the start
 
 
@@ -46,6 +51,41 @@ class _Homotopy(System):
     def remoteness(self, z: Floats, context: Floats) -> Floats:
         size = self._faces.size
         return (np.abs(z[:, :-1]) / (np.abs(context[:, -2 * size : -size]) + self._faces.typical)).max(axis=1) / _LOST
+
+
+class _GlobalNewton(_Homotopy):
+    """Here w is the push v."""
+
+    max_steps = 400
+
+    def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians]:
+        size = self._faces.size
+        residual, jacobians, _ = self._faces.equations(z[:, :-1], context[:, : -2 * size])
+        push = context[:, -size:]
+        return residual - z[:, -1:] * push, Dense(np.dstack([jacobians.dense(np.arange(len(z))), -push]))
+
+    def walls(self, context: Floats) -> tuple[Floats, Floats]:
+        lower, upper = super().walls(context)
+        lower[:, -1], upper[:, -1] = -_STRONGEST, _STRONGEST
+        return lower, upper
+
+
+def towards_missing_saddles(faces: Faces, u: Floats, setting: Floats, problem: Ints) -> tuple[Floats, Ints]:
+    """Starts on paths from the roots of each problem whose indices do not balance; and the root of each start."""
+    _, jacobians, terms = faces.equations(u, setting)
+    index = np.nan_to_num(jacobians.factor(np.abs(u) + faces.typical).determinant(np.arange(len(u)))[0])
+    problem = np.unique(problem, return_inverse=True)[1]
+    lonely = np.flatnonzero((np.abs(np.bincount(problem, index)) > 1)[problem])
+    root, pushed = np.nonzero(faces.active(faces.present(setting[lonely])))
+    root, pushed = (each[:: 1 + len(root) // _MOST_PATHS] for each in (lonely[root], pushed))
+    if not len(root):
+        return u[root], root
+    push = terms.max(axis=0) * (pushed[:, None] == np.arange(faces.size))
+    z = np.column_stack([u[root], np.zeros(len(root))])
+    track = trace_through(_GlobalNewton(faces), z, np.hstack([setting[root], u[root], push]))
+    steps = track.steps[track.z[track.steps, -1] * track.z[track.steps + 1, -1] < 0]
+    starts = locate(_GlobalNewton(faces), track, steps, lambda rows, _: rows.z[:, -1], *track.z[[steps, steps + 1], -1])
+    return starts.rows.z[:, :-1], root[track.curve[steps]]
 
 
 def ends_of_paths(faces: Faces, starts: Floats, setting: Floats) -> tuple[Floats, Ints]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stagebif.arrays import Bools, Floats
+from stagebif.arrays import Bools, Floats, Ints
 from stagebif.model.batched import Batched
 from stagebif.model.derivatives import LARGE
 from stagebif.model.expression import Expr, named, names_in
@@ -16,8 +16,8 @@ from stagebif.model.populations import closed_groups
 from stagebif.model.rounding import factors, poles
 from stagebif.model.spec import Model
 from stagebif.model.symbolic import model_symbols, to_casadi
+from stagebif.numerics.bracketing import bracketed_zeros
 
-_BISECTIONS = 40
 _NEAR, _NEARER = 1e-5, 1e-9  # shares of the way from a pole, at which the rates are compared
 _GROWTH = 30.0  # of a rate between those two, even at a pole like 1/√x
 _ON_PLANE = 1e-9  # of a factor's value at the initial state
@@ -51,10 +51,13 @@ def reachable(model: Model, states: Floats, values: Floats) -> Bools:
     row, pole = np.nonzero((poles_here * poles_there < 0) & within[:, None])
     if not len(row):
         return within
-    start, way, share = starts[row], states[row] - starts[row], np.zeros(len(row))
-    for width in 0.5 ** np.arange(1, _BISECTIONS + 1):
-        ahead = barriers(start + (share + width)[:, None] * way, values[row], np.zeros(1))[1][np.arange(len(row)), pole]
-        share += width * (ahead * poles_here[row, pole] > 0)
+    start, way = starts[row], states[row] - starts[row]
+
+    def denominator(shares: Floats, lanes: Ints) -> Floats:
+        at = start[lanes] + shares[:, None] * way[lanes]
+        return barriers(at, values[row[lanes]], np.zeros(1))[1][np.arange(len(lanes)), pole[lanes]]
+
+    share = bracketed_zeros(denominator, poles_here[row, pole], poles_there[row, pole]).shares
     rates = Batched([x, p, t], [to_casadi(model.equations, leaves)])
     near, nearer = (
         np.abs(rates(start + (share - gap)[:, None] * way, values[row], np.zeros(1))[0]) for gap in (_NEAR, _NEARER)

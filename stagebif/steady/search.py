@@ -17,7 +17,7 @@ from stagebif.numerics.roots import Roots, distinct, find_roots, null_vectors
 from stagebif.numerics.track import pairs, ranks
 from stagebif.progress import cut_short, out_of_time
 from stagebif.steady.faces import Faces
-from stagebif.steady.homotopy import ends_of_paths
+from stagebif.steady.homotopy import ends_of_paths, towards_missing_saddles
 from stagebif.steady.sizes import typical_sizes
 from stagebif.steady.starts import Relaxation, between_roots, bred, spread
 from stagebif.steady.swamped import Swamping, exact_root
@@ -168,10 +168,9 @@ class Search:
             starts = spread(faces, serials)
             self._breed(starts, found, origin[lanes], serials, every=1 if round_ == 1 else 2)
             found = self.merged(found + self.solved(starts, setting[lanes], origin[lanes]))
-        if flowing and not out_of_time():
-            starts, beside = between_roots(faces, found.u, found.setting, faces.keys(found.setting, found.origin))
-            new = self.solved(starts, found.setting[beside], found.origin[beside])
-            found = self.merged(found + new)
+        for lead in (between_roots, towards_missing_saddles) if flowing and not out_of_time() else ():
+            starts, beside = lead(faces, found.u, found.setting, faces.keys(found.setting, found.origin))
+            found = self.merged(found + self.solved(starts, found.setting[beside], found.origin[beside]))
         found = self._trimmed(found, effort.kept) if effort.rounds > 2 and not cut_short() else found
         return self.shared(values, found) if len(values) > 1 and not found.endless.any() else found
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from stagebif.arrays import Floats, Ints
 from stagebif.model.derivatives import jacobian_of
+from stagebif.numerics.bracketing import bracketed_zeros
 from stagebif.numerics.linear import dots
 from stagebif.numerics.sampling import scattered_at
 from stagebif.numerics.track import pairs
@@ -19,7 +20,7 @@ _TOGETHER = np.array([0, 0, 0, 1, 0, 0, 0, 1], bool)  # all variables stray the 
 _ABOUT_ONE = np.array([0, 0, 0, 0, 0, 1, 0, 0], bool)  # in case the initial values are no guide
 _MANY_UNKNOWNS = 30  # beyond, independent values make a jagged profile from which Newton's method gets nowhere
 _MOST_DRAWS = 120
-_MOST_PAIRS, _CLEAR_OF_ROOT, _BISECTIONS = 500, 1e-4, 30
+_MOST_PAIRS, _CLEAR_OF_ROOT = 500, 1e-4
 _RELAXATION_STEPS = 70
 _AT_REST, _LONG = 1e-7, 1e9  # the relative change in a step that is so many times longer than the first
 
@@ -74,18 +75,15 @@ def between_roots(faces: Faces, u: Floats, setting: Floats, problem: Ints) -> tu
     a, b = pairs(problem, problem)
     a, b = a[a < b][:_MOST_PAIRS], b[a < b][:_MOST_PAIRS]
 
-    def pull(shares: Floats) -> Floats:
-        residual = faces.equations(u[a] + shares[:, None] * (u[b] - u[a]), setting[a])[0]
-        return np.sign(dots(residual, (u[b] - u[a]) / (np.abs(u[a]) + np.abs(u[b]) + 1e-300) ** 2))
+    def pull(shares: Floats, lanes: Ints) -> Floats:
+        start, end = u[a[lanes]], u[b[lanes]]
+        shares = _CLEAR_OF_ROOT + (1 - 2 * _CLEAR_OF_ROOT) * shares[:, None]
+        residual = faces.equations(start + shares * (end - start), setting[a[lanes]])[0]
+        return dots(residual, (end - start) / (np.abs(start) + np.abs(end) + 1e-300) ** 2)
 
-    low, width = np.full(len(a), _CLEAR_OF_ROOT), 1 - 2 * _CLEAR_OF_ROOT
-    first = pull(low)
-    turning = first * pull(low + width) < 0
-    a, b, low, first = a[turning], b[turning], low[turning], first[turning]
-    for _ in range(_BISECTIONS if len(a) else 0):
-        width /= 2
-        low += width * (pull(low + width) == first)
-    return u[a] + low[:, None] * (u[b] - u[a]), a
+    before, after = (pull(np.full(len(a), share), np.arange(len(a))) for share in (0.0, 1.0))
+    a, b, before, after = (each[before * after < 0] for each in (a, b, before, after))
+    return u[a] + bracketed_zeros(pull, before, after).shares[:, None] * (u[b] - u[a]), a
 
 
 def _with_whole_shares(faces: Faces, u: Floats) -> Floats:

@@ -112,3 +112,24 @@ def test_a_continuum_is_one_row_where_the_initial_state_leads():
     outcome = equilibria(system(equations, initial=initial))
     assert outcome.tables["equilibria"]["C"].tolist() == pytest.approx([2.5], rel=1e-4)
     assert any("continuum" in note for note in outcome.notes)
+
+
+def test_the_saddle_between_two_states_of_a_steep_ring_is_found():
+    equations = {
+        "a": "0.0169 + 3.16/(1 + exp((0.589 - h)/0.0145)) - a",
+        "b": "0.0551 + 2.94*min(1, a/1.12) - b",
+        "c": "2.38/(1 + exp((1.17 - b)/0.00515)) - c",
+        "d": "1.11/(1 + exp((1.12 - c)/0.109)) - d",
+        "e": "0.159 + 1.9/(1 + (d/0.77)^3.41) - e",
+        "f": "2.02/(1 + (e/0.649)^6.22) - f",
+        "g": "1.25*f^7.89/(0.609^7.89 + f^7.89) - g",
+        "h": "0.0117 + 1.17*min(1, g/0.714) - h",
+    }
+    table = equilibria(system(equations, initial={name: {"initial": 1, "min": 0} for name in equations}))
+    assert table.tables["equilibria"]["stable"].tolist() == [True, False, True]
+
+
+def test_a_population_that_is_harvested_above_a_threshold_need_not_be_declared():
+    equations = {"R": "R*(1 - R) - 0.3*max(0, R - 0.15) - R*C/(C + 0.2*R)", "C": "0.3*R*C/(C + 0.2*R) - 0.1*C"}
+    table = equilibria(system(equations, initial={name: {"initial": 1, "min": 0} for name in equations}))
+    assert (table.tables["equilibria"]["R"][0], table.tables["equilibria"]["stable"][0]) == (0, False)
