@@ -43,8 +43,8 @@ class Analysis:
 
         module, _, name = self.function.partition(".")
         function = getattr(import_module(f"stagebif.analyses.{module}"), name)
+        ready = prepare(self, model, options)  # outside the limit: half of a protocol of events is another model
         with supervised(progress, options.get("max_seconds", math.inf)) as supervisor:
-            ready = prepare(self, model, options)
             outcome: Outcome = function(ready.model, **_own(ready.options), progress=supervisor.report)
         spent = {option.name: options[option.name] for option in SHARED_OPTIONS if option.name in options}
         outcome = replace(outcome, options={**outcome.options, **spent}, notes=(*ready.notes, *outcome.notes))

@@ -8,17 +8,16 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from stagebif.analyses.catalogue import ANALYSES, Analysis
 from stagebif.errors import InputError, suggest
 from stagebif.model.events import read_events
 from stagebif.model.initial_parameters import has_initial_parameter, initial_parameter, is_variable
 from stagebif.model.loading import with_overrides, with_own_values
 from stagebif.model.spec import Model
 from stagebif.model.timeless import depends_on_time, without_idle_time
-
-if TYPE_CHECKING:
-    from stagebif.analyses.catalogue import Analysis
+from stagebif.outcome import Outcome
 
 
 class Prepared(NamedTuple):
@@ -46,6 +45,13 @@ def prepare(analysis: Analysis, model: Model, options: Mapping[str, Any]) -> Pre
             notes.append("Time drops out of the equations at these parameter values.")
         ready.require_autonomous()
     return Prepared(ready if ready is model else replace(ready, original=model), options, tuple(notes))
+
+
+def as_analysed(outcome: Outcome) -> Outcome:
+    """An outcome whose model was read back from its text, with the model that the analysis worked on."""
+    if outcome.command not in ANALYSES:
+        return outcome
+    return replace(outcome, model=prepare(ANALYSES[outcome.command], outcome.model, outcome.options).model)
 
 
 def with_axes(analysis: Analysis, model: Model, options: Mapping[str, Any]) -> tuple[Model, dict[str, Any]]:

@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from stagebif.analyses.catalogue import ANALYSES, FORMATS, PICTURE_OPTIONS
+from stagebif.analyses.catalogue import ANALYSES, FORMATS, PICTURE_OPTIONS, preparation_names
 from stagebif.analyses.options import read_options
+from stagebif.analyses.preparation import as_analysed
 from stagebif.api.model import Model
 from stagebif.errors import InputError, suggest
 from stagebif.outcome import Completeness, Outcome
 from stagebif.report import painter
 from stagebif.report.folder import check_folder, expanded
-from stagebif.report.naming import default_folder
+from stagebif.report.naming import default_folder, override_names
 from stagebif.report.saving import load_outcome, merged_picture, save_outcome
 from stagebif.report.words.blocks import Block, as_html, as_text
 from stagebif.report.words.description import heading
@@ -104,7 +105,8 @@ class Result:
         """Write the folder that the command would, and return its path. `formats=()` draws no picture."""
         outcome, picture, formats = self._outcome, self._picture_with(picture), FORMATS.read(formats)
         axes = ANALYSES[self.command].axes(self.options) if self.command in ANALYSES else ()
-        path = default_folder(outcome.model, self.command, axes) if folder is None else expanded(folder)
+        changes = [*override_names(self.model._spec), *preparation_names(self.options)]
+        path = default_folder(outcome.model, self.command, axes, changes) if folder is None else expanded(folder)
         check_folder(path)
         save_outcome(outcome, path, picture, lambda: painter.paint(outcome, picture, formats))
         return path
@@ -148,7 +150,7 @@ def _png(figure: Figure) -> bytes:
 
 
 def _rebuilt(model: Model, fields: dict[str, Any], picture: Mapping[str, Any]) -> Result:
-    return Result(Outcome(model=model._spec, **fields), picture)
+    return Result(as_analysed(Outcome(model=model._spec, **fields)), picture)
 
 
 def load_result(folder: str | Path) -> Result:

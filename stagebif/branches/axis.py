@@ -12,6 +12,7 @@ from stagebif.arrays import Bools, Floats, Ints
 from stagebif.errors import InputError
 from stagebif.model.spec import Model
 
+_NARROWEST = 1e-280  # a range is cut into far smaller steps, which must still be floats
 _DEPTH = 1e-4
 _ZOOMS = np.array([1, 1, 0.05, 1, 1, 1, 0.004, 1, 1, 1, 1])
 _NEAR_ZERO = 0.02  # of the range
@@ -80,7 +81,12 @@ def chosen_axis(model: Model, name: str, bounds: Sequence[float] | None, log: bo
         raise InputError(
             f"A logarithmic axis cannot reach {name} = {low:g}", "Give a range above 0, or use a linear axis"
         )
-    return Axis(name, index, low, high, prefers_log and low > 0 if log is None else log, note)
+    log = prefers_log and low > 0 if log is None else log
+    if high - low < _NARROWEST or (log and high / low > 1 / _NARROWEST):
+        fault = "narrow" if high - low < _NARROWEST else "wide"
+        cause = f"The range of {name}, {low:g} to {high:g}, is too {fault} to step along"
+        raise InputError(cause, "Give a range nearer to the sizes in the model, or change the unit")
+    return Axis(name, index, low, high, log, note)
 
 
 @dataclass(frozen=True)

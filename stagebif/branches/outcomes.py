@@ -81,7 +81,7 @@ def stable_states(model: Model, present: Bools, stable: Bools, reachable: Bools)
 
 def describe(model: Model, intervals: list[Interval], pairs: list[Pair], feeds: Bools) -> dict[str, Any]:
     """The details `intervals`, `facilitation` and `persistence` of docs/results.md."""
-    if not intervals:
+    if not intervals:  # the search was cut short
         return {"intervals": [], "facilitation": [], "persistence": []}
     stable = runs(intervals, lambda each: stable_states(model, each.present, each.stable, each.reachable))
     return {

@@ -63,7 +63,9 @@ def _convert(model: str, out: Path | None) -> None:
 
 def _write_new(out: Path, name: str, content: bytes) -> Path:
     """Write `out`, or the file `name` in it if it is a folder. A file that is there already stays as it is."""
-    out = out.expanduser()
+    from stagebif.report.folder import expanded
+
+    out = expanded(out)
     try:
         path = out / name if out.is_dir() or not (out.suffix or out.exists()) else out
         if not path.parent.exists():

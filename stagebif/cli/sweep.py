@@ -46,6 +46,7 @@ def _run(
     from stagebif.model.loading import load_model
     from stagebif.report.folder import expanded
     from stagebif.report.naming import change_names, default_folder
+    from stagebif.report.notices import warn
     from stagebif.report.painter import checked_options
     from stagebif.report.words.blocks import Sentences
     from stagebif.report.words.description import heading
@@ -63,6 +64,8 @@ def _run(
     if picture or "html" in formats:
         checked_options(loaded, picture, formats)
     plan = plan_sweep(loaded, command, options, given, picture.get("show", ()))
+    for warning in plan.design.warnings:
+        warn(warning)
     folder = expanded(out) if out else default_folder(loaded, "sweep", plan.axes, change_names(**overrides))
     try:
         with screen.progress() as progress:

@@ -17,15 +17,18 @@ _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECA
 
 def default_folder(model: Model, command: str, axes: Sequence[str], changes: Iterable[str] | None = None) -> Path:
     """`changes` are as `change_names` gives them; by default, those of all the model's overrides."""
-    if changes is None:
-        overrides = model.overrides
-        changes = change_names(parameters=overrides.parameters, initial=overrides.initial, without=overrides.without)
-    changes, parameters, variables = list(changes), model.parameter_names, model.variable_names
+    changes = override_names(model) if changes is None else list(changes)
+    parameters, variables = model.parameter_names, model.variable_names
     # An axis is of one kind, so the variable R is no twin of the parameter r there. Either can be overridden.
     twinned = _has_twin(axes, parameters) or _has_twin(axes, variables) or _has_twin(changes, parameters + variables)
     name = "-".join([command, *axes, *changes])
     stem = Path(model.file).stem if model.file else model.name.replace(" ", "_")
     return Path("outputs", safe_name(stem or "model"), safe_name(name, marked=twinned))
+
+
+def override_names(model: Model) -> list[str]:
+    overrides = model.overrides
+    return change_names(parameters=overrides.parameters, initial=overrides.initial, without=overrides.without)
 
 
 def change_names(

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from stagebif.analyses.catalogue import FORMATS
+from stagebif.analyses.preparation import as_analysed
 from stagebif.errors import InputError
 from stagebif.model.loading import read_model
 from stagebif.model.spec import Overrides
@@ -101,7 +102,7 @@ def load_outcome(folder: Path) -> tuple[Outcome, dict[str, Any]]:
             notes=tuple(record["notes"]),
             details=_from_json(record["details"]),
         )
-        return outcome, _with_paths(record["picture"], lambda name: _found_from(folder, name))
+        return as_analysed(outcome), _with_paths(record["picture"], lambda name: _found_from(folder, name))
     except (KeyError, TypeError, AttributeError) as fault:
         cause = f"The file lacks {fault}" if isinstance(fault, KeyError) else "The file is damaged"
         raise InputError(cause, "Give the folder of one analysis, or run it again", str(folder / RECORD)) from fault

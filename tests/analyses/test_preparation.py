@@ -134,3 +134,16 @@ def test_a_study_takes_them_all(tmp_path):
     )
     measures = stagebif.run_study(tmp_path / "s.yaml", jobs=1).measures
     assert measures == pytest.approx({"most": 1, "end": 2, "all": 0.5})
+
+
+def test_a_saved_result_is_drawn_with_the_model_as_it_was_analysed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    model = stagebif.model_from_dict(PULSED | {"variables": {"v": 1}})
+    result = stagebif.continuation(model, "i", range=(-2, 2), freeze_time=100, nonnegative=True)
+    folder = result.save(formats=[])
+    assert folder.name == "continue-i-t=100-nonnegative"
+    for each in (stagebif.load_result(folder), pickle.loads(pickle.dumps(result))):
+        shown = stagebif.load_result(each.save("copy", formats=[], show=["pulse"]))["branches"]["pulse"]
+        assert set(shown) == {0.5}
+        assert each._outcome.model.variables[0].minimum == 0
+        assert stagebif.simulate(each.model, 1)["trajectory"]["v"][-1] < 1.6  # the pulse is still to come

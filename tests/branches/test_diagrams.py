@@ -112,6 +112,8 @@ def test_a_range_that_is_not_given_is_chosen_and_reported():
     ("options", "words"),
     [
         ({"range": (1, 1)}, "is empty"),
+        ({"range": (0, 1e-320)}, "too narrow"),
+        ({"range": (1e-300, 1e300), "log": True}, "too wide"),
         ({"range": (0, 1), "log": True}, "logarithmic"),
         ({"range": (0, float("inf"))}, "not finite"),
         ({"facilitation": ["P"]}, "two species"),

@@ -1,4 +1,5 @@
 import csv
+import itertools
 import json
 import math
 import re
@@ -207,3 +208,19 @@ def test_results_hold_no_path_of_this_machine(stagebif, here, monkeypatch):
 )
 def test_a_mistyped_line_is_shown_a_right_one(stagebif, line, remedy):
     assert remedy in stagebif(line, status=2).stderr
+
+
+@pytest.mark.parametrize("line", ["equilibria prey.yaml", "models model1.yaml", "convert prey.yaml"])
+def test_a_home_folder_that_does_not_exist_is_refused(stagebif, line):
+    assert "Write ~/results" in stagebif(f"{line} --out ~results", status=2).stderr
+
+
+def test_a_sweep_warns_of_a_range_typed_with_a_hyphen(stagebif):
+    said = stagebif("sweep prey.yaml --vary e=1-5 --jobs 1 --quiet --no-plot -- equilibria").stderr
+    assert said.count("e=1:5:") == 1
+
+
+def test_the_time_limit_is_a_warning_even_in_a_quiet_run(stagebif, monkeypatch):
+    monkeypatch.setattr("stagebif.progress.monotonic", itertools.count().__next__)
+    assert "Not done: the run" in stagebif("simulate prey.yaml --t-end 9 --max-seconds 1 -q --no-plot").stderr
+    assert "above" in stagebif("simulate prey.yaml --max-seconds 0", status=2).stderr
