@@ -5,11 +5,12 @@ import numpy as np
 from measuring import Row, called, in_turn, require_same_points, shell
 
 from stagebif.branches.axis import Slices, chosen_axis
-from stagebif.branches.special import Mark, SpecialPoints
+from stagebif.branches.special import SpecialPoints
 from stagebif.branches.system import BranchSystem
 from stagebif.model.loading import load_model
 from stagebif.numerics.locator import watched
 from stagebif.numerics.tracer import trace_through
+from stagebif.point_types import PointType
 from stagebif.steady.faces import Faces
 from stagebif.steady.magnitudes import Magnitudes
 from stagebif.steady.search import THOROUGH, Search
@@ -34,7 +35,7 @@ class GivenStarts:
 
 
 def points_of(track):
-    return [(Mark(mark).type, float(z[-1])) for mark, z in zip(track.mark, track.z, strict=True) if mark]
+    return [(PointType(mark).code, float(z[-1])) for mark, z in zip(track.mark, track.z, strict=True) if mark]
 
 
 def equilibrium(folder):

@@ -14,16 +14,15 @@ from stagebif.branches.axis import Axis
 from stagebif.branches.diagram import Diagram
 from stagebif.branches.finder import Branches
 from stagebif.branches.outcomes import describe, intervals_of
-from stagebif.branches.special import Mark
 from stagebif.model.spec import Model
 from stagebif.numerics.track import End, Track
 from stagebif.outcome import Completeness, Outcome, Table
+from stagebif.point_types import PointType, codes_of
 from stagebif.steady.dependence import Pair, lives_on, with_unasked
 from stagebif.steady.hopf import Lyapunov, critical_frequency
 from stagebif.steady.resting import resting_gaps
 from stagebif.steady.stability import UNDECIDED, Stability
 
-_TYPES = np.array([mark.type for mark in Mark])
 _NEUTRAL = "Some equilibria are neutral: an eigenvalue has real part 0 and none is above. They are not called stable."
 _AT_FRAME = 1e-4  # share of the range
 _RESTING_CUTS = (np.arange(12) + 0.47) / 12
@@ -47,12 +46,16 @@ def outcomes_of(
     numbers = track.curve - track.curve[np.searchsorted(diagram.slice, diagram.slice)] + 1
     rightmost = diagram.spectra.rightmost
     after = stability_columns(faces, diagram.setting, diagram.spectra)
-    after |= {"eigenvalue_real": rightmost.real, "eigenvalue_imag": np.abs(rightmost.imag), "point": _TYPES[track.mark]}
+    after |= {
+        "eigenvalue_real": rightmost.real,
+        "eigenvalue_imag": np.abs(rightmost.imag),
+        "point": codes_of(track.mark),
+    }
     after["reachable"] = diagram.reachable
     rows = Table.of({"branch": numbers}, {axis.name: track.z[:, -1], **variable_columns(faces, track.z[:, :-1])}, after)
     points = _point_table(stability, axis, diagram, numbers)
     neutral = diagram.spectra.neutral & np.roll(diagram.spectra.neutral, -1) & track.linked
-    plain = (track.mark == Mark.NONE) & (track.end == End.NONE)
+    plain = (track.mark == PointType.NONE) & (track.end == End.NONE)
     undecided, sliding = diagram.spectra.undecided & plain, diagram.spectra.sliding
     owners = diagram.slice, diagram.slice[diagram.points.row], np.repeat(diagram.slice[track.firsts], 2)
 
@@ -81,7 +84,7 @@ def outcomes_of(
 
 
 def _edge_note(rows: Track, axis: Axis) -> str:
-    values = rows.z[(rows.end == End.DOMAIN) & (rows.mark == Mark.NONE), -1]
+    values = rows.z[(rows.end == End.DOMAIN) & (rows.mark == PointType.NONE), -1]
     inner = axis.inside(values, _AT_FRAME)
     if places := ", ".join(dict.fromkeys(f"{value:.5g}" for value in np.sort(values[inner]))):
         return (
@@ -94,7 +97,7 @@ def _edge_note(rows: Track, axis: Axis) -> str:
 def _point_table(stability: Stability, axis: Axis, diagram: Diagram, numbers: Ints) -> Table:
     faces, points = stability.faces, diagram.points
     rows = diagram.track[points.row]
-    hopf = rows.mark == Mark.H
+    hopf = rows.mark == PointType.H
     omega, l1 = np.full((2, len(rows)), np.nan)
     omega[hopf] = critical_frequency(diagram.spectra.within[points.row[hopf]])
     l1[hopf] = Lyapunov(stability)(rows.z[hopf, :-1], diagram.setting[points.row[hopf]], omega[hopf])
@@ -106,5 +109,5 @@ def _point_table(stability: Stability, axis: Axis, diagram: Diagram, numbers: In
         "l1": l1,
     }
     owner = diagram.slice[points.row]
-    before = {"id": np.arange(1, len(rows) + 1) - np.searchsorted(owner, owner), "type": _TYPES[rows.mark]}
+    before = {"id": np.arange(1, len(rows) + 1) - np.searchsorted(owner, owner), "type": codes_of(rows.mark)}
     return Table.of(before, {axis.name: rows.z[:, -1], **variable_columns(faces, rows.z[:, :-1])}, after)

@@ -19,6 +19,7 @@ from stagebif.plane.curve import Window
 from stagebif.plane.cycle_curves import DOUBLINGS, CycleCurves, CycleLine
 from stagebif.plane.cycle_regions import CycleRegions, label_cycles
 from stagebif.plane.tracing import Curves
+from stagebif.point_types import PointType
 from stagebif.progress import Progress, cut_short
 
 _WORDS = STOP_WORDS | {
@@ -91,14 +92,14 @@ def _scope(found: CycleCurves, borrowed: float) -> Iterator[str]:
     if borrowed > 1e-4:
         yield f"Slivers that cover {borrowed:.2%} of the window met no such line, and carry a neighbour's cycles."
     kinds = {line.condition.type for line in found.lines}
-    if "PD" in kinds:
+    if PointType.PD in kinds:
         yield f"Cycles of more than {2**DOUBLINGS} times the first period of a cascade may not be counted."
-    if "HOM" in kinds:
+    if PointType.HOM in kinds:
         yield "HOM curves are approximated by cycles of very long period."
 
 
 def _words(line: CycleLine, ending: Ending) -> str:
-    resonant = line.condition.type == "NS" and ending.stop == Stop.DOMAIN
+    resonant = line.condition.type == PointType.NS and ending.stop == Stop.DOMAIN
     return "the two multipliers become real" if resonant else _WORDS[ending.stop]
 
 
@@ -106,10 +107,10 @@ def _with_line(table: Table, number: int, line: CycleLine, window: Window) -> Ta
     count, model, kind = len(line.place), line.field.fields.model, line.condition.type
     own = {
         "curve": np.full(count, number),
-        "type": np.full(count, kind),
+        "type": np.full(count, kind.code),
         "community": np.full(count, line.field.community),
         "invader": np.full(count, invader_name(model, line.condition.invader)),
-        "period": line.period if kind != "HOM" else np.full(count, np.nan),
+        "period": line.period if kind != PointType.HOM else np.full(count, np.nan),
         "boundary": line.boundary,
     }
     added = {table.header(name): cells for name, cells in own.items()}

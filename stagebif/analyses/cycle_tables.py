@@ -22,6 +22,7 @@ from stagebif.cycles.simulated import Simulator
 from stagebif.errors import InputError
 from stagebif.model.spec import Model
 from stagebif.outcome import Outcome, Table
+from stagebif.point_types import PointType, codes_of
 from stagebif.progress import Progress, cut_short, stages
 from stagebif.steady.faces import Faces
 
@@ -99,7 +100,7 @@ def _scope(found: Cycles) -> list[str]:
         ]
     if found.left_bounds:
         notes.append("A stable cycle that passes the min or max of a variable was left out. Widen those to see it.")
-    unfollowed = [point for point in found.points if point.type == "PD" and len(point.families) == 1]
+    unfollowed = [point for point in found.points if point.type == PointType.PD and len(point.families) == 1]
     if any(point.families[0].depth >= found.effort.doublings for point in unfollowed):
         notes.append(
             f"Period doublings were followed to a depth of {found.effort.doublings}. Cycles of longer period lie "
@@ -144,7 +145,7 @@ def _cycle_table(found: Cycles, numbers: Mapping[Family, int]) -> Table:
         "multiplier_log10": multiplier.real / np.log(10),
         "multiplier_angle": multiplier.imag,
         "multiplier_error": column("error"),
-        "point": np.array([kind for family in families for kind in family.types], str),
+        "point": codes_of([kind for family in families for kind in family.types]),
     }
     before = {"branch": np.repeat(np.array(list(numbers.values()), int), counts)}
     return Table.of(before, {found.axis.name: column("value")}, after)
@@ -155,7 +156,7 @@ def _with_points(table: Table, found: Cycles, numbers: Mapping[Family, int]) -> 
     points = sorted(found.points, key=lambda point: point.orbit.values[axis.index])
     own = {
         "id": np.arange(len(points)) + len(table) + 1,
-        "type": [point.type for point in points],
+        "type": codes_of([point.type for point in points]),
         "community": [point.orbit.field.community for point in points],
         "invader": [invader_name(model, point.special.invader) if point.special else "" for point in points],
         "branches": ["|".join(map(str, sorted({numbers[family] for family in point.families}))) for point in points],

@@ -11,7 +11,6 @@ from stagebif.arrays import Floats, Ints
 from stagebif.branches.axis import Axis
 from stagebif.branches.diagram import Diagram
 from stagebif.branches.finder import Branches
-from stagebif.branches.special import Mark
 from stagebif.numerics.marks import on_walls
 from stagebif.outcome import Outcome, Table
 from stagebif.plane.curve import MOST_VARIABLES, PlaneCurve, Setup, Window
@@ -19,6 +18,7 @@ from stagebif.plane.points import PlanePoints
 from stagebif.plane.seeds import Kinds, along_gates
 from stagebif.plane.sensitivity import of_plane_point, of_thresholds
 from stagebif.plane.tracing import Curves
+from stagebif.point_types import PointType
 from stagebif.steady.faces import Faces
 from stagebif.steady.hopf import critical_frequency
 from stagebif.steady.samples import nearby
@@ -76,9 +76,9 @@ def _defining_system(
     faces, row = kinds.fold.faces, diagram.points.row[[point]]
     rows, setting = diagram.track[row], diagram.setting[row]
     u, mark = rows.z[:, :-1], rows.mark[0]
-    if mark == Mark.LP:
+    if mark == PointType.LP:
         return kinds.fold, *kinds.fold.lanes(u, setting)
-    if mark == Mark.H:
+    if mark == PointType.H:
         kappa = critical_frequency(diagram.spectra.within[row]) ** 2
         return kinds.hopf, *kinds.hopf.seeded(u, setting, kappa, kappa)
     if len(invader := np.flatnonzero(diagram.points.invaders[point])[:1]):
@@ -86,7 +86,7 @@ def _defining_system(
         setting[:, faces.parameters :] = present
         larger = kinds.fold.stability.with_invader(faces.on_face(u, present), setting, invader)
         return kinds.pinned, *kinds.pinned.seeded(*larger, faces.totals_at[invader], np.zeros(1))
-    if mark == Mark.BP:
+    if mark == PointType.BP:
         return kinds.branch_point, *kinds.branch_point.lanes(u, setting)
     return along_gates(kinds, u, setting, on_walls(branches.system, rows)[:, :-1])[0]
 

@@ -16,15 +16,16 @@ from stagebif.numerics.marks import on_walls
 from stagebif.numerics.track import End, Track
 from stagebif.outcome import Table
 from stagebif.plane.cells import Polygon
-from stagebif.plane.curve import PlaneCurve, Point, Window
+from stagebif.plane.curve import PlaneCurve, Window
 from stagebif.plane.hopf import HopfCurve
 from stagebif.plane.pinned import PinnedCurve
 from stagebif.plane.points import PlanePoints
 from stagebif.plane.tracing import Curves
+from stagebif.point_types import PointType, codes_of
 from stagebif.steady.faces import Faces
 
 _ON_OUTLINE = 1e-7  # share of the window
-_TYPES = np.array([point.type for point in Point])
+_WITHOUT_L1 = (PointType.ZH, PointType.BT, PointType.CP, PointType.MEET)
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Curve:
     number: int
     system: PlaneCurve
     rows: Track
-    type: str
+    type: PointType
     boundary: Bools
 
 
@@ -44,10 +45,10 @@ def number_curves(curves: Curves, regions: list[Polygon], zones: list[Polygon]) 
     for system, track in curves.tracks.items():
         for first, last in zip(track.firsts, track.lasts, strict=True):
             rows = track[first : last + 1]
-            kind = str(system.types(rows[:1])[0])
+            kind = PointType(system.types(rows[:1])[0])
             unstable = system.unstable(rows)
             boundary = ~(unstable | np.roll(unstable, -1))
-            if kind in ("KINK", "EDGE"):
+            if kind in (PointType.KINK, PointType.EDGE):
                 place = curves.window.unit(rows.z[:, -2:])
                 middles = shapely.points((place + np.roll(place, -1, axis=0)) / 2)
                 boundary, on_zone = (shapely.dwithin(outline, middles, _ON_OUTLINE) for outline in outlines)
@@ -65,9 +66,8 @@ def _place_columns(faces: Faces, window: Window, u: Floats, setting: Floats) -> 
 def _oscillation(system: PlaneCurve, rows: Track) -> Floats:
     """The period and the first Lyapunov coefficient, as two rows."""
     if isinstance(system, HopfCurve):
-        return np.array(
-            [2 * np.pi / system.frequency(rows), np.where(rows.mark > Point.HH, np.nan, system.lyapunov(rows))]
-        )
+        l1 = np.where(np.isin(rows.mark, _WITHOUT_L1), np.nan, system.lyapunov(rows))
+        return np.array([2 * np.pi / system.frequency(rows), l1])
     return np.full((2, len(rows)), np.nan)
 
 
@@ -86,7 +86,7 @@ def curve_table(curves: Curves, numbered: list[Curve]) -> Table:
     ]
     before = {
         "curve": np.repeat(np.arange(1, len(numbered) + 1), counts),
-        "type": np.repeat(np.array([curve.type for curve in numbered], str), counts),
+        "type": np.repeat(codes_of([curve.type for curve in numbered]), counts),
     }
     after = {
         "community": faces.communities(faces.present(setting)),
@@ -115,7 +115,7 @@ def point_table(curves: Curves, points: PlanePoints, numbered: list[Curve]) -> T
         "period": oscillation[0],
         "l1": oscillation[1],
     }
-    before = {"id": np.arange(1, len(points.mark) + 1), "type": _TYPES[points.mark]}
+    before = {"id": np.arange(1, len(points.mark) + 1), "type": codes_of(points.mark)}
     return Table.of(before, _place_columns(faces, curves.window, points.u, points.setting), after)
 
 
@@ -146,7 +146,7 @@ def curve_ends(numbered: list[Curve]) -> tuple[list[dict[str, Any]], list[str]]:
         rows, words = curve.rows[[0, -1]], []
         framed = on_walls(curve.system, rows)[:, -2:].any(axis=1) | curve.system.window.on_frame(rows.z[:, -2:])
         for end, mark, at_frame, place in zip(rows.end, rows.mark, framed, rows.z[:, -2:], strict=True):
-            reason = f"a {Point(mark).type} point" if mark else "a bound" if end == End.WALL else END_WORDS[end]
+            reason = f"a {PointType(mark)} point" if mark else "a bound" if end == End.WALL else END_WORDS[end]
             words.append("the frame" if at_frame else reason)
             if end in (End.STALLED, End.TOO_LONG) and not (mark or at_frame):
                 where = curve.system.window.place(place)

@@ -8,11 +8,11 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.finder import Branches
-from stagebif.branches.special import Mark
 from stagebif.numerics.marks import on_walls
 from stagebif.numerics.roots import distinct
 from stagebif.numerics.system import CLOSE
 from stagebif.numerics.track import End, Track
+from stagebif.point_types import PointType
 from stagebif.steady.reach import reachable
 from stagebif.steady.spectra import Spectra
 
@@ -102,11 +102,11 @@ def _points(track: Track, branches: Branches) -> Points:
     x, scale = faces.states(marked.z[:, :-1]), system.scales(marked.z, marked.context)
     size = np.column_stack([np.abs(x) + faces.states(faces.typical[None]), scale[:, -1]])
     slice_ = system.diagram_of(marked.context)
-    meeting = np.where(np.isin(marked.mark, [Mark.INVASION, Mark.EDGE]), Mark.BP, marked.mark)
+    meeting = np.where(np.isin(marked.mark, [PointType.INVASION, PointType.EDGE]), PointType.BP, marked.mark)
     tolerance = size * np.maximum(marked.error, CLOSE)[:, None]
-    leaders, cluster = distinct(np.column_stack([x, marked.z[:, -1]]), tolerance, slice_ * len(Mark) + meeting)
+    leaders, cluster = distinct(np.column_stack([x, marked.z[:, -1]]), tolerance, slice_ * len(PointType) + meeting)
 
-    changing = vanishing | (special.invading(track, rows) & (marked.mark == Mark.INVASION)[:, None])
+    changing = vanishing | (special.invading(track, rows) & (marked.mark == PointType.INVASION)[:, None])
     invaders = np.zeros((len(leaders), changing.shape[1]), bool)
     np.logical_or.at(invaders, cluster, changing)
     present = (faces.present(marked.context) & ~vanishing)[leaders]
@@ -127,7 +127,7 @@ def _end_words(ends: Track, branches: Branches) -> list[str]:
     names = [*faces.model.variable_names, *(faces.model.species[s].name for s in faces.staged)]
     return [
         f"{faces.model.community(gone)} dies out" if gone.any()
-        else "it meets another branch" if mark == Mark.BP
+        else "it meets another branch" if mark == PointType.BP
         else f"{names[wall[:-1].argmax()]} reaches its bound" if wall[:-1].any() and not wall[-1]
         else END_WORDS[end]
         for end, mark, wall, gone in zip(ends.end, ends.mark, walls, vanishing, strict=True)

@@ -16,7 +16,7 @@ from stagebif.branches.axis import Slices
 from stagebif.branches.haze import without_haze, without_joint_approaches, without_tails
 from stagebif.branches.loose_ends import loose_ends, on_last_stretch
 from stagebif.branches.pinning import pinned
-from stagebif.branches.special import Mark, SpecialPoints
+from stagebif.branches.special import SpecialPoints
 from stagebif.branches.system import BranchSystem
 from stagebif.numerics.centres import with_centres
 from stagebif.numerics.cover import covered, covering
@@ -27,6 +27,7 @@ from stagebif.numerics.sampling import scattered
 from stagebif.numerics.sparse_crossing import smooth_moves
 from stagebif.numerics.tracer import start_tangents
 from stagebif.numerics.track import Arcs, End, Track, subdivided, without_rows
+from stagebif.point_types import PointType
 from stagebif.progress import Progress, cut_short, out_of_time, silent
 from stagebif.steady.magnitudes import Magnitudes
 from stagebif.steady.search import THOROUGH, Effort, Found, Search
@@ -315,7 +316,7 @@ class Branches:
     def _offshoots(self, track: Track) -> tuple[Floats, Floats]:
         """Seeds on the branches that meet these: larger and smaller communities, and crossing branches."""
         system, faces = self.system, self.system.faces
-        thresholds = np.flatnonzero(track.mark == Mark.INVASION)
+        thresholds = np.flatnonzero(track.mark == PointType.INVASION)
         row, invader = np.nonzero(self.special.invading(track, thresholds))
         rows = track[thresholds[row]]
         larger = self.special.stability.with_invader(rows.z[:, :-1], system.setting_of(rows.z, rows.context), invader)
@@ -326,7 +327,9 @@ class Branches:
         setting[:, faces.parameters :] = present = faces.present(setting) & ~system.vanishing(rows)
         seeds.append(self._lanes(faces.on_face(rows.z[:, :-1], present), setting, system.diagram_of(rows.context)))
 
-        loose = np.isin(track.mark, [Mark.BP, Mark.KINK, Mark.EDGE]) | np.isin(track.end, [End.STALLED, End.DOMAIN])
+        loose = np.isin(track.mark, [PointType.BP, PointType.KINK, PointType.EDGE]) | np.isin(
+            track.end, [End.STALLED, End.DOMAIN]
+        )
         if loose.any():
             rows = track[np.repeat(np.flatnonzero(loose), _AROUND)]
             scale = system.scales(rows.z, rows.context)
@@ -343,7 +346,7 @@ class Branches:
         """Where a branch ends at a jump or a bound, another may begin anywhere. So search afresh on both sides."""
         searched: set[tuple[int, float]] = set()
         for _ in range(_MOST_AUDITS):
-            ends = self.track[np.isin(self.track.mark, [Mark.KINK, Mark.EDGE]) & (self.track.end != End.NONE)]
+            ends = self.track[np.isin(self.track.mark, [PointType.KINK, PointType.EDGE]) & (self.track.end != End.NONE)]
             which = self.system.diagram_of(ends.context)
             places = set(zip(which.tolist(), self.slices.share_of(which, ends.z[:, -1]).round(6).tolist(), strict=True))
             if not (new := sorted(places - searched)[: _MOST_ENDS * len(self.slices)]) or out_of_time():

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from stagebif.branches.special import Mark, SpecialPoints
+from stagebif.branches.special import SpecialPoints
 from stagebif.numerics.system import System
 from stagebif.numerics.track import End, Track, lengths_along
+from stagebif.point_types import PointType
 from stagebif.steady.curve import EquilibriumCurve
 
 _STATE_HAZE, _PARAMETER_HAZE = 5e-3, 3e-5  # relative
@@ -20,11 +21,11 @@ _FLATTEST = 1e-6  # on a grid, that distance grows with the square of the number
 def without_haze(track: Track, special: SpecialPoints) -> Track:
     """Near a branch point, above all one with a symmetry, each branch's rows give way to one row at the point."""
     system = special.system
-    centres = np.flatnonzero(track.mark == Mark.BP)
+    centres = np.flatnonzero(track.mark == PointType.BP)
     second = special.second_least(track[centres])
     kept, settled = np.ones(len(track), bool), np.zeros(len(track), bool)
     groups = system.group_of(track.context)
-    folds, stalls = track.mark == Mark.LP, track.end == End.STALLED
+    folds, stalls = track.mark == PointType.LP, track.end == End.STALLED
     flat = min(_FLATTEST, _FLAT * system.size**2)
     for centre, multiple in zip(centres[np.argsort(second)], np.sort(second) < 1, strict=True):
         if settled[centre]:
@@ -38,7 +39,7 @@ def without_haze(track: Track, special: SpecialPoints) -> Track:
         if not (multiple or folds[hazy].any() or stalls[hazy].any()):
             continue
         for run in np.split(hazy, np.flatnonzero((np.diff(hazy) > 1) | (np.diff(track.curve[hazy]) != 0)) + 1):
-            track.z[run[0]], track.mark[run[0]], kept[run[1:]] = z, Mark.BP, False
+            track.z[run[0]], track.mark[run[0]], kept[run[1:]] = z, PointType.BP, False
             track.linked[run[0]], track.end[run[0]] = track.linked[run[-1]], track.end[run].max()
         settled[hazy] = True
     return track if kept.all() else track[kept]
@@ -62,7 +63,7 @@ def without_joint_approaches(track: Track, system: EquilibriumCurve) -> Track:
 
 def without_tails(track: Track, system: System) -> Track:
     """A branch that runs to infinity ends once its parameter has reached the asymptote, and has no points beyond."""
-    ends = np.flatnonzero(np.isin(track.end, [End.INFINITY, End.STALLED, End.DOMAIN]) | (track.mark == Mark.EDGE))
+    ends = np.flatnonzero(np.isin(track.end, [End.INFINITY, End.STALLED, End.DOMAIN]) | (track.mark == PointType.EDGE))
     if not len(ends):
         return track
     p, kept, reached = track.z[:, -1], np.ones(len(track), bool), lengths_along(system, track)
@@ -73,8 +74,8 @@ def without_tails(track: Track, system: System) -> Track:
         tail = inwards[: np.argmax(np.abs(p[inwards] - p[end]) > _ASYMPTOTE * unit)]
         if not len(tail) or abs(reached[tail[-1]] - reached[end]) < _LONG_TAIL:
             continue
-        track.mark[tail[1:]] = Mark.NONE
-        if track.mark[end] != Mark.EDGE:
+        track.mark[tail[1:]] = PointType.NONE
+        if track.mark[end] != PointType.EDGE:
             kept[tail[:-1]] = False
             track.end[tail[-1]], track.linked[tail[-1]] = End.INFINITY, track.linked[end]
     return track if kept.all() else track[kept]

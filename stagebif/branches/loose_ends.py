@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
-from stagebif.branches.special import Mark
 from stagebif.branches.system import BranchSystem
 from stagebif.numerics.cover import covering
 from stagebif.numerics.linear import norms
 from stagebif.numerics.track import End, Track, lengths_along, pairs
+from stagebif.point_types import PointType
 
 _SAME_PASS = 0.03  # scaled length along a branch within which it is not passing a point a second time
 _OUTWARD = 2  # times the least size on a branch that truly runs to infinity
@@ -32,7 +32,7 @@ def loose_ends(system: BranchSystem, track: Track, natural: bool) -> Iterator[tu
     rare = system.all_but_absent(track).any(axis=1) & (track.end == End.DOMAIN)
     faded = rare | ((states > 0) & (states < _UNDERFLOW)).any(axis=1) & np.isin(track.end, [End.DOMAIN, End.STALLED])
     faded &= system.faces.present(track.context).any(axis=1)
-    for row in np.flatnonzero(faded & (track.mark != Mark.BP)):
+    for row in np.flatnonzero(faded & (track.mark != PointType.BP)):
         yield _said(system, track[[row]], "A branch{of} stops at {place}: a species becomes too rare to follow.")
     stall = "natural continuation cannot pass a fold. Use --method arclength" if natural else ""
     stopped = np.isin(track.end, [End.STALLED, End.TOO_LONG])
@@ -40,7 +40,7 @@ def loose_ends(system: BranchSystem, track: Track, natural: bool) -> Iterator[tu
         remoteness = system.remoteness(track.z, track.context)
         nearest = np.repeat(np.minimum.reduceat(remoteness, track.firsts), track.lasts - track.firsts + 1)
         stopped |= (track.end == End.INFINITY) & (remoteness < _OUTWARD * nearest)
-    for row in np.flatnonzero(stopped & ~faded & (track.mark != Mark.BP)):
+    for row in np.flatnonzero(stopped & ~faded & (track.mark != PointType.BP)):
         reason = "it took too many steps" if track.end[row] == End.TOO_LONG else stall or "no step beyond it converges"
         yield _said(system, track[[row]], f"A branch{{of}} stops at {{place}}: {reason}.")
 
@@ -55,7 +55,7 @@ def _said(system: BranchSystem, row: Track, template: str) -> tuple[int, str]:
 
 def _lone_branch_points(system: BranchSystem, track: Track) -> Ints:
     """Those that only one branch passes, once. On a bound, the other may lie outside."""
-    rows = np.flatnonzero(track.mark == Mark.BP)
+    rows = np.flatnonzero(track.mark == PointType.BP)
     if not len(rows):
         return rows
     z, context, reached = track.z[rows], track.context[rows], lengths_along(system, track)
@@ -65,7 +65,7 @@ def _lone_branch_points(system: BranchSystem, track: Track) -> Ints:
     apart = np.minimum(*(np.abs(reached[at] - reached[rows[point]]) for at in (step, step + 1)))
     accounted[point[apart > _SAME_PASS]] = True
     # Species that invade together meet their own community's branch, where that ends.
-    faces, ends = system.faces, track[(track.end != End.NONE) & (track.mark == Mark.INVASION)]
+    faces, ends = system.faces, track[(track.end != End.NONE) & (track.mark == PointType.INVASION)]
     point, end = pairs(system.diagram_of(context), system.diagram_of(ends.context))
     here, there = (np.column_stack([faces.states(each[:, :-1]), each[:, -1]]) for each in (z[point], ends.z[end]))
     size = np.column_stack(
@@ -78,7 +78,7 @@ def _lone_branch_points(system: BranchSystem, track: Track) -> Ints:
 def on_last_stretch(system: BranchSystem, track: Track, z: Floats, context: Floats) -> Bools:
     """Which equilibria lie between the last row of a branch and the edge that it could not quite reach."""
     ends = track[track.end != End.NONE]
-    rooted = (ends.mark == Mark.INVASION) & system.faces.per_capita.takes_limits
+    rooted = (ends.mark == PointType.INVASION) & system.faces.per_capita.takes_limits
     ends = ends[(ends.end == End.DOMAIN) | system.short_of_wall(ends) | rooted]
     point, end = pairs(system.group_of(context), system.group_of(ends.context))
     near = norms((z[point] - ends.z[end]) / system.scales(ends.z, ends.context)[end]) < _LAST_STRETCH

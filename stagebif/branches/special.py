@@ -7,8 +7,6 @@ number of unstable eigenvalues is a zero or a jump of one of the real parts, so 
 
 from __future__ import annotations
 
-from enum import IntEnum
-
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
@@ -28,23 +26,9 @@ from stagebif.numerics.marks import (
 from stagebif.numerics.meeting import meetings_near
 from stagebif.numerics.system import TIGHT, correct
 from stagebif.numerics.track import Arcs, End, Track, between, lengths_along
+from stagebif.point_types import PointType
 from stagebif.steady.spectra import Spectra, is_real
 from stagebif.steady.stability import Stability
-
-
-class Mark(IntEnum):
-    NONE = 0
-    LP = 1
-    BP = 2
-    INVASION = 3
-    H = 4
-    KINK = 5
-    EDGE = 6
-
-    @property
-    def type(self) -> str:
-        return {Mark.NONE: "", Mark.INVASION: "BP"}.get(self, self.name)
-
 
 _SLOPE, _ORIENTATION, _SLIDING, _EIGENVALUES = range(4)
 _MOST_HALVINGS = 20
@@ -97,7 +81,7 @@ class SpecialPoints:
         track = self._with_corners(self._with_crossings(self._with_folds(self._with_branch_points(track))))
         track = self._with_meetings(track)
         # At the very end of a range, such as a supply of 0, much vanishes that is no bifurcation.
-        track.mark[self.system.at_frame(track.z, track.context) | self.system.on_poles(track)] = Mark.NONE
+        track.mark[self.system.at_frame(track.z, track.context) | self.system.on_poles(track)] = PointType.NONE
         steps = np.flatnonzero(track.linked & (track.mark != 0) & (np.roll(track.mark, -1) != 0))
         return with_rows(self.system, track, self.watch, steps, np.full(len(steps), 0.5))
 
@@ -144,8 +128,8 @@ class SpecialPoints:
         walls = on_walls(self.system, rows)
         bounded = (walls[:, :-1].any(axis=1) & ~walls[:, -1]) | (rows.end == End.FENCE)
         reasons = [self.system.vanishing(rows).any(axis=1), bounded, rows.end == End.JUMP]
-        track.mark[ends] = np.select(reasons, [Mark.INVASION, Mark.EDGE, Mark.KINK], Mark.NONE)
-        track.mark[ends[self._creeping_to_frame(rows)]] = Mark.NONE
+        track.mark[ends] = np.select(reasons, [PointType.INVASION, PointType.EDGE, PointType.KINK], PointType.NONE)
+        track.mark[ends[self._creeping_to_frame(rows)]] = PointType.NONE
         track.error[ends[self.system.short_of_wall(rows)]] = _CREEPING * AT_WALL
         ends = ends[reasons[0] | bounded]
         track.values[ends, _ORIENTATION] = 0
@@ -162,9 +146,9 @@ class SpecialPoints:
         """Branch points at which no monitor changes sign, and the exact place of those that defeat Newton's method."""
         reached = lengths_along(self.system, track)
         least = np.fmin.reduce(np.abs(track.values[:, _EIGENVALUES : self.invasions]), axis=1, initial=np.inf)
-        dips = (least < np.roll(least, 1)) & (least <= np.roll(least, -1)) & (track.mark == Mark.NONE)
+        dips = (least < np.roll(least, 1)) & (least <= np.roll(least, -1)) & (track.mark == PointType.NONE)
         dips &= (np.abs(np.roll(reached, -1) - np.roll(reached, 1)) < _DEEP_DIP) | (least == 0)
-        marked, dips = np.flatnonzero(track.mark == Mark.BP), np.flatnonzero(dips & (track.end == End.NONE))
+        marked, dips = np.flatnonzero(track.mark == PointType.BP), np.flatnonzero(dips & (track.end == End.NONE))
         rows = marked[self.second_least(track[marked]) < _MULTIPLE] if self.system.sparse else marked
         for dip in dips[np.argsort(least[dips])]:
             if not (np.abs(reached[np.r_[marked, rows]] - reached[dip]) < _DEEP_DIP).any():
@@ -177,10 +161,10 @@ class SpecialPoints:
         for row, move in zip(rows[met], moves[met], strict=True):
             if kept[row]:
                 kept &= np.abs(reached - reached[row]) > 2 * move + _BLURRED
-                kept[row], track.mark[row] = True, Mark.BP
+                kept[row], track.mark[row] = True, PointType.BP
         track.error[rows[met]] = np.where(better, errors, np.maximum(errors, moves))[met]
         track.z[rows[better]] = np.clip(z, *self.system.walls(track.context[rows]))[better]
-        return track[kept | ~np.isin(track.mark, [Mark.NONE, Mark.LP, Mark.BP])]
+        return track[kept | ~np.isin(track.mark, [PointType.NONE, PointType.LP, PointType.BP])]
 
     def _with_newcomers(self, track: Track) -> Track:
         """A large model lists few stable eigenvalues. Halve the steps in which an unlisted one turns unstable."""
@@ -211,9 +195,11 @@ class SpecialPoints:
         kinked = ~solved & self._holds_switch(track, steps)
         error = np.where(solved, _CREEPING * error, arcs.length)
         rows = watched(Track.of(z, arcs.chord * arcs.scale, context, track.curve[steps], error), self.watch)
-        marks = np.select([kinked, ~solved & ~self._eigenvalues_dip(track, steps)], [Mark.KINK, Mark.NONE], Mark.BP)
+        marks = np.select(
+            [kinked, ~solved & ~self._eigenvalues_dip(track, steps)], [PointType.KINK, PointType.NONE], PointType.BP
+        )
         rows = silenced(track, steps, rows.marked(marks))
-        rows.values[marks == Mark.NONE] = np.nan
+        rows.values[marks == PointType.NONE] = np.nan
         rows.values[:, [_SLOPE, _ORIENTATION]] = 0
         both, flanks = np.tile(steps, 2), np.r_[shares - FLANK, shares + FLANK]
         both, flanks = both[np.abs(flanks - 0.5) < 0.5], flanks[np.abs(flanks - 0.5) < 0.5]
@@ -242,12 +228,12 @@ class SpecialPoints:
     def _with_folds(self, track: Track) -> Track:
         """Where the slope jumps instead, or a state begins to slide, the point is a kink."""
         zeros = zeros_of(self.system, track, self.watch, *sign_changes(track, np.array([_SLOPE, _SLIDING])))
-        jumps = np.where(self._holds_switch(track, zeros.steps), Mark.KINK, Mark.NONE)
-        marks = np.where(zeros.jumped, jumps, Mark.LP)
+        jumps = np.where(self._holds_switch(track, zeros.steps), PointType.KINK, PointType.NONE)
+        marks = np.where(zeros.jumped, jumps, PointType.LP)
         true = np.ones(len(marks), bool)
         if len(rough := np.flatnonzero(~zeros.exact)):  # beside a branch point, tangents can be all rounding
             reached = lengths_along(self.system, track)
-            gaps = np.abs(reached[zeros.steps[rough], None] - reached[track.mark == Mark.BP])
+            gaps = np.abs(reached[zeros.steps[rough], None] - reached[track.mark == PointType.BP])
             true[rough] = ~(gaps < _BLURRED).any(axis=1)
         return with_marks(track, zeros.steps[true], zeros.shares[true], zeros.rows[true], marks[true])
 
@@ -269,20 +255,20 @@ class SpecialPoints:
                 ~resident,
                 ~real,
             ],
-            [Mark.KINK, Mark.NONE, Mark.INVASION, Mark.H],
-            Mark.BP,
+            [PointType.KINK, PointType.NONE, PointType.INVASION, PointType.H],
+            PointType.BP,
         )
-        marks[spectra.open & spectra.rough] = Mark.KINK  # as where a spiral across a kink turns outwards
+        marks[spectra.open & spectra.rough] = PointType.KINK  # as where a spiral across a kink turns outwards
         # A way to invade together may come or go by a jump, which matters only if nothing else grows.
         growing = (signs(zeros.rows)[:, _EIGENVALUES:] > 0).sum(axis=1) > (spectra.joint > spectra.joint_noise)
-        marks[(monitors == self.invasions - 1) & zeros.jumped & growing] = Mark.NONE
-        singular = np.isin(track.mark, [Mark.LP, Mark.BP, Mark.INVASION, Mark.EDGE, Mark.KINK])
+        marks[(monitors == self.invasions - 1) & zeros.jumped & growing] = PointType.NONE
+        singular = np.isin(track.mark, [PointType.LP, PointType.BP, PointType.INVASION, PointType.EDGE, PointType.KINK])
         explained = (singular[steps] & (zeros.shares < 0.5)) | (singular[steps + 1] & (zeros.shares > 0.5))
-        marks[(marks == Mark.BP) & explained] = Mark.NONE
+        marks[(marks == PointType.BP) & explained] = PointType.NONE
         sizes = np.abs(np.stack([zeros.rows.values, track.values[steps], track.values[steps + 1]]))
         here, *ends = np.fmax.reduce(sizes[:, :, _EIGENVALUES : self.invasions], axis=2)
         pole = resident & ~(here <= _POLE * np.fmax(*ends))
-        marks[pole | ((marks == Mark.BP) & ~zeros.exact & ~self._eigenvalues_dip(track, steps))] = Mark.NONE
+        marks[pole | ((marks == PointType.BP) & ~zeros.exact & ~self._eigenvalues_dip(track, steps))] = PointType.NONE
         return with_marks(track, steps, zeros.shares, zeros.rows, marks)
 
     def _with_corners(self, track: Track) -> Track:
@@ -298,5 +284,7 @@ class SpecialPoints:
         )
         rows = rows[((sign[before] > 0) != (sign[after] > 0)).any(axis=1)]
         depths = [np.abs(self.system.switches(track.z[at], track.context[at])) for at in (rows, rows + 1)]
-        track.mark[rows + (depths[1] < 0.5 * depths[0]).any(axis=1)] = Mark.KINK  # the nearer of the corner's two rows
+        track.mark[rows + (depths[1] < 0.5 * depths[0]).any(axis=1)] = (
+            PointType.KINK
+        )  # the nearer of the corner's two rows
         return track

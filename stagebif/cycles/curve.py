@@ -20,6 +20,7 @@ from stagebif.cycles.floquet import floquet, invasion_rate
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.special import is_complex, passing_one
 from stagebif.numerics.linear import Jacobians, solve_each
+from stagebif.point_types import PointType
 
 _DIFFERENCE = 1e-6  # in units of length
 _BESIDE_BRANCH = 1e-4  # at a branch point collocation is singular, so its curve is drawn where the monitor is this
@@ -30,7 +31,7 @@ _SHRUNK = 4e-3  # swing, relative to size, at which a curve has reached the equi
 
 @dataclass(frozen=True)
 class Condition:
-    type: str
+    type: PointType
     """As in the tables."""
     invader: int = -1
     level: float = 0.0
@@ -38,10 +39,12 @@ class Condition:
     """For an orbit of endless period whose saddles lie on faces. Its period is held, since its speed may underflow."""
 
     @classmethod
-    def through(cls, kind: str, invader: int, orbit: Orbit, axes: Sequence[Axis]) -> Condition:
-        if kind != "HOM":
-            return cls(kind, invader, _BESIDE_BRANCH * (kind == "BPC" and invader < 0))
-        condition = cls("HOM", on_faces=bool(np.ptp(orbit.nodes[:, orbit.field.logs], axis=0).max(initial=0) > _DIP))
+    def through(cls, kind: PointType, invader: int, orbit: Orbit, axes: Sequence[Axis]) -> Condition:
+        if kind != PointType.HOM:
+            return cls(kind, invader, _BESIDE_BRANCH * (kind == PointType.BPC and invader < 0))
+        condition = cls(
+            PointType.HOM, on_faces=bool(np.ptp(orbit.nodes[:, orbit.field.logs], axis=0).max(initial=0) > _DIP)
+        )
         system = CycleCurve(orbit, axes, condition)
         row = system.row_of(orbit)
         return replace(condition, level=float(system.excess(row.z, row.context)[0]))
@@ -63,15 +66,15 @@ class CycleCurve(EndingSystem):
         kind = self.condition.type
         if self.condition.invader >= 0:
             return invasion_rate(self, z, context, self.condition.invader)[0] * self.periods(z)
-        if kind == "HOM":
+        if kind == PointType.HOM:
             return z[:, -self.free] if self.condition.on_faces else self._lingering(z, context)
         logs = floquet(self, z, context).logs
-        if kind == "NS":
+        if kind == PointType.NS:
             moduli = np.where(is_complex(logs), logs.real, np.inf)
             return np.where(
                 is_complex(logs).any(axis=1), moduli[np.arange(len(z)), np.abs(moduli).argmin(axis=1)], np.nan
             )
-        return passing_one(logs, -1 if kind == "PD" else 1)
+        return passing_one(logs, -1 if kind == PointType.PD else 1)
 
     def _lingering(self, z: Floats, context: Floats) -> Floats:
         """The log of the mean of 1/speed. Holding it keeps an orbit equally near its saddle, whatever the period."""
@@ -86,7 +89,11 @@ class CycleCurve(EndingSystem):
         before, after = ((swing / size).max() for size, swing in (self.field.sizes(self.nodes(z)) for z in (a, b)))
         if after < min(before, _SHRUNK):
             return Stop.HOPF
-        if self.condition.type == "HOM" and not self.condition.on_faces and self._has_saddle(a) > self._has_saddle(b):
+        if (
+            self.condition.type == PointType.HOM
+            and not self.condition.on_faces
+            and self._has_saddle(a) > self._has_saddle(b)
+        ):
             return Stop.FOLDED
         return Stop(self.vertices(a, b, context)[0]) or super().reason(a, b, False, context)
 

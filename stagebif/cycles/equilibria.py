@@ -8,7 +8,7 @@ import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.branches.diagram import Diagram
-from stagebif.branches.special import Mark
+from stagebif.point_types import PointType
 from stagebif.steady.faces import Faces
 
 _TOGETHER = 1e-7  # relative; Hopf points this close are listed as one
@@ -31,7 +31,7 @@ class Equilibria:
     def of(cls, faces: Faces, diagram: Diagram, index: int = 0) -> Equilibria:
         rows = np.flatnonzero(diagram.slice == index)
         track = diagram.track[rows]
-        hopfs = np.flatnonzero((track.mark == Mark.H) & np.isin(rows, diagram.points.row))
+        hopfs = np.flatnonzero((track.mark == PointType.H) & np.isin(rows, diagram.points.row))
         spectra, states = diagram.spectra, faces.states(track.z[:, :-1])
         return cls(track.z[:, -1], states, spectra.within[rows], spectra.stable[rows], track.mark, track.steps, hopfs)
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.branches.axis import Axis
-from stagebif.branches.special import Mark as SteadyMark
 from stagebif.cycles import mesh
 from stagebif.cycles.ends import Stop
 from stagebif.cycles.equilibria import Equilibria
@@ -19,12 +18,13 @@ from stagebif.cycles.following import Ending, Run, legs_of
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.prints import passing, print_scales, prints
 from stagebif.cycles.rows import Rows, extent, rows_of, with_totals
-from stagebif.cycles.special import Leg, Mark, Monitors, Special, with_special_points
+from stagebif.cycles.special import Leg, Monitors, Special, with_special_points
 from stagebif.cycles.starts import without
 from stagebif.cycles.system import FEWEST_INTERVALS, as_row
 from stagebif.cycles.verification import sound_cycles
 from stagebif.dynamics.state import State
 from stagebif.numerics.locator import locate, watched
+from stagebif.point_types import PointType
 from stagebif.progress import cut_short
 
 _MEETING = 0.05  # in units of length, between a point and the estimate that a last step gives
@@ -34,7 +34,7 @@ _NEAR_END = 1e-5, 0.3  # share of the range; swings that the orbit would travel 
 _SAME = 5e-3  # between the prints of one cycle on two meshes
 _VERTICAL = 1e-5  # change of the period and the parameter along a whole family, in units of length
 _SLIVER = 1e-5  # share of the range
-_MARKS = {Stop.HALVED: Mark.PD, Stop.MERGED: Mark.BPC, Stop.FACE: Mark.INVASION}
+_MARKS = {Stop.HALVED: PointType.PD, Stop.MERGED: PointType.BPC, Stop.FACE: PointType.CYCLE_INVASION}
 STOP_WORDS = {
     Stop.HOPF: "it shrinks to an equilibrium", Stop.HALVED: "a period doubling", Stop.MERGED: "it meets another family",
     Stop.INFINITY: "it runs to infinity", Stop.RANGE: "the end of the range",
@@ -46,17 +46,16 @@ STOP_WORDS = {
     Stop.OUT_OF_TIME: "the time ran out",
 }  # fmt: skip
 _NAMED = {
-    "several": "a heteroclinic cycle",
-    "H": "a Hopf point",
-    "HOM": "a homoclinic orbit",
-    "SNIC": "a saddle-node on the cycle",
+    PointType.H: "a Hopf point",
+    PointType.HOM: "a homoclinic orbit",
+    PointType.SNIC: "a saddle-node on the cycle",
 }
 FAILURES = (Stop.UNRESOLVED, Stop.STALLED, Stop.TOO_LONG, Stop.SNAKING, Stop.REJECTED)
 
 
 @dataclass(eq=False)
 class Point:
-    type: str
+    type: PointType
     orbit: Orbit
     state: Floats
     """The mean over a period; for an end of endless period, the equilibrium that the orbit runs into."""
@@ -66,14 +65,16 @@ class Point:
     @classmethod
     def hopf(cls, own: Field, state: Floats, values: Floats, omega: float) -> Point:
         nodes = np.tile(own.packed(State.of(state)), (mesh.DEGREE * FEWEST_INTERVALS, 1))
-        return cls("H", Orbit.at_rest(own, mesh.even(FEWEST_INTERVALS), nodes, 2 * np.pi / omega, values), state)
+        return cls(
+            PointType.H, Orbit.at_rest(own, mesh.even(FEWEST_INTERVALS), nodes, 2 * np.pi / omega, values), state
+        )
 
     def gap_to(self, ending: Ending, axis: Axis) -> float:
         """In units of length; infinite for an ending of another kind, or one far away."""
         fits = (
             self.special.mark == _MARKS.get(ending.stop)
             if self.special
-            else (self.type, ending.stop) == ("H", Stop.HOPF)
+            else (self.type, ending.stop) == (PointType.H, Stop.HOPF)
         )
         other = without(ending.orbit, ending.gone) if fits and ending.gone else ending.orbit
         if not fits or other.field is not self.orbit.field:
@@ -115,7 +116,7 @@ class Family:
     depth: int
     """How many period doublings led to it."""
     junctions: list[Point | None] = default(default_factory=lambda: [None, None])
-    types: list[str] = default(default_factory=list)
+    types: list[PointType] = default(default_factory=list)
     """Of the point on each row, once the family is joined to the others."""
 
     @property
@@ -140,7 +141,7 @@ class Family:
 
     def name_endless_ends(self, steady: Equilibria) -> None:
         """Add a SNIC where the orbit runs into a fold of the equilibria, and a HOM otherwise."""
-        values, folds = (column[steady.mark == SteadyMark.LP] for column in (steady.value, steady.states))
+        values, folds = (column[steady.mark == PointType.LP] for column in (steady.value, steady.states))
         for side, ending in enumerate(self.endings):
             if ending.stop != Stop.ENDLESS or ending.states is None:
                 continue
@@ -152,7 +153,11 @@ class Family:
             )
             if len(near):
                 orbit.free[1 + self.axis.index] = values[near[0]]
-            point = Point("SNIC", orbit, folds[near[0]]) if len(near) else Point("HOM", orbit, ending.states[0])
+            point = (
+                Point(PointType.SNIC, orbit, folds[near[0]])
+                if len(near)
+                else Point(PointType.HOM, orbit, ending.states[0])
+            )
             self.points.append(point)
             self.junctions[side] = point
 
@@ -174,7 +179,7 @@ class Family:
 
     def join(self, points: Sequence[Point]) -> None:
         """Close the gap between each end and the point, of all that are known, at which it lies."""
-        self.types = [self.points[number - 1].type if number else "" for number in self.rows.point]
+        self.types = [self.points[number - 1].type if number else PointType.NONE for number in self.rows.point]
         for point in self.points:
             point.families.insert(0, self)
         for side, ending in enumerate(self.endings):
@@ -187,7 +192,7 @@ class Family:
             elif ending.stop == Stop.CLOSED and side:
                 self.rows, self.types = Rows.joined([self.rows[:-1], self.rows[:1]]), [*self.types[:-1], self.types[0]]
 
-    def _extend(self, side: int, row: Rows, kind: str) -> None:
+    def _extend(self, side: int, row: Rows, kind: PointType) -> None:
         self.rows = Rows.joined([self.rows, row] if side else [row, self.rows])
         self.types = [*self.types, kind] if side else [kind, *self.types]
 
@@ -242,8 +247,9 @@ class Family:
         words = []
         for ending, point in zip(self.endings, self.junctions, strict=True):
             gone = " and ".join(self.field.fields.populations[s].name for s in ending.gone)
-            kind = "several" if ending.states is not None and len(ending.states) > 1 else point.type if point else ""
-            words.append(f"{gone} dies out" if gone else _NAMED.get(kind) or STOP_WORDS[ending.stop])
+            several = ending.states is not None and len(ending.states) > 1
+            named = "a heteroclinic cycle" if several else _NAMED.get(point.type) if point else ""
+            words.append(f"{gone} dies out" if gone else named or STOP_WORDS[ending.stop])
         return words
 
     def gaps(self) -> Iterator[str]:
@@ -262,7 +268,7 @@ class Family:
 
     def is_sliver(self, point: Point) -> bool:
         """Whether a point all but coincides with a fold, as on the endless coils towards a saddle-focus."""
-        folds = [other for other in self.points if other.type == "LPC"]
+        folds = [other for other in self.points if other.type == PointType.LPC]
         shares = self.axis.share_of(np.array([each.orbit.values[self.axis.index] for each in [point, *folds]]))
         return bool((np.abs(shares[1:] - shares[0]) < _SLIVER).any())
 
@@ -284,5 +290,5 @@ def family_of(runs: Sequence[Run], axis: Axis, depth: int) -> Family:
     # Where the mesh changes, two rows hold one cycle.
     rows = Rows.joined([rows_of(leg) for leg in legs])[np.append(linked[:-1], True)].decided()
     count = len(legs[0].system.field.fields.typical)
-    points = [Point(each.mark.type, each.orbit, _extent(each.orbit, axis)[2][0, :count], each) for each in specials]
+    points = [Point(each.mark.reported, each.orbit, _extent(each.orbit, axis)[2][0, :count], each) for each in specials]
     return Family(axis, legs, rows, points, (runs[0].ending, runs[1].ending), depth)

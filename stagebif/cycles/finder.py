@@ -24,8 +24,8 @@ from stagebif.cycles.field import Field
 from stagebif.cycles.following import Ending, Run, follow, follow_both_ways, resolved, work_of
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.simulated import Simulator
-from stagebif.cycles.special import Mark
 from stagebif.cycles.verification import sound_cycles
+from stagebif.point_types import PointType
 from stagebif.progress import Progress, cut_short, out_of_time, silent
 
 MOST_VARIABLES = 60
@@ -110,7 +110,7 @@ class Cycles:
         known: list[Point] = []
         for family in self.families:
             for number, point in enumerate(family.points):
-                if point.special and point.special.mark == Mark.BPC:
+                if point.special and point.special.mark == PointType.BPC:
                     twins = (other for other in known if other.coincides(point, self.axis))
                     family.points[number] = next(twins, point)
                     known.append(family.points[number])
@@ -163,12 +163,12 @@ class Cycles:
     def _from_special(self, point: Point, depth: int) -> None:
         assert point.special
         orbit, invader = point.orbit, point.special.invader
-        if point.special.mark == Mark.PD and not self._reached(point):
+        if point.special.mark == PointType.PD and not self._reached(point):
             self._depart(starts.doubled(point.orbit, self.axis), point, Ending(Stop.HALVED, orbit.doubled()), depth + 1)
-        elif point.special.mark == Mark.BPC and self._reached(point) < 2:
+        elif point.special.mark == PointType.BPC and self._reached(point) < 2:
             for start in starts.branching(point.orbit, self.axis):
                 self._depart(start, point, Ending(Stop.MERGED, point.orbit), depth)
-        elif point.special.mark == Mark.INVASION:
+        elif point.special.mark == PointType.CYCLE_INVASION:
             variable = self.fields.model.variables[self.fields.populations[invader].stages[0]]
             signs = [sign for sign, room in ((1, variable.maximum > 0), (-1, variable.minimum < 0)) if room]
             for sign in signs if self._reached(point) < len(signs) else []:
@@ -234,9 +234,9 @@ class Cycles:
         self.spent[family.field] += _STEPS_A_POINT * sum(work_of(point.orbit) for point in family.points)
         for point in family.points:
             special = point.special
-            if special and special.mark == Mark.PD and (depth >= self.effort.doublings or family.is_sliver(point)):
+            if special and special.mark == PointType.PD and (depth >= self.effort.doublings or family.is_sliver(point)):
                 continue
-            if special and special.mark in (Mark.PD, Mark.BPC, Mark.INVASION):
+            if special and special.mark in (PointType.PD, PointType.BPC, PointType.CYCLE_INVASION):
                 self._plan(_LAST if special.repels else _USUAL, partial(self._from_special, point, depth))
         for ending in family.endings:
             self._plan(_USUAL, partial(self._beyond, ending, depth))
@@ -302,7 +302,9 @@ class Cycles:
 
     def _is_window(self, orbit: Orbit) -> bool:
         """Whether a cycle is one of the long ones that are stable here and there amid chaos."""
-        doublings = [point.orbit for point in self.points if point.type == "PD" and point.orbit.field is orbit.field]
+        doublings = [
+            point.orbit for point in self.points if point.type == PointType.PD and point.orbit.field is orbit.field
+        ]
         return any(orbit.period > _LONG * each.period for each in doublings)
 
     def _nothing_stable_at(self, value: float) -> bool:

@@ -9,7 +9,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from enum import IntEnum
 
 import numpy as np
 
@@ -20,20 +19,7 @@ from stagebif.cycles.system import MOST_INTERVALS, CycleSystem
 from stagebif.numerics.linear import norms
 from stagebif.numerics.locator import locate, refined, signs, watched
 from stagebif.numerics.track import Arcs, Track, between
-
-
-class Mark(IntEnum):
-    NONE = 0
-    LPC = 1
-    PD = 2
-    NS = 3
-    BPC = 4
-    INVASION = 5
-
-    @property
-    def type(self) -> str:
-        return {Mark.NONE: "", Mark.INVASION: "BPC"}.get(self, self.name)
-
+from stagebif.point_types import PointType
 
 FOLD, FLIP, _MODULI = 0, 1, 2
 SETTLED = 3e-6
@@ -119,7 +105,7 @@ class Leg:
 
 @dataclass(frozen=True)
 class Special:
-    mark: Mark
+    mark: PointType
     orbit: Orbit
     monitor: int
     invader: int
@@ -163,15 +149,15 @@ def _marked(leg: Leg, changes: list[tuple[int, int]], found: list[Special]) -> L
         if not (mark := _kind(leg, watch, step, monitor)):
             continue
         share, row = _located(leg, watch, step, monitor, mark)
-        if mark == Mark.NS and not watch.is_complex(row, monitor):
+        if mark == PointType.NS and not watch.is_complex(row, monitor):
             continue
         length = Arcs.of(system, track, np.array([step])).length[0]
-        spacing = _SPACING_AT_BRANCH if mark == Mark.BPC else min(_SPACING, length / 10)
+        spacing = _SPACING_AT_BRANCH if mark == PointType.BPC else min(_SPACING, length / 10)
         orbit, error = system.orbit_of(row, 0), np.inf
         if len(found) < _ALWAYS_SHARPENED or np.abs(track.values[step : step + 2, monitor]).min() < _STEEP:
             orbit, error = sharpened(system, orbit, monitor, spacing)
         row.z[0, -system.free :] = orbit.free[system.places]
-        invader = monitor - watch.invasions.start if mark == Mark.INVASION else -1
+        invader = monitor - watch.invasions.start if mark == PointType.CYCLE_INVASION else -1
         found.append(Special(mark, orbit, monitor, invader, error, bool(watch.logs(row).real.max() > 1e-2)))
         steps.append(step)
         shares.append(share)
@@ -186,23 +172,23 @@ def _marked(leg: Leg, changes: list[tuple[int, int]], found: list[Special]) -> L
     return Leg(system, track)
 
 
-def _kind(leg: Leg, watch: Monitors, step: int, monitor: int) -> Mark:
+def _kind(leg: Leg, watch: Monitors, step: int, monitor: int) -> PointType:
     track = leg.track
     if monitor == FOLD:
         branches = leg.system.branches_between(track.z[[step]], track.z[[step + 1]], track.context[[step]])[0]
-        return Mark.BPC if branches else Mark.LPC
+        return PointType.BPC if branches else PointType.LPC
     if monitor == FLIP or monitor >= watch.invasions.start:
-        return Mark.PD if monitor == FLIP else Mark.INVASION
+        return PointType.PD if monitor == FLIP else PointType.CYCLE_INVASION
     # A pair is two monitors. The first of them stands for both.
     ends = track.values[step : step + 2, _MODULI : watch.invasions.start]
     first = monitor - _MODULI - (ends > 0).sum(axis=1).min()
-    return Mark.NS if first % 2 == 0 and watch.is_complex(track[step : step + 2], monitor) else Mark.NONE
+    return PointType.NS if first % 2 == 0 and watch.is_complex(track[step : step + 2], monitor) else PointType.NONE
 
 
-def _located(leg: Leg, watch: Monitors, step: int, monitor: int, mark: Mark) -> tuple[float, Track]:
+def _located(leg: Leg, watch: Monitors, step: int, monitor: int, mark: PointType) -> tuple[float, Track]:
     system, track, steps = leg.system, leg.track, np.array([step])
     before, after = track.values[step : step + 2, monitor]
-    if mark != Mark.BPC and before * after < 0:
+    if mark != PointType.BPC and before * after < 0:
 
         def straightened(values: Floats) -> Floats:
             """The product itself is nearly linear in a step, unless that spans many decades."""

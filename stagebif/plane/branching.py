@@ -13,8 +13,9 @@ from stagebif.numerics.linear import Dense, Jacobians, dots, finite_or_identity
 from stagebif.numerics.locator import Zeros
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.track import Track
-from stagebif.plane.curve import RANK_DROP, Point, Setup
+from stagebif.plane.curve import RANK_DROP, Setup
 from stagebif.plane.fold import ZeroEigenvalue
+from stagebif.point_types import PointType
 from stagebif.steady.spectra import Spectra
 
 _NO_GAP = 1e-12
@@ -87,9 +88,9 @@ class BranchPointCurve(ZeroEigenvalue):
         terms = np.column_stack([quadratic, np.where(np.abs(quadratic) < _NO_TERM[0], cubic, np.nan)])
         return terms if self.lost == 1 else np.nan * terms, np.tile(_NO_TERM, (len(z), 1))
 
-    def types(self, rows: Track) -> Floats:
-        return np.full(len(rows), "BP")
+    def types(self, rows: Track) -> Ints:
+        return np.full(len(rows), PointType.BP)
 
     def classify(self, zeros: Zeros, monitors: Ints, real: Bools) -> Ints:
-        turning = np.where(zeros.exact & ~zeros.jumped, Point.MEET, Point.NONE)
+        turning = np.where(zeros.exact & ~zeros.jumped, PointType.MEET, PointType.NONE)
         return np.where(monitors < self.own_monitors, turning, self.second_eigenvalue(zeros.rows, real))

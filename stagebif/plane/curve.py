@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import cached_property
 
 import casadi as ca
@@ -33,24 +32,6 @@ _LEAST_EFFECT = 0.1  # of a parameter on a balanced equation
 _LOCATED = 1e6  # times its noise: an invasion rate at a point that was located by another monitor
 _NUDGE = 1e-3  # share of the window
 _ON_FRAME = 1e-6  # share of the window. A rate of 0 makes a model degenerate, and rounding blurs it this far
-
-
-class Point(IntEnum):
-    """Where two are found in one place, the later wins."""
-
-    NONE = 0
-    APPROACH = 1
-    """A meeting that this curve can only come near, since its equations are singular there."""
-    GH = 2
-    HH = 3
-    ZH = 4
-    BT = 5
-    CP = 6
-    MEET = 7
-
-    @property
-    def type(self) -> str:
-        return {Point.NONE: "", Point.APPROACH: "MEET"}.get(self, self.name)
 
 
 @dataclass(frozen=True)
@@ -230,12 +211,12 @@ class PlaneCurve(EquilibriumCurve):
         return (signs(track)[:, self.own_monitors :] > 0).any(axis=1)
 
     @abstractmethod
-    def types(self, rows: Track) -> Floats:
-        """The type of each row's curve, as in curves.csv."""
+    def types(self, rows: Track) -> Ints:
+        """The `PointType` of each row's curve."""
 
     @abstractmethod
     def classify(self, zeros: Zeros, monitors: Ints, real: Bools) -> Ints:
-        """The `Point` at each zero of an own monitor or an eigenvalue. `real` tells the kind of eigenvalue."""
+        """The `PointType` at each zero of an own monitor or an eigenvalue. `real` tells the kind of eigenvalue."""
 
     def spurious(self, rows: Track) -> Bools:
         """Rows that solve the equations but belong to a curve of another kind."""

@@ -30,6 +30,7 @@ from stagebif.cycles.system import CycleSystem
 from stagebif.numerics.track import Arcs, Track
 from stagebif.plane.curve import Window
 from stagebif.plane.tracing import Curves
+from stagebif.point_types import PointType
 from stagebif.progress import Progress, cut_short, out_of_time
 
 DOUBLINGS = 1
@@ -70,7 +71,7 @@ class CycleLine:
         near = shapely.dwithin(shapely.linestrings(np.stack([place[:-1], place[1:]], axis=1)), here, _SAME_PLACE)
         ratios = np.log(self.period / orbit.period)
         alike = np.abs(ratios[:-1] + ratios[1:]) / 2 < _SAME_PERIOD + np.abs(np.diff(ratios))
-        return bool((near & (alike | (condition.type == "HOM"))).any())
+        return bool((near & (alike | (condition.type == PointType.HOM))).any())
 
 
 class CycleCurves:
@@ -143,10 +144,10 @@ class CycleCurves:
                 if not self._begin("Tracing curves of cycles"):
                     return
                 # A SNIC lies on a fold of the equilibria, and a sliver's doubling on a fold of cycles.
-                if point.type != "SNIC" and not (point.type == "PD" and family.is_sliver(point)):
+                if point.type != PointType.SNIC and not (point.type == PointType.PD and family.is_sliver(point)):
                     self._trace(point, family)
             for line, cycles in itertools.product(self.lines, self.slices):
-                if line.condition.type != "HOM" and self._is_new((line, cycles)):
+                if line.condition.type != PointType.HOM and self._is_new((line, cycles)):
                     self._hand(cycles, self._crossings(line, cycles), line.depth)
             if len(self._seen) == known:
                 return

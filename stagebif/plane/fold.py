@@ -16,7 +16,8 @@ from stagebif.model.batched import Batched
 from stagebif.numerics.linear import Dense, Jacobians, finite_or_identity, norms, units
 from stagebif.numerics.locator import Zeros
 from stagebif.numerics.track import Track
-from stagebif.plane.curve import RANK_DROP, PlaneCurve, Point
+from stagebif.plane.curve import RANK_DROP, PlaneCurve
+from stagebif.point_types import PointType
 from stagebif.steady.spectra import Spectra
 
 _STANDSTILL = 1e-6  # speed in the plane, beside the speed in all unknowns, at a cusp
@@ -61,7 +62,7 @@ class ZeroEigenvalue(PlaneCurve):
 
     def second_eigenvalue(self, rows: Track, real: Bools) -> Ints:
         """A double zero with two eigenvectors is only two curves that cross."""
-        return np.where(real, np.where(self._one_null_vector(rows), Point.BT, Point.MEET), Point.ZH)
+        return np.where(real, np.where(self._one_null_vector(rows), PointType.BT, PointType.MEET), PointType.ZH)
 
 
 class FoldCurve(ZeroEigenvalue):
@@ -80,8 +81,8 @@ class FoldCurve(ZeroEigenvalue):
         motion = units(rows.tangent / self.scales(rows.z, rows.context))[:, -2:]
         return motion, np.full(motion.shape, _NO_MOTION)
 
-    def types(self, rows: Track) -> Floats:
-        return np.full(len(rows), "LP")
+    def types(self, rows: Track) -> Ints:
+        return np.full(len(rows), PointType.LP)
 
     def classify(self, zeros: Zeros, monitors: Ints, real: Bools) -> Ints:
         rows = zeros.rows
@@ -92,7 +93,9 @@ class FoldCurve(ZeroEigenvalue):
         # The fold of a symmetric pair also turns back where the pair merges, in a point that can only be approached.
         blurred = ~zeros.exact | zeros.jumped | (rank < RANK_DROP)
         turning = np.select(
-            [cusp, blurred & (speed < _CRAWL) & self.on_branch_point(rows)], [Point.CP, Point.APPROACH], Point.NONE
+            [cusp, blurred & (speed < _CRAWL) & self.on_branch_point(rows)],
+            [PointType.CP, PointType.APPROACH],
+            PointType.NONE,
         )
         return np.where(monitors < self.own_monitors, turning, self.second_eigenvalue(rows, real))
 

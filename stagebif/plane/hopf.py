@@ -20,7 +20,8 @@ from stagebif.numerics.linear import Dense, Jacobians, finite_or_identity, solve
 from stagebif.numerics.locator import Zeros
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.track import Track
-from stagebif.plane.curve import PlaneCurve, Point, Setup
+from stagebif.plane.curve import PlaneCurve, Setup
+from stagebif.point_types import PointType
 from stagebif.steady.hopf import Lyapunov
 from stagebif.steady.leading import eigenvalues
 from stagebif.steady.spectra import Spectra
@@ -132,8 +133,8 @@ class HopfCurve(PlaneCurve):
         matrix = finite_or_identity(matrix / (np.abs(matrix).max(axis=2, keepdims=True) + 1e-300))[0]
         return np.linalg.svd(matrix, compute_uv=False)[:, -1] < _NEUTRAL
 
-    def types(self, rows: Track) -> Floats:
-        return np.full(len(rows), "H")
+    def types(self, rows: Track) -> Ints:
+        return np.full(len(rows), PointType.H)
 
     def classify(self, zeros: Zeros, monitors: Ints, real: Bools) -> Ints:
-        return np.where(monitors < self.own_monitors, Point.GH, np.where(real, Point.ZH, Point.HH))
+        return np.where(monitors < self.own_monitors, PointType.GH, np.where(real, PointType.ZH, PointType.HH))

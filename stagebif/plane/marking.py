@@ -8,8 +8,9 @@ from stagebif.numerics.linear import norms
 from stagebif.numerics.locator import refined, sign_changes, watched, zeros_of
 from stagebif.numerics.marks import on_walls, with_flanks, with_marks, without_twins
 from stagebif.numerics.track import Arcs, End, Track, subdivided
-from stagebif.plane.curve import PlaneCurve, Point
+from stagebif.plane.curve import PlaneCurve
 from stagebif.plane.hopf import HopfCurve
+from stagebif.point_types import PointType
 from stagebif.steady.spectra import is_real
 
 RESOLUTION = 3e-6
@@ -43,13 +44,13 @@ def marked(system: PlaneCurve, track: Track) -> Track:
     remote = (system.remoteness(track.z, track.context) > _REMOTE) | (still & np.roll(still, 1))
     track.values[remote, : system.own_monitors] = np.nan
     ends = np.flatnonzero(track.end)
-    track.mark[ends[system.vanishing(track[ends]).any(axis=1)]] = Point.MEET
+    track.mark[ends[system.vanishing(track[ends]).any(axis=1)]] = PointType.MEET
     stalled = ends[track.end[ends] == End.STALLED]
-    track.mark[stalled[system.on_branch_point(track[stalled])]] = Point.APPROACH
+    track.mark[stalled[system.on_branch_point(track[stalled])]] = PointType.APPROACH
     # Where the equations have no derivative, neither has the curve's condition. The audit looks beyond such an end.
     track.end[stalled[system.spectra(track[stalled]).rough]] = End.JUMP
     if isinstance(system, HopfCurve):
-        track.mark[ends[on_walls(system, track[ends])[:, -3] & (track.mark[ends] == 0)]] = Point.BT
+        track.mark[ends[on_walls(system, track[ends])[:, -3] & (track.mark[ends] == 0)]] = PointType.BT
         track.values[track.mark != 0, 0] = np.nan
     track = refined(system, with_flanks(system, track, system.watch, np.flatnonzero(track.mark)), system.watch)
 
@@ -61,11 +62,11 @@ def marked(system: PlaneCurve, track: Track) -> Track:
     others = system.others(zeros.rows, spectra)
     crossing = others[np.arange(len(steps)), (monitors - system.own_monitors).clip(0, others.shape[1] - 1)]
     marks = system.classify(zeros, monitors, is_real(crossing, spectra.within, track.values[steps, monitors]))
-    marks = np.where(monitors >= system.invasions, Point.MEET, marks)
+    marks = np.where(monitors >= system.invasions, PointType.MEET, marks)
     motions = np.stack([zeros.rows.values, track.values[steps], track.values[steps + 1]])[:, :, :2]
     here, *beside = np.abs(motions).max(axis=2)
-    marks[(marks == Point.CP) & (here > _HALT * np.fmax(*beside))] = Point.NONE
-    meeting = np.isin(marks, [Point.MEET, Point.APPROACH]) & (monitors < system.own_monitors)
-    marks[zeros.jumped & zeros.exact & ~meeting] = Point.NONE
-    marks[system.on_poles(zeros.rows)] = Point.NONE
+    marks[(marks == PointType.CP) & (here > _HALT * np.fmax(*beside))] = PointType.NONE
+    meeting = np.isin(marks, [PointType.MEET, PointType.APPROACH]) & (monitors < system.own_monitors)
+    marks[zeros.jumped & zeros.exact & ~meeting] = PointType.NONE
+    marks[system.on_poles(zeros.rows)] = PointType.NONE
     return with_marks(track, steps, zeros.shares, zeros.rows, marks)

@@ -16,7 +16,8 @@ from stagebif.model.batched import Batched
 from stagebif.numerics.linear import Dense, Jacobians
 from stagebif.numerics.locator import Zeros
 from stagebif.numerics.track import Track
-from stagebif.plane.curve import PlaneCurve, Point, Setup
+from stagebif.plane.curve import PlaneCurve, Setup
+from stagebif.point_types import PointType
 from stagebif.steady.spectra import Spectra
 
 _SINGULAR_THROUGHOUT = 1e-9  # as for a species that appears in a pitchfork
@@ -90,9 +91,11 @@ class PinnedCurve(PlaneCurve):
         values[~invaders.any(axis=1)] = np.nan  # nothing is located along a kink or an edge
         return values, noise
 
-    def types(self, rows: Track) -> Floats:
+    def types(self, rows: Track) -> Ints:
         kinked = self._pins(rows.context)[0] >= self.first_switch
-        return np.where(self.invaders(rows.context).any(axis=1), "BP", np.where(kinked, "KINK", "EDGE"))
+        return np.where(
+            self.invaders(rows.context).any(axis=1), PointType.BP, np.where(kinked, PointType.KINK, PointType.EDGE)
+        )
 
     def classify(self, zeros: Zeros, monitors: Ints, real: Bools) -> Ints:
-        return np.full(len(monitors), Point.MEET)
+        return np.full(len(monitors), PointType.MEET)

@@ -8,13 +8,17 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.numerics.roots import distinct
-from stagebif.plane.curve import PlaneCurve, Point
+from stagebif.plane.curve import PlaneCurve
 from stagebif.plane.tracing import Curves
+from stagebif.point_types import PointType
 
 _SAME_PLACE = 2e-6  # share of the window
 _SAME_STATE = 1e-4  # relative
 _BLURRED = 30  # times more, for a meeting that may be singular
 _NEAR_PLACE, _NEAR_STATE = 1e-4, 0.03  # for a meeting that was only approached
+# Where two types are found in one place, the later of these wins, and any other type wins over them all.
+_YIELDING = (PointType.APPROACH, PointType.GH, PointType.HH, PointType.ZH, PointType.BT, PointType.CP, PointType.MEET)
+_RANKS = np.array([_YIELDING.index(kind) if kind in _YIELDING else len(_YIELDING) + kind for kind in PointType])
 
 
 @dataclass(frozen=True)
@@ -40,13 +44,13 @@ def merged_points(curves: Curves) -> PlanePoints:
         parts.append((rows.mark, faces.on_face(u, present), setting))
     mark, u, setting = (np.concatenate(part) for part in zip(*parts, strict=True))
     x, place = faces.states(u), window.unit(setting[:, [window.x.index, window.y.index]])
-    order = np.argsort(-mark, kind="stable")
+    order = np.argsort(-_RANKS[mark], kind="stable")
     size = np.abs(x) + 1e-2 * faces.states(faces.typical[None])
-    size[mark == Point.MEET] += _BLURRED * faces.states(faces.typical[None])
+    size[mark == PointType.MEET] += _BLURRED * faces.states(faces.typical[None])
     tolerance = np.hstack([_SAME_STATE * size, np.full(place.shape, _SAME_PLACE)])
-    tolerance[mark == Point.APPROACH] = np.r_[_NEAR_STATE * faces.states(faces.typical[None])[0], [_NEAR_PLACE] * 2]
+    tolerance[mark == PointType.APPROACH] = np.r_[_NEAR_STATE * faces.states(faces.typical[None])[0], [_NEAR_PLACE] * 2]
     leaders, cluster = distinct(np.hstack([x, place])[order], tolerance[order], 0 * mark)
-    ranked = np.lexsort((*place[order[leaders]].T[::-1], mark[order[leaders]]))
+    ranked = np.lexsort((*place[order[leaders]].T[::-1], _RANKS[mark[order[leaders]]]))
     chosen = order[leaders[ranked]]
     invaders = curves.kinds.fold.setup.marginal(u[chosen], setting[chosen])
     rows_at = [[places[index] for index in order[cluster == each]] for each in ranked]

@@ -10,14 +10,14 @@ import shapely
 from stagebif.arrays import Bools, Floats
 from stagebif.branches.axis import Slices
 from stagebif.branches.finder import Branches
-from stagebif.branches.special import Mark
 from stagebif.branches.system import BranchSystem
 from stagebif.numerics.marks import on_walls
 from stagebif.numerics.network import trace_new
 from stagebif.numerics.track import End, Track
-from stagebif.plane.curve import PlaneCurve, Point, Setup, Window
+from stagebif.plane.curve import PlaneCurve, Setup, Window
 from stagebif.plane.marking import RESOLUTION, dense, marked
 from stagebif.plane.seeds import Kinds, Seeds, along_gates, along_limits, from_near_misses, through_points
+from stagebif.point_types import PointType, codes_of
 from stagebif.progress import Progress, cut_short, out_of_time, part_of, silent
 from stagebif.steady.curve import EquilibriumCurve
 from stagebif.steady.magnitudes import Magnitudes
@@ -83,12 +83,12 @@ class Curves:
 
     def _from_slices(self, branches: Branches) -> Seeds:
         track = branches.track
-        smooth = track[np.isin(track.mark, [Mark.LP, Mark.BP, Mark.INVASION, Mark.H])]
-        gated = track[np.isin(track.mark, [Mark.KINK, Mark.EDGE])]
+        smooth = track[np.isin(track.mark, [PointType.LP, PointType.BP, PointType.INVASION, PointType.H])]
+        gated = track[np.isin(track.mark, [PointType.KINK, PointType.EDGE])]
         for mark in np.unique(smooth.mark).tolist():
             rows = smooth[smooth.mark == mark]
             places = self._across.setting_of(rows.z, rows.context)[:, [self.window.x.index, self.window.y.index]]
-            self._seeded.append((Mark(mark).type, places, None))
+            self._seeded.append((PointType(mark).code, places, None))
         return [
             *self._at(self._across, smooth, gated, np.zeros(len(smooth), bool)),
             *along_limits(self.kinds, branches),
@@ -115,9 +115,9 @@ class Curves:
                 new = self._traced(system, z, context)
                 if len(new):
                     self.tracks[system] = Track.joined([self.tracks.get(system, new[:0]), new])
-                    smooth = new[~np.isin(new.mark, [Point.NONE, Point.GH, Point.CP, Point.APPROACH])]
-                    stopped = np.isin(new.end, [End.WALL, End.FENCE, End.JUMP]) & (new.mark == Point.NONE)
-                    offshoots += self._at(system, smooth, new[stopped], smooth.mark == Point.BT)
+                    smooth = new[~np.isin(new.mark, [PointType.NONE, PointType.GH, PointType.CP, PointType.APPROACH])]
+                    stopped = np.isin(new.end, [End.WALL, End.FENCE, End.JUMP]) & (new.mark == PointType.NONE)
+                    offshoots += self._at(system, smooth, new[stopped], smooth.mark == PointType.BT)
             if not (seeds := offshoots):
                 return
         self.gaps.append("Curves kept leading to further curves; not all were traced.")
@@ -128,7 +128,7 @@ class Curves:
         z, context = z[clear], context[clear]
         new, failed, superseded = trace_new(system, z, context, system.group_of, known)
         if len(failed):
-            kind = system.types(Track.of(z[failed], z[failed], context[failed], failed))
+            kind = codes_of(system.types(Track.of(z[failed], z[failed], context[failed], failed)))
             self._seeded += [(str(each), z[failed[kind == each], -2:], system) for each in np.unique(kind)]
         if not len(new):
             return new
@@ -143,7 +143,7 @@ class Curves:
         new = new[np.repeat((extent > RESOLUTION / 30) & (spurious < 0.7 * counts), counts)]
         if len(new):
             new = self.verification.curves(system, marked(system, dense(system, new)))
-            new.mark[self._in_haze(system, new.z) & (new.mark != Point.NONE)] = Point.APPROACH
+            new.mark[self._in_haze(system, new.z) & (new.mark != PointType.NONE)] = PointType.APPROACH
         return new
 
     def unfollowed(self) -> tuple[list[str], list[str]]:

@@ -13,7 +13,7 @@ from stagebif.model.expression import Expr, names_in
 from stagebif.model.parser import NAME
 from stagebif.model.sections import number_at
 from stagebif.model.spec import Model
-from stagebif.report.pictures.palette import POINTS
+from stagebif.point_types import REPORTED
 from stagebif.studies.claims import Claimed, read_claimed
 from stagebif.studies.columns import TEXT_COLUMNS, columns_of, option_behind, tables_of
 from stagebif.studies.formulas import read_formula
@@ -156,13 +156,13 @@ def check_where(where: Mapping[str, Node], run: Run, table: str) -> None:
 
 def _check_wanted(model: Model, column: str, node: Node) -> None:
     """A misspelt species or type would select no rows, in silence."""
-    species = [one.name for one in model.species]
+    species, codes = [one.name for one in model.species], [kind.code for kind in REPORTED]
     for item in node.items():
         if column in (*model.parameter_names, *model.variable_names):
             number_at(item)
             continue
-        if column in ("type", "point") and item.text().strip() not in (*POINTS, "nothing"):
-            raise item.error(f"No point has the type '{shortened(item.text())}'", f"Choose from {', '.join(POINTS)}")
+        if column in ("type", "point") and item.text().strip() not in (*codes, "nothing"):
+            raise item.error(f"No point has the type '{shortened(item.text())}'", f"Choose from {', '.join(codes)}")
         names = re.split(r"[+|]", item.text())
         if column in ("community", "invader", "species", "helper", "leads_to", "lost", "needs", "stable"):
             for name in map(str.strip, names):

@@ -14,7 +14,8 @@ from matplotlib.colors import to_rgb
 from stagebif.arrays import Floats
 from stagebif.model.spec import Quantity
 from stagebif.outcome import Table
-from stagebif.report.pictures.palette import INK, INVADABLE, NEUTRAL, POINTS, STABLE, UNSTABLE
+from stagebif.point_types import REPORTED
+from stagebif.report.pictures.palette import INK, INVADABLE, NEUTRAL, STABLE, UNSTABLE
 from stagebif.report.pictures.scene import Scene
 from stagebif.report.pictures.views import View
 from stagebif.report.words.blocks import legible
@@ -132,17 +133,18 @@ class Chart:
         self.traces.append({**trace, **place, **settings, "showlegend": shown})
 
     def mark(self, panel: int, kinds: Floats, x: Floats, y: Floats, hover: Sequence[str]) -> None:
-        for kind, (marker, filled, name) in POINTS.items():
-            if len(rows := np.flatnonzero(kinds == kind)):
+        for kind in REPORTED:
+            if len(rows := np.flatnonzero(kinds == kind.code)):
+                (marker, filled), name = kind.marker, f"{kind}, {kind.label}"
                 look = {"symbol": _SYMBOLS[marker], "size": 9, "color": INK if filled else "white"}
                 self.add(
                     panel,
-                    f"{kind}, {name}",
+                    name,
                     x[rows],
                     y[rows],
                     mode="markers",
                     marker={**look, "line": {"color": INK, "width": 1}},
-                    hovertext=[f"<b>{kind}, {name}</b><br>{hover[row]}" for row in rows.tolist()],
+                    hovertext=[f"<b>{name}</b><br>{hover[row]}" for row in rows.tolist()],
                     legendrank=2000,
                 )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from stagebif.outcome import Table
 from stagebif.report.html.chart import DASHES, Chart, Json, eigenvalue, hover_lines, numbers, text, translucent
-from stagebif.report.pictures.envelopes import CYCLE_POINTS, cycle_runs
+from stagebif.report.pictures.envelopes import cycle_points, cycle_runs, points_of_equilibria
 from stagebif.report.pictures.line_axis import along_parameter, community_name
 from stagebif.report.pictures.palette import INK, STABLE
 from stagebif.report.pictures.period import PERIOD
@@ -21,8 +21,7 @@ from stagebif.report.pictures.views import Trace, View, choose_view
 def chart(scene: Scene) -> Chart:
     options, tables = scene.outcome.options, scene.outcome.tables
     param, branches = options["param"], tables["branches"]
-    points = scene.chosen_rows(tables["points"])
-    points = points.rows(~np.isin(points.own("type"), CYCLE_POINTS))
+    points = points_of_equilibria(scene)
     runs = [run for run in runs_of(branches) if scene.wants(run.community)]
     reserve_colours(scene, {run.community for run in runs})
     panels = len(scene.shown) + bool(cycle_runs(scene))
@@ -108,6 +107,5 @@ def _add_cycles(chart: Chart, panel: int, edges: Sequence[np.ndarray]) -> list[T
         for run in cycle_runs(scene):
             _add_run(chart, panel, run, values, hover, cycle=True)
             traces.append(along_parameter(scene, values[run.rows], False))
-        kinds = np.where(np.isin(cycles.own("point"), CYCLE_POINTS), cycles.own("point"), "")
-        chart.mark(panel, kinds, cycles[param], edge, hover)
+        chart.mark(panel, cycle_points(cycles), cycles[param], edge, hover)
     return traces

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from stagebif.report.html.chart import Chart, hover_lines, text
-from stagebif.report.pictures.curves import CURVES, curve_name, stretches_of
+from stagebif.report.pictures.curves import curve_name, stretches_of
+from stagebif.report.pictures.palette import HUES
 from stagebif.report.pictures.regions import Polygon, facilitation_zones, states_of
 from stagebif.report.pictures.scene import Scene
 from stagebif.report.pictures.views import View
@@ -39,9 +40,9 @@ def chart(scene: Scene) -> Chart:
         for table in (curves, points)
     )
     for rows, kind, bounds in sorted(stretches_of(curves), key=lambda stretch: not stretch[2]):
-        colour, dashes, width = CURVES[kind]
-        name = f"{kind}, {curve_name(kind, scene.model)}" + "; no change of outcome" * (not bounds)
-        dash = dashes if dashes == "solid" else ",".join(f"{2 * length:g}px" for length in dashes[1])
+        colour, width = HUES[kind.stroke.hue], kind.stroke.width
+        name = curve_name(kind, scene.model) + "; no change of outcome" * (not bounds)
+        dash = ",".join(f"{2 * length:g}px" for length in kind.stroke.dashes) or "solid"
         chart.add(
             0,
             name,

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from stagebif.arrays import Floats
 from stagebif.report.pictures import period, stability
-from stagebif.report.pictures.envelopes import CYCLE_POINTS, draw_envelopes
+from stagebif.report.pictures.envelopes import draw_envelopes, points_of_equilibria
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.line_axis import Pen, along_parameter, name_communities, span_parameter
 from stagebif.report.pictures.overlaps import shared_stretches, uncovered
@@ -85,8 +85,7 @@ def _runs(scene: Scene) -> list[Run]:
 
 def _panel(ax: Axes, scene: Scene, sharing: Sequence[Shown], runs: Sequence[Run]) -> None:
     param, table = scene.outcome.options["param"], scene.outcome.tables["branches"]
-    points = scene.chosen_rows(scene.outcome.tables["points"])
-    points = points.rows(~np.isin(points.own("type"), CYCLE_POINTS))
+    points = points_of_equilibria(scene)
     traces: list[Trace] = []
     drawn: list[tuple[Pen, Run, Floats]] = []
     for position, shown in enumerate(sharing):

@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stagebif.arrays import Floats
-from stagebif.outcome import Outcome
+from stagebif.outcome import Outcome, Table
+from stagebif.point_types import PointType
 from stagebif.report.pictures.legend import LINES
 from stagebif.report.pictures.line_axis import Pen, along_parameter, name_communities
 from stagebif.report.pictures.palette import INK, INVADABLE, STABLE, UNSTABLE, tint
@@ -18,7 +19,7 @@ from stagebif.report.pictures.sheet import before_drawing
 from stagebif.report.pictures.shown import Shown
 from stagebif.report.pictures.views import Trace
 
-CYCLE_POINTS = ("LPC", "PD", "NS", "BPC", "HOM", "SNIC")
+_ENDLESS = (PointType.HOM.code, PointType.SNIC.code)
 _BEAD_SPACING, _BEAD = 5.5, 2.5  # points
 _MOST_BEADED = 6  # families
 
@@ -26,6 +27,18 @@ _MOST_BEADED = 6  # families
 def cycle_runs(scene: Scene) -> list[Run]:
     cycles = scene.outcome.tables.get("cycles")
     return [run for run in runs_of(cycles) if scene.wants(run.community)] if cycles is not None else []
+
+
+def cycle_points(cycles: Table) -> Floats:
+    """The type of the point on each row, but for a Hopf point: that is drawn with the equilibria."""
+    return np.where(cycles.own("point") == PointType.H.code, "", cycles.own("point"))
+
+
+def points_of_equilibria(scene: Scene) -> Table:
+    """Told from those of cycles by their branches, since the equilibrium of a map has PD and NS points too."""
+    points, cycles = scene.chosen_rows(scene.outcome.tables["points"]), scene.outcome.tables.get("cycles")
+    families = set(map(str, cycles.own("branch").tolist())) if cycles is not None else set()
+    return points.rows(np.array([not families >= set(cell.split("|")) for cell in points.own("branches")], bool))
 
 
 def draw_envelopes(ax: Axes, pen: Pen, shown: Shown) -> list[Trace]:
@@ -57,11 +70,11 @@ def draw_envelopes(ax: Axes, pen: Pen, shown: Shown) -> list[Trace]:
 def mark_cycle_points(ax: Axes, scene: Scene, values: Floats) -> list[Trace]:
     """Returns those to keep in view: not the ends at which the period grows without bound."""
     cycles = scene.outcome.tables["cycles"]
-    rows = np.flatnonzero(np.isin(cycles.own("point"), CYCLE_POINTS))
+    rows = np.flatnonzero(cycle_points(cycles) != "")
     rows = rows[np.array([scene.wants(community) for community in cycles.own("community")[rows]], dtype=bool)]
     kinds, places = cycles.own("point")[rows], np.column_stack([cycles[scene.outcome.options["param"]], values])[rows]
     scene.mark(ax, kinds, *places.T)
-    return [along_parameter(scene, place[None], False) for place in places[~np.isin(kinds, ("HOM", "SNIC"))]]
+    return [along_parameter(scene, place[None], False) for place in places[~np.isin(kinds, _ENDLESS)]]
 
 
 def _bead_style(colour: str, kind: str) -> dict[str, Any]:

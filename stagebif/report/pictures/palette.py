@@ -1,4 +1,4 @@
-"""Colours that readers with colour blindness can tell apart, and the line styles and markers of every picture."""
+"""Colours that readers with colour blindness can tell apart, and the line styles of every picture."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from stagebif.model.spec import Model
+from stagebif.point_types import Hue
 
 # Okabe and Ito's set without its yellow, which is too pale for a line, then Paul Tol's muted set.
 _COLOURS = (
@@ -30,26 +31,8 @@ DASHES: dict[str, Any] = {
 WIDTHS = {STABLE: 1.3, INVADABLE: 0.8, NEUTRAL: 0.8, UNSTABLE: 0.75}
 """As multiples of the style's line width."""
 
-POINTS = {
-    "LP": ("o", True, "limit point"),
-    "BP": ("s", False, "branch point"),
-    "H": ("^", True, "Hopf point"),
-    "KINK": ("X", True, "kink"),
-    "EDGE": ("P", False, "bound reached"),
-    "LPC": ("o", False, "fold of cycles"),
-    "PD": ("D", False, "period doubling"),
-    "NS": ("p", False, "torus point"),
-    "BPC": ("s", True, "branch point of cycles"),
-    "HOM": ("*", True, "homoclinic orbit"),
-    "SNIC": ("v", False, "saddle-node on the cycle"),
-    "CP": ("v", True, "cusp"),
-    "BT": ("s", True, "Bogdanov-Takens"),
-    "GH": ("D", True, "generalised Hopf"),
-    "ZH": ("^", False, "zero-Hopf"),
-    "HH": ("*", False, "double Hopf"),
-    "MEET": ("o", False, "curves meet"),
-}
-"""For each type of special point: the marker, whether it is filled, and its name."""
+HUES: dict[Hue, str] = {"ink": INK, "red": "#a8320a", "purple": "#332288", "green": "#00573f"}
+"""Of the curves in a plane."""
 
 
 def tint(colour: str, strength: float) -> str:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stagebif.model.spec import Quantity
+from stagebif.point_types import PointType
 from stagebif.report.pictures.envelopes import cycle_runs, draw_beaded, mark_cycle_points
 from stagebif.report.pictures.line_axis import Pen, along_parameter, name_communities, span_parameter
 from stagebif.report.pictures.scene import Scene, say
@@ -31,7 +32,7 @@ def panel(ax: Axes, scene: Scene) -> None:
         say(ax, "No cycle was found")
     traces = mark_cycle_points(ax, scene, values[:, 1])
     points = scene.chosen_rows(scene.outcome.tables["points"])
-    hopf = points.rows(points.own("type") == "H")
+    hopf = points.rows(points.own("type") == PointType.H.code)
     scene.mark(ax, hopf.own("type"), hopf[param], hopf.own("period"))
     span_parameter(ax, scene)
     traces += [along_parameter(scene, values[run.rows], leading=True) for run in runs]

@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 
 from stagebif.arrays import Floats
-from stagebif.report.pictures.curves import CURVES, curve_name, stretches_of
+from stagebif.point_types import PointType
+from stagebif.report.pictures.curves import curve_name, stretches_of
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.overlaps import repeated_steps
-from stagebif.report.pictures.palette import INK
+from stagebif.report.pictures.palette import HUES, INK
 from stagebif.report.pictures.region_labels import label_regions
 from stagebif.report.pictures.regions import Fill, Polygon, facilitation_zones, path_of, states_of
 from stagebif.report.pictures.scales import in_panel
@@ -92,19 +93,22 @@ def _draw_curves(ax: Axes, scene: Scene) -> tuple[list[Floats], list[Floats]]:
     """Returns the stretches that change the outcome, and the others that were drawn."""
     table, options = scene.outcome.tables["curves"], scene.outcome.options
     corners = np.column_stack([table[options["x"]], table[options["y"]]])
-    groups: dict[tuple[bool, str], list[Floats]] = {}
+    groups: dict[tuple[bool, PointType], list[Floats]] = {}
     for rows, kind, bounds in stretches_of(table):
         if bounds or scene.options.all_curves:
             groups.setdefault((bounds, kind), []).append(corners[rows])
     for (bounds, kind), lines in groups.items():
-        colour, dashes, width = CURVES[kind]
+        colour, dashes, width = HUES[kind.stroke.hue], kind.stroke.dashes, kind.stroke.width
         colour = scene.palette.nth(scene.layer) if scene.layer else INK if scene.options.greyscale else colour
         width *= scene.line_width * (1 if bounds else 0.5)
-        style: dict[str, Any] = {"color": colour if bounds else _IDLE, "linestyle": dashes, "linewidth": width}
-        pieces = lines if dashes == "solid" else _once(ax, lines)
-        ax.add_collection(LineCollection(pieces, zorder=3 + bounds, gid=kind + " idle" * (not bounds), **style), False)
-        words = [f"{kind}, {curve_name(kind, scene.model)}", *["no change of outcome"] * (not bounds), scene.name]
-        scene.legend.line("; ".join(filter(None, words)), rank=list(CURVES).index(kind) + 100 * (not bounds), **style)
+        style: dict[str, Any] = {"color": colour if bounds else _IDLE, "linewidth": width}
+        style["linestyle"] = (0, dashes) if dashes else "solid"
+        pieces = _once(ax, lines) if dashes else lines
+        ax.add_collection(
+            LineCollection(pieces, zorder=3 + bounds, gid=kind.code + " idle" * (not bounds), **style), False
+        )
+        words = [curve_name(kind, scene.model), *["no change of outcome"] * (not bounds), scene.name]
+        scene.legend.line("; ".join(filter(None, words)), rank=kind + 100 * (not bounds), **style)
     boundaries, idle = (
         [line for key in groups if key[0] == bounds for line in groups[key]] for bounds in (True, False)
     )

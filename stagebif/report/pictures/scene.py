@@ -16,12 +16,13 @@ from stagebif.arrays import Floats
 from stagebif.errors import InputError
 from stagebif.model.spec import Model, Quantity
 from stagebif.outcome import Outcome, Table
+from stagebif.point_types import REPORTED
 from stagebif.report.notices import warn
 from stagebif.report.pictures.choice import chosen
 from stagebif.report.pictures.legend import Legend
 from stagebif.report.pictures.observations import Observations, read_observations
 from stagebif.report.pictures.options import PictureOptions
-from stagebif.report.pictures.palette import INK, POINTS, Palette
+from stagebif.report.pictures.palette import INK, Palette
 from stagebif.report.pictures.scales import set_view
 from stagebif.report.pictures.shown import MOST_PANELS, Shown, shown_of
 from stagebif.report.pictures.text import USUAL_TYPE, axis_label, plain, symbol_of
@@ -143,9 +144,10 @@ class Scene:
         """Special points, each with the marker of its type."""
         kinds = np.asarray(kinds)
         size *= min(1, mpl.rcParams["font.size"] / USUAL_TYPE) ** 0.5
-        size *= _CROWDED_SIZE if np.isin(kinds, list(POINTS)).sum() > _CROWD else 1
-        for rank, (kind, (marker, filled, name)) in enumerate(POINTS.items()):
-            if (here := kinds == kind).any():
+        size *= _CROWDED_SIZE if (kinds != "").sum() > _CROWD else 1
+        for rank, kind in enumerate(REPORTED):
+            if (here := kinds == kind.code).any():
+                marker, filled = kind.marker
                 style: dict[str, Any] = {
                     "marker": marker,
                     "markersize": size * {"*": 1.6, "s": 0.9, "D": 0.85, "o": 1}.get(marker, 1.15),
@@ -153,8 +155,8 @@ class Scene:
                     "markeredgecolor": "white" if filled else INK,
                     "markeredgewidth": size / (14 if filled else 6),
                 }
-                ax.plot(x[here], y[here], linestyle="none", zorder=6 + filled, gid=kind, **style)
-                self.legend.marker(f"{kind}, {name}", rank=rank, **style)
+                ax.plot(x[here], y[here], linestyle="none", zorder=6 + filled, gid=kind.code, **style)
+                self.legend.marker(f"{kind}, {kind.label}", rank=rank, **style)
 
     def lay_data(self, ax: Axes, x: str, y: str, colour: str = INK) -> list[Trace]:
         """The observations that have both these columns. Returns their y values, for `fit`."""
@@ -162,7 +164,7 @@ class Scene:
         for position, data in enumerate(self.observations if self.layer == 0 else ()):
             if x not in data.columns:
                 words = f"{data.name} is not drawn: it has no column {x}"
-                self.legend.marker(plain(words), rank=len(POINTS))
+                self.legend.marker(plain(words), rank=len(REPORTED))
                 warn(f"{words}.")
                 self.laid.add(data.name)
             elif y in data.columns:
@@ -171,7 +173,7 @@ class Scene:
                 style |= {"markerfacecolor": "none", "markeredgewidth": 0.7}
                 ax.plot(data.columns[x], data.columns[y], ls="none", color=colour, zorder=8, gid="data", **style)
                 name = f"observed ({plain(data.name)})" if len(self.observations) > 1 else "observed"
-                self.legend.marker(name, rank=len(POINTS), color=INK, **style)
+                self.legend.marker(name, rank=len(REPORTED), color=INK, **style)
                 traces.append(Trace(data.columns[y], leading=False))
         return traces
 

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from stagebif.outcome import Outcome, Table
+from stagebif.point_types import REPORTED, PointType
 from stagebif.report.words.blocks import Block, Column, Grid, Sentences
 from stagebif.report.words.columns import numbers, own_text, state_columns, text_columns
 from stagebif.report.words.phrases import distinct_figures, figure, listed
@@ -16,25 +17,6 @@ from stagebif.report.words.phrases import distinct_figures, figure, listed
 _POINT_DIGITS = 7
 _SAME_VALUE = 1e-7  # relative
 _STRONGEST = 5  # parameters named for each point
-_MEANINGS = {
-    "LP": "limit point (fold)",
-    "BP": "branch point",
-    "H": "Hopf point",
-    "KINK": "kink",
-    "EDGE": "bound or edge of the domain",
-    "LPC": "fold of cycles",
-    "PD": "period doubling",
-    "NS": "torus point",
-    "BPC": "branch point of cycles",
-    "HOM": "homoclinic orbit",
-    "SNIC": "saddle-node on the cycle",
-    "CP": "cusp",
-    "BT": "Bogdanov-Takens point",
-    "GH": "generalised Hopf point",
-    "ZH": "zero-Hopf point",
-    "HH": "double Hopf point",
-    "MEET": "meeting of curves",
-}
 
 
 def points_block(outcome: Outcome, axes: Sequence[str]) -> Block:
@@ -50,7 +32,7 @@ def points_block(outcome: Outcome, axes: Sequence[str]) -> Block:
         Column("remark", _remarks(points)),
         *state_columns(outcome.model, points),
     ]
-    legend = ", ".join(f"{kind}: {meaning}" for kind, meaning in _MEANINGS.items() if kind in kinds)
+    legend = ", ".join(f"{kind}: {kind.meaning}" for kind in REPORTED if kind.code in kinds)
     return Grid("Special points", columns, "points.csv", legend and legend + ".")
 
 
@@ -70,7 +52,7 @@ def cycles_hint(outcome: Outcome) -> list[str]:
 def _hopf_hints(outcome: Outcome) -> Iterator[str]:
     """For the Hopf points beyond which something else is stable, so that the table of intervals looks like the end."""
     points, name = outcome.tables["points"], outcome.options["param"]
-    hopfs = points.rows(np.array(own_text(points, "type")) == "H")
+    hopfs = points.rows(np.array(own_text(points, "type")) == PointType.H.code)
     for left, right in pairwise(outcome.details.get("intervals", ())):
         fewer = min(left["stable"], right["stable"], key=len)
         staying = {species for community in fewer for species in community.split("+")}
@@ -85,7 +67,7 @@ def _hopf_hints(outcome: Outcome) -> Iterator[str]:
 
 def _hopf_curve_hints(outcome: Outcome) -> Iterator[str]:
     curves = outcome.tables["curves"]
-    hopfs = curves.rows((np.array(own_text(curves, "type")) == "H") & curves.own("boundary"))
+    hopfs = curves.rows((np.array(own_text(curves, "type")) == PointType.H.code) & curves.own("boundary"))
     for community in own_text(hopfs, "community"):
         who = f"{community} may live on cycles" if community not in ("", "none") else "a cycle may be stable"
         yield f"Beyond a Hopf curve {who}, whatever else is stable there: add --cycles to see."
@@ -96,7 +78,7 @@ def _remarks(points: Table) -> list[str]:
         onset = "supercritical" if l1 < 0 else "subcritical" if l1 > 0 else ""
         parts = [
             invader and f"invasion threshold of {invader.replace('|', ' and ')}",
-            onset if kind == "H" else "",
+            onset if kind == PointType.H.code else "",
             f"period {figure(period)}" if np.isfinite(period) else "",
         ]
         return ", ".join(filter(None, parts))
