@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from stagebif.analyses.equilibria import equilibria
+from stagebif.analyses import equilibria
+from stagebif.analyses.work import Work, at_once
 from stagebif.dynamics.succession import MOST_STATES, Community, Succession, Transition
 from stagebif.errors import InputError
 from stagebif.model.spec import Model
-from stagebif.outcome import Outcome, Table
-from stagebif.progress import Progress, cut_short, silent, stages
+from stagebif.outcome import AssemblyOutcome, Completeness, EquilibriaOutcome, Outcome
+from stagebif.outcome.declaration import by_name
+from stagebif.outcome.schema import EquilibriumTable, StateTable, TransitionTable
+from stagebif.progress import Progress, cut_short, stages
 
 _MOST_LISTED = 8
 _FAILURES = {
@@ -22,15 +26,22 @@ _FAILURES = {
 }
 
 
-def assembly(model: Model, *, progress: Progress = silent) -> Outcome:
-    """Add each absent species to, and take each present one from, every community that persists by itself."""
+def prepare(model: Model) -> Work[AssemblyOutcome]:
     if not model.species:
         raise InputError(
             "Assembly is about species, and the model declares none", "Add a `species` section", model.file
         )
+    return partial(run, model, equilibria.prepare(model))
+
+
+assembly = at_once(prepare)
+
+
+def run(model: Model, search: Work[EquilibriaOutcome], progress: Progress) -> AssemblyOutcome:
+    """Add each absent species to, and take each present one from, every community that persists by itself."""
     searching, trying = stages(progress, 1, 4)
-    steady = equilibria(model, progress=searching)
-    succession = Succession(model, steady.tables["equilibria"])
+    steady = search(searching)
+    succession = Succession(model, steady.table(EquilibriumTable))
     succession.explore(trying)
     whole = not cut_short("the invasions and removals that are not in the table")
     states, moves = succession.states, succession.transitions
@@ -47,19 +58,15 @@ def assembly(model: Model, *, progress: Progress = silent) -> Outcome:
     if len(states) >= MOST_STATES:
         notes.append(f"The search stopped at {MOST_STATES} states.")
     moves = sorted(moves, key=lambda move: (ids[move.source], not move.invasion, move.species))
-    tables = {
-        "transitions": _transition_table(model, states, moves, ids),
-        "states": _state_table(model, states, ends, ids, routes),
-    }
+    tables = by_name(_transition_table(model, states, moves, ids), _state_table(model, states, ends, ids, routes))
     open_ended = len(states) >= MOST_STATES or any(move.result == "undecided" for move in moves)
-    details = {"summary": _end_states(model, states, ends, routes)}
-    details["summary"] += [
+    summary = [
+        *_end_states(model, states, ends, routes),
         *(_invaders(model, states, moves, ends) if whole else ()),
         *_losses(model, states, moves, ends),
     ]
-    return Outcome(
-        "assembly", model, {}, tables, "incomplete" if open_ended else steady.completeness, tuple(notes), details
-    )
+    level: Completeness = "incomplete" if open_ended else steady.completeness
+    return Outcome("assembly", model, {}, tables, level, tuple(notes), {"summary": summary})
 
 
 def _name(model: Model, state: Community) -> str:
@@ -106,39 +113,34 @@ def _state_table(
     ends: Sequence[int],
     ids: dict[int, int],
     routes: dict[int, list[Transition]],
-) -> Table:
+) -> StateTable:
     ordered = [states[i] for i in ids]
     means = np.reshape([state.mean for state in ordered], (len(ordered), len(model.variables)))
-    before = {
-        "id": np.array(list(ids.values()), dtype=int),
-        "community": np.array([model.community(state.present) for state in ordered], dtype=str),
-        "kind": np.array([state.kind for state in ordered], dtype=str),
-    }
-    after = {
-        "period": np.array([state.period for state in ordered]),
-        "stable": np.array([i in ends for i in ids], dtype=bool),
-        "reachable": np.array([i in routes for i in ids], dtype=bool),
-    }
-    return Table.of(before, dict(zip(model.variable_names, means.T, strict=True)), after)
+    return StateTable(
+        id=list(ids.values()),
+        community=[model.community(state.present) for state in ordered],
+        kind=[state.kind for state in ordered],
+        user=dict(zip(model.variable_names, means.T, strict=True)),
+        period=[state.period for state in ordered],
+        stable=[i in ends for i in ids],
+        reachable=[i in routes for i in ids],
+    )
 
 
 def _transition_table(
     model: Model, states: Sequence[Community], moves: Sequence[Transition], ids: dict[int, int]
-) -> Table:
-    texts = {
-        "community": [model.community(states[move.source].present) for move in moves],
-        "action": ["invasion" if move.invasion else "removal" for move in moves],
-        "species": [model.species[move.species].name for move in moves],
-        "result": [move.result for move in moves],
-        "leads_to": ["" if move.target is None else model.community(states[move.target].present) for move in moves],
-        "lost": ["+".join(_lost(model, states, move)) for move in moves],
-    }
-    numbers = {
-        "from": np.array([ids[move.source] for move in moves], dtype=int),
-        "to": np.array([math.nan if move.target is None else ids[move.target] for move in moves], dtype=float),
-        "rate": np.array([move.rate for move in moves], dtype=float),
-    }
-    return Table({**numbers, **{name: np.array(cells, dtype=str) for name, cells in texts.items()}})
+) -> TransitionTable:
+    return TransitionTable(
+        from_=[ids[move.source] for move in moves],
+        to=[math.nan if move.target is None else ids[move.target] for move in moves],
+        rate=[move.rate for move in moves],
+        community=[model.community(states[move.source].present) for move in moves],
+        action=["invasion" if move.invasion else "removal" for move in moves],
+        species=[model.species[move.species].name for move in moves],
+        result=[move.result for move in moves],
+        leads_to=["" if move.target is None else model.community(states[move.target].present) for move in moves],
+        lost=["+".join(_lost(model, states, move)) for move in moves],
+    )
 
 
 def _end_states(

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -16,7 +16,10 @@ from stagebif.branches.finder import Branches
 from stagebif.branches.outcomes import describe, intervals_of
 from stagebif.model.spec import Model
 from stagebif.numerics.track import End, Track
-from stagebif.outcome import Completeness, Outcome, Table
+from stagebif.outcome import Completeness, LineOutcome, Outcome
+from stagebif.outcome.declaration import by_name
+from stagebif.outcome.facts import LineDetails, LineOptions
+from stagebif.outcome.schema import BranchTable, PointTable
 from stagebif.point_types import PointType, codes_of
 from stagebif.steady.dependence import Pair, lives_on, with_unasked
 from stagebif.steady.hopf import Lyapunov, critical_frequency
@@ -35,8 +38,8 @@ def outcomes_of(
     diagram: Diagram,
     axis: Axis,
     asked: list[Pair],
-    options: Mapping[str, Any],
-) -> Iterator[Outcome]:
+    options: LineOptions,
+) -> Iterator[LineOutcome]:
     """One for each slice, which has the parameter values of its model."""
     stability, track = branches.special.stability, diagram.track
     faces = stability.faces
@@ -45,14 +48,15 @@ def outcomes_of(
     # Branches and points are numbered within their own slice.
     numbers = track.curve - track.curve[np.searchsorted(diagram.slice, diagram.slice)] + 1
     rightmost = diagram.spectra.rightmost
-    after = stability_columns(faces, diagram.setting, diagram.spectra)
-    after |= {
-        "eigenvalue_real": rightmost.real,
-        "eigenvalue_imag": np.abs(rightmost.imag),
-        "point": codes_of(track.mark),
-    }
-    after["reachable"] = diagram.reachable
-    rows = Table.of({"branch": numbers}, {axis.name: track.z[:, -1], **variable_columns(faces, track.z[:, :-1])}, after)
+    rows = BranchTable(
+        branch=numbers,
+        user={axis.name: track.z[:, -1], **variable_columns(faces, track.z[:, :-1])},
+        **stability_columns(faces, diagram.setting, diagram.spectra),
+        eigenvalue_real=rightmost.real,
+        eigenvalue_imag=np.abs(rightmost.imag),
+        point=codes_of(track.mark),
+        reachable=diagram.reachable,
+    )
     points = _point_table(stability, axis, diagram, numbers)
     neutral = diagram.spectra.neutral & np.roll(diagram.spectra.neutral, -1) & track.linked
     plain = (track.mark == PointType.NONE) & (track.end == End.NONE)
@@ -61,7 +65,8 @@ def outcomes_of(
 
     for index, model in enumerate(models):
         own_rows, own_points, own_ends = (slice(*np.searchsorted(owner, [index, index + 1])) for owner in owners)
-        details = describe(model, intervals_of(diagram, axis, index) if branches.whole else [], pairs, feeds)
+        intervals = intervals_of(diagram, axis, index) if branches.whole else []
+        details = cast(LineDetails, describe(model, intervals, pairs, feeds))
         ends = enumerate(zip(diagram.ends[own_ends][::2], diagram.ends[own_ends][1::2], strict=True), 1)
         details["ends"] = [{"branch": number, "start": start, "end": end} for number, (start, end) in ends]
         details["audit"] = dict(zip(("values", "equilibria", "missed"), branches.audit[index].tolist(), strict=True))
@@ -78,7 +83,7 @@ def outcomes_of(
         }
         notes = [axis.note, *scope, *gaps, *branches.verification.notes(index), _edge_note(track[own_rows], axis)]
         notes += [note for note, holds in remarks.items() if holds]
-        tables = {"branches": rows.rows(own_rows), "points": points.rows(own_points)}
+        tables = by_name(rows.rows(own_rows), points.rows(own_points))
         completeness: Completeness = "incomplete" if gaps else "searched"
         yield Outcome("continue", model, options, tables, completeness, tuple(filter(None, notes)), details)
 
@@ -94,20 +99,21 @@ def _edge_note(rows: Track, axis: Axis) -> str:
     return ""
 
 
-def _point_table(stability: Stability, axis: Axis, diagram: Diagram, numbers: Ints) -> Table:
+def _point_table(stability: Stability, axis: Axis, diagram: Diagram, numbers: Ints) -> PointTable:
     faces, points = stability.faces, diagram.points
     rows = diagram.track[points.row]
     hopf = rows.mark == PointType.H
     omega, l1 = np.full((2, len(rows)), np.nan)
     omega[hopf] = critical_frequency(diagram.spectra.within[points.row[hopf]])
     l1[hopf] = Lyapunov(stability)(rows.z[hopf, :-1], diagram.setting[points.row[hopf]], omega[hopf])
-    after = {
-        "community": faces.communities(points.present),
-        "invader": names_of(faces, points.invaders),
-        "branches": np.array(["|".join(map(str, sorted(set(numbers[at].tolist())))) for at in points.rows], str),
-        "period": 2 * np.pi / omega,
-        "l1": l1,
-    }
     owner = diagram.slice[points.row]
-    before = {"id": np.arange(1, len(rows) + 1) - np.searchsorted(owner, owner), "type": codes_of(rows.mark)}
-    return Table.of(before, {axis.name: rows.z[:, -1], **variable_columns(faces, rows.z[:, :-1])}, after)
+    return PointTable(
+        id=np.arange(1, len(rows) + 1) - np.searchsorted(owner, owner),
+        type=codes_of(rows.mark),
+        user={axis.name: rows.z[:, -1], **variable_columns(faces, rows.z[:, :-1])},
+        community=faces.communities(points.present),
+        invader=names_of(faces, points.invaders),
+        branches=["|".join(map(str, sorted(set(numbers[at].tolist())))) for at in points.rows],
+        period=2 * np.pi / omega,
+        l1=l1,
+    )

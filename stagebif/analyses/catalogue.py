@@ -2,31 +2,33 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from stagebif.analyses.options import Option, read_options
 from stagebif.errors import InputError, suggest
-from stagebif.progress import Progress, silent, supervised
-
-if TYPE_CHECKING:
-    from stagebif.model.spec import Model
-    from stagebif.outcome import Outcome
 
 
 @dataclass(frozen=True)
 class Analysis:
     command: str
-    function: str
-    """`module.function` within `stagebif.analyses`, imported when it is first run."""
+    module: str
+    """Within `stagebif.analyses`, imported when it is first needed. It has `prepare` and `run`."""
     help: str
     example: str
     options: tuple[Option, ...]
     tables: tuple[str, ...]
     """Those that it always writes, the main one first."""
+
+    in_time: bool = False
+    """It follows time and events, which are taken out of the model for any other."""
+    varies_parameters: bool = True
+    """Its axes are parameters, not variables."""
+    cost: int = 0
+    """0 if it usually ends before a worker process has started. A study starts the dearest first."""
+    sets_at_once: int = 1
+    """Of a sweep: about a second's work."""
 
     def axes(self, options: Mapping[str, Any]) -> tuple[str, ...]:
         """The names that the user put on the axes."""
@@ -34,34 +36,8 @@ class Analysis:
 
     def parameter_axes(self, options: Mapping[str, Any]) -> tuple[str, ...]:
         """The keywords, among those given, that put a parameter on an axis."""
-        axes = () if self.command == "phase" else (option.name for option in self.options if option.axis)
+        axes = (option.name for option in self.options if option.axis and self.varies_parameters)
         return tuple(name for name in axes if name in options)
-
-    def run(self, model: Model, options: Mapping[str, Any], progress: Progress = silent) -> Outcome:
-        """`options` are as `resolve` returns them."""
-        from stagebif.analyses.preparation import prepare
-
-        module, _, name = self.function.partition(".")
-        function = getattr(import_module(f"stagebif.analyses.{module}"), name)
-        ready = prepare(self, model, options)  # outside the limit: half of a protocol of events is another model
-        with supervised(progress, options.get("max_seconds", math.inf)) as supervisor:
-            outcome: Outcome = function(ready.model, **_own(ready.options), progress=supervisor.report)
-        spent = {option.name: options[option.name] for option in SHARED_OPTIONS if option.name in options}
-        outcome = replace(outcome, options={**outcome.options, **spent}, notes=(*ready.notes, *outcome.notes))
-        return _cut_short(outcome, supervisor.undone) if supervisor.expired else outcome
-
-
-def _own(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in options.items() if key not in [option.name for option in SHARED_OPTIONS]}
-
-
-def _cut_short(outcome: Outcome, undone: list[str]) -> Outcome:
-    note = (
-        f"The time allowed by --max-seconds, {outcome.options['max_seconds']:g} s, ran out. What was found until then "
-        f"is kept. Not done: {'; '.join(undone)}."
-    )
-    details = {**outcome.details, "not_done": undone}
-    return replace(outcome, completeness="incomplete", notes=(*outcome.notes, note), details=details)
 
 
 MODEL_OPTIONS = (
@@ -77,11 +53,11 @@ PREPARING_OPTIONS = (
     _NONNEGATIVE,
     Option("freeze_time", "--freeze-time", "number", "T", "Hold t at T, with the parameters as events have left them."),
 )
-"""They act on the model before an analysis starts, and are no keywords of its function."""
+"""They act on the model before an analysis starts, and are no keywords of its `prepare`."""
 
 _MAX_SECONDS = Option("max_seconds", "--max-seconds", "positive", "S", "Stop then, and keep what was found.")
 SHARED_OPTIONS = (*PREPARING_OPTIONS, _MAX_SECONDS)
-"""Those that `Analysis.run` sees to."""
+"""Those that `preparation` sees to."""
 
 PICTURE_OPTIONS = (
     Option(
@@ -119,7 +95,7 @@ _Y_RANGE = Option("y_range", "--y-range", "pair", "LO HI", "The range of y.")
 
 _SIMULATE = Analysis(
     "simulate",
-    "simulation.simulation",
+    "simulation",
     "Follow the model through time.",
     'model1.yaml --t-end 5000 --init PJ=0 --event "2000: PJ=0.01"',
     (
@@ -149,18 +125,21 @@ _SIMULATE = Analysis(
         _MAX_SECONDS,
     ),
     ("trajectory",),
+    in_time=True,
+    sets_at_once=8,
 )
 _EQUILIBRIA = Analysis(
     "equilibria",
-    "equilibria.equilibria",
+    "equilibria",
     "Find every equilibrium, with its stability and who can invade it.",
     "model1.yaml --set dPA=2",
     (_PROVE, _PROVE_SECONDS, *SHARED_OPTIONS),
     ("equilibria", "eigenvalues"),
+    sets_at_once=64,
 )
 _CONTINUE = Analysis(
     "continue",
-    "continuation.continuation",
+    "continuation",
     "Draw the complete diagram in one parameter.",
     "model1.yaml --param dPA",
     (
@@ -187,10 +166,12 @@ _CONTINUE = Analysis(
         *SHARED_OPTIONS,
     ),
     ("branches", "points"),
+    cost=1,
+    sets_at_once=128,
 )
 _DIAGRAM = Analysis(
     "diagram",
-    "plane.plane",
+    "plane",
     "Map a plane of two parameters, with every region labelled. With --x alone it is `continue`.",
     "model1.yaml --x dPJ --y dPA",
     (
@@ -206,10 +187,11 @@ _DIAGRAM = Analysis(
         *SHARED_OPTIONS,
     ),
     ("regions", "curves", "points"),
+    cost=2,
 )
 _PHASE = Analysis(
     "phase",
-    "phase.phase",
+    "phase",
     "Draw nullclines, flow, equilibria and separatrices in the plane of two variables.",
     "competition.yaml --x N1 --y N2",
     (
@@ -225,14 +207,16 @@ _PHASE = Analysis(
         *SHARED_OPTIONS,
     ),
     ("equilibria",),
+    varies_parameters=False,
 )
 _ASSEMBLY = Analysis(
     "assembly",
-    "assembly.assembly",
+    "assembly",
     "Find which species invades which community, and where that leads.",
     "fourstage.yaml",
     SHARED_OPTIONS,
     ("transitions", "states"),
+    cost=1,
 )
 
 ANALYSES = {analysis.command: analysis for analysis in (_SIMULATE, _EQUILIBRIA, _CONTINUE, _DIAGRAM, _PHASE, _ASSEMBLY)}

@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from stagebif.analyses.branch_outcomes import outcomes_of
+from stagebif.analyses.work import Work, at_once
 from stagebif.branches.axis import Axis, Slices, chosen_axis
 from stagebif.branches.diagram import diagram_of
 from stagebif.branches.finder import Branches
 from stagebif.branches.system import BranchSystem
 from stagebif.errors import InputError, suggest
+from stagebif.model.invariance import require_invariant_species
 from stagebif.model.spec import Model
-from stagebif.outcome import Outcome
+from stagebif.outcome import LineOutcome
+from stagebif.outcome.facts import LineOptions
 from stagebif.progress import Progress, cut_short, out_of_time, silent, stages, supervised
-from stagebif.steady.dependence import asked_pairs
+from stagebif.steady.dependence import Pair, asked_pairs
 from stagebif.steady.faces import Faces
 from stagebif.steady.stability import Stability
 
 _METHODS = ("arclength", "natural")
 
 
-@np.errstate(all="ignore")
-def continuation(
+def prepare(
     model: Model,
     param: str,
     *,
@@ -39,9 +41,7 @@ def continuation(
     prove_seconds: float = 60,
     facilitation: Sequence[str] = (),
     elasticities: bool = False,
-    progress: Progress = silent,
-) -> Outcome:
-    """Every branch of equilibria in the range, connected or not, with its stability and special points."""
+) -> Work[LineOutcome]:
     axis, asked = chosen_axis(model, param, range, log), asked_pairs(model, facilitation)
     if method not in _METHODS:
         raise InputError(f"There is no method '{method}'", suggest(method, _METHODS))
@@ -49,21 +49,35 @@ def continuation(
         from stagebif.analyses.cycle_tables import check_cycle_options
 
         check_cycle_options(axis, doublings, orbits)
+    require_invariant_species(model, {axis.name: (axis.low, axis.high)})
+    options = _options(axis, method, facilitation)
+    options |= {"cycles": cycles, "prove": prove, "elasticities": elasticities, "orbit_diagram": orbit_diagram}
+    if prove:
+        options["prove_seconds"] = prove_seconds
+    if cycles:
+        options |= {"doublings": doublings, "orbits": list(orbits)}
+    return partial(run, model, axis, asked, options)
+
+
+continuation = at_once(prepare)
+
+
+@np.errstate(all="ignore")
+def run(model: Model, axis: Axis, asked: list[Pair], options: LineOptions, progress: Progress) -> LineOutcome:
+    """Every branch of equilibria in the range, connected or not, with its stability and special points."""
+    method, prove, cycles = options["method"], options["prove"], options["cycles"]
+    elasticities, orbit_diagram = options["elasticities"], options["orbit_diagram"]
     tracing, proving, simulating, cycling = stages(progress, 1, 3 * prove, 5 * orbit_diagram, 5 * cycles)
     branches, proof = _untraced([model], axis, method).complete(tracing), None
     if prove and not out_of_time():
         from stagebif.analyses.proving import complete_branches, with_proof
 
-        proof = complete_branches(branches, axis, prove_seconds, proving)
+        proof = complete_branches(branches, axis, options["prove_seconds"], proving)
     if not branches.whole:
         cut_short(f"the search for branches, and so what is stable along {axis.name}")
     if prove:
         cut_short("the proof")
     diagram = diagram_of(branches)
-    options = _options(axis, method, facilitation) | {"cycles": cycles, "prove": prove}
-    options |= {"elasticities": elasticities, "orbit_diagram": orbit_diagram} | (
-        {"prove_seconds": prove_seconds} if prove else {}
-    )
     (outcome,) = outcomes_of([model], branches, diagram, axis, asked, options)
     if proof:
         outcome = with_proof(outcome, proof)
@@ -78,7 +92,7 @@ def continuation(
     if cycles and not out_of_time("the cycles"):
         from stagebif.analyses.cycle_tables import with_cycles
 
-        outcome = with_cycles(outcome, branches.system.faces, axis, diagram, doublings, orbits, cycling)
+        outcome = with_cycles(outcome, branches.system.faces, axis, diagram, cycling)
     return outcome
 
 
@@ -92,7 +106,7 @@ def continuations(
     method: str = "arclength",
     facilitation: Sequence[str] = (),
     progress: Progress = silent,
-) -> list[Outcome]:
+) -> list[LineOutcome]:
     """The same for models that differ only in parameter values, in shared lanes. They take the first one's range."""
     axis = chosen_axis(models[0], param, range, log)
     with supervised(progress) as supervisor:
@@ -110,7 +124,7 @@ def _untraced(models: Sequence[Model], axis: Axis, method: str) -> Branches:
     return Branches(BranchSystem(faces, [axis.index]), Stability(faces), slices, natural=method == "natural")
 
 
-def _options(axis: Axis, method: str, facilitation: Sequence[str]) -> dict[str, Any]:
+def _options(axis: Axis, method: str, facilitation: Sequence[str]) -> LineOptions:
     return {
         "param": axis.name, "range": [axis.low, axis.high], "log": axis.log, "method": method, "cycles": False,
         "prove": False, "facilitation": list(facilitation), "elasticities": False, "orbit_diagram": False,

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from stagebif.analyses.cycle_tables import appended, invader_name
-from stagebif.analyses.plane_tables import outline_table
+from stagebif.analyses.cycle_tables import invader_name
+from stagebif.analyses.plane_tables import region_table
 from stagebif.cycles.ends import Stop
 from stagebif.cycles.family import FAILURES, STOP_WORDS
 from stagebif.cycles.following import Ending
-from stagebif.outcome import Outcome, Table
+from stagebif.outcome import PlaneOutcome
+from stagebif.outcome.facts import StableRegion
+from stagebif.outcome.schema import CurveTable
 from stagebif.plane.cells import Polygon
 from stagebif.plane.curve import Window
 from stagebif.plane.cycle_curves import DOUBLINGS, CycleCurves, CycleLine
@@ -31,15 +33,15 @@ _WORDS = STOP_WORDS | {
 
 
 def with_plane_cycles(
-    outcome: Outcome, curves: Curves, steady: Sequence[tuple[Any, Polygon]], progress: Progress
-) -> Outcome:
+    outcome: PlaneOutcome, curves: Curves, steady: Sequence[tuple[Any, Polygon]], progress: Progress
+) -> PlaneOutcome:
     window, found = curves.window, CycleCurves(curves, progress)
     lines = [window.unit(line) for line in curves.lines(np.zeros(len(outcome.model.species), bool))]
     labelled = label_cycles(found, lines, steady)
-    table, ends, gaps = outcome.tables["curves"], list(outcome.details["ends"]), [*found.gaps]
+    table, ends, gaps = outcome.table(CurveTable), list(outcome.details["ends"]), [*found.gaps]
     gaps += labelled.gaps if labelled else []
     for number, line in enumerate(found.lines, len(ends) + 1):
-        table = _with_line(table, number, line, window)
+        table = table.extended(_curve_table(number, line, window))
         start, end = (_words(line, ending) for ending in line.endings)
         ends.append({"curve": number, "start": start, "end": end})
         gaps += [
@@ -51,8 +53,7 @@ def with_plane_cycles(
         held = window.x if cycles.axis == window.y else window.y
         gaps += [f"Along {held.name} = {cycles.values[held.index]:.6g}: {gap}" for gap in cycles.joined()]
     outcome = replace(
-        outcome,
-        tables={**outcome.tables, "curves": table},
+        outcome.with_tables(table),
         completeness="incomplete" if gaps else outcome.completeness,
         notes=(*outcome.notes, *_few(gaps)),
         details={**outcome.details, "ends": ends, "cycle_gaps": gaps},
@@ -63,17 +64,14 @@ def with_plane_cycles(
     return _with_regions(outcome, found, labelled)
 
 
-def _with_regions(outcome: Outcome, found: CycleCurves, labelled: CycleRegions) -> Outcome:
-    window = found.window
-    facts = [{"stable": "|".join(stable), "cycles": "|".join(cycling)} for (stable, cycling), _ in labelled.regions]
-    regions = outline_table(window, "region", [polygon for _, polygon in labelled.regions], facts, ["stable", "cycles"])
+def _with_regions(outcome: PlaneOutcome, found: CycleCurves, labelled: CycleRegions) -> PlaneOutcome:
     shares = [
-        {"region": number, "stable": list(stable), "cycles": list(cycling), "share": polygon.area}
+        StableRegion(region=number, stable=list(stable), cycles=list(cycling), share=polygon.area)
         for number, ((stable, cycling), polygon) in enumerate(labelled.regions, 1)
     ]
+    regions = region_table(found.window, [polygon for _, polygon in labelled.regions], shares, cycles=True)
     return replace(
-        outcome,
-        tables={**outcome.tables, "regions": regions},
+        outcome.with_tables(regions),
         notes=(*outcome.notes, *_scope(found, labelled.borrowed)),
         details={**outcome.details, "regions": shares},
     )
@@ -103,18 +101,16 @@ def _words(line: CycleLine, ending: Ending) -> str:
     return "the two multipliers become real" if resonant else _WORDS[ending.stop]
 
 
-def _with_line(table: Table, number: int, line: CycleLine, window: Window) -> Table:
+def _curve_table(number: int, line: CycleLine, window: Window) -> CurveTable:
     count, model, kind = len(line.place), line.field.fields.model, line.condition.type
-    own = {
-        "curve": np.full(count, number),
-        "type": np.full(count, kind.code),
-        "community": np.full(count, line.field.community),
-        "invader": np.full(count, invader_name(model, line.condition.invader)),
-        "period": line.period if kind != PointType.HOM else np.full(count, np.nan),
-        "boundary": line.boundary,
-    }
-    added = {table.header(name): cells for name, cells in own.items()}
-    added |= dict(
-        zip([window.x.name, window.y.name, *model.variable_names], [*line.place.T, *line.mean.T], strict=True)
+    names = [window.x.name, window.y.name, *model.variable_names]
+    return CurveTable(
+        curve=np.full(count, number),
+        type=np.full(count, kind.code),
+        user=dict(zip(names, [*line.place.T, *line.mean.T], strict=True)),
+        community=np.full(count, line.field.community),
+        invader=np.full(count, invader_name(model, line.condition.invader)),
+        period=line.period if kind != PointType.HOM else np.full(count, np.nan),
+        l1=np.full(count, np.nan),
+        boundary=line.boundary,
     )
-    return appended(table, added, count)

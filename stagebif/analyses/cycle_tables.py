@@ -21,7 +21,9 @@ from stagebif.cycles.rows import quantities
 from stagebif.cycles.simulated import Simulator
 from stagebif.errors import InputError
 from stagebif.model.spec import Model
-from stagebif.outcome import Outcome, Table
+from stagebif.outcome import LineOutcome
+from stagebif.outcome.facts import BranchEnds, StableInterval
+from stagebif.outcome.schema import CycleTable, ElasticityTable, OrbitTable, PointTable
 from stagebif.point_types import PointType, codes_of
 from stagebif.progress import Progress, cut_short, stages
 from stagebif.steady.faces import Faces
@@ -39,15 +41,8 @@ def check_cycle_options(axis: Axis, doublings: int, orbits: Sequence[float]) -> 
             raise InputError(message, "Give a value in the range, or widen it with --range")
 
 
-def with_cycles(
-    outcome: Outcome,
-    faces: Faces,
-    axis: Axis,
-    diagram: Diagram,
-    doublings: int,
-    orbits: Sequence[float],
-    progress: Progress,
-) -> Outcome:
+def with_cycles(outcome: LineOutcome, faces: Faces, axis: Axis, diagram: Diagram, progress: Progress) -> LineOutcome:
+    doublings, orbits = outcome.options["doublings"], outcome.options["orbits"]
     steady = Equilibria.of(faces, diagram)
     simulator = Simulator(Fields(faces, [axis.index], steady.states))
     following, simulating = stages(progress, 2, 1)
@@ -56,30 +51,23 @@ def with_cycles(
     whole = not cut_short(f"the search for cycles, and so which are stable along {axis.name}")
     gaps = found.joined()
     numbers = {family: int(diagram.track.curve.max(initial=0)) + k for k, family in enumerate(found.families, 1)}
-    tables = {
-        **outcome.tables,
-        "points": _with_points(outcome.tables["points"], found, numbers),
-        "cycles": _cycle_table(found, numbers),
-    }
+    points = outcome.table(PointTable)
+    outcome = outcome.with_tables(_with_points(points, found, numbers), _cycle_table(found, numbers))
     notes = [*gaps, *_cautions(found), *(_scope(found) if whole else ())]
-    if "elasticities" in tables and found.points:
+    if outcome.has(ElasticityTable) and found.points:
         notes.append("Elasticities are not computed for the points on cycles.")
     if orbits:
-        tables["orbits"] = table = _orbit_table(found, numbers, orbits)
+        outcome = outcome.with_tables(table := _orbit_table(found, numbers, orbits))
         notes += [
             f"No cycle was found at {axis.name} = {value:g}."
             for value in orbits
             if whole and value not in table[axis.name]
         ]
-    ends = [
-        dict(zip(("branch", "start", "end"), [number, *family.end_words()], strict=True))
-        for family, number in numbers.items()
-    ]
+    words = {number: family.end_words() for family, number in numbers.items()}
+    ends = [BranchEnds(branch=number, start=start, end=end) for number, (start, end) in words.items()]
     intervals = _split(outcome.details["intervals"], found) if whole else outcome.details["intervals"]
     return replace(
         outcome,
-        options={**outcome.options, "doublings": doublings, "orbits": list(orbits)},
-        tables=tables,
         completeness="incomplete" if gaps or outcome.completeness == "incomplete" else "searched",
         notes=(*outcome.notes, *dict.fromkeys(notes)),
         details={**outcome.details, "cycle_ends": ends, "intervals": intervals},
@@ -124,7 +112,7 @@ def _cautions(found: Cycles) -> list[str]:
     return [f"A finer mesh does not confirm the usual accuracy of: {', '.join(rough[:4])}{more}."] if rough else []
 
 
-def _cycle_table(found: Cycles, numbers: Mapping[Family, int]) -> Table:
+def _cycle_table(found: Cycles, numbers: Mapping[Family, int]) -> CycleTable:
     model, families = found.fields.model, found.families
     names = quantities(model)[0]
 
@@ -132,53 +120,39 @@ def _cycle_table(found: Cycles, numbers: Mapping[Family, int]) -> Table:
         return np.concatenate([np.empty((0, *shape), kind), *(getattr(family.rows, name) for family in families)])
 
     counts = [len(family.rows) for family in families]
-    extremes = {"min": column("low", len(names)), "max": column("high", len(names)), "mean": column("mean", len(names))}
-    measures = {f"{name}_{kind}": cells[:, i] for i, name in enumerate(names) for kind, cells in extremes.items()}
+    extremes = np.array([column(name, len(names)) for name in ("low", "high", "mean")])
     invasion, multiplier = column("invasion", len(model.species)), column("multiplier", kind=complex)
-    after = {
-        "period": column("period"),
-        **measures,
-        "community": np.repeat(np.array([family.community for family in families], str), counts),
-        "stable": column("stable", kind=bool),
-        "stable_within": column("stable_within", kind=bool),
-        **{f"invasion_{species.name}": invasion[:, s] for s, species in enumerate(model.species)},
-        "multiplier_log10": multiplier.real / np.log(10),
-        "multiplier_angle": multiplier.imag,
-        "multiplier_error": column("error"),
-        "point": codes_of([kind for family in families for kind in family.types]),
-    }
-    before = {"branch": np.repeat(np.array(list(numbers.values()), int), counts)}
-    return Table.of(before, {found.axis.name: column("value")}, after)
+    return CycleTable(
+        branch=np.repeat(np.array(list(numbers.values()), int), counts),
+        user={found.axis.name: column("value")},
+        period=column("period"),
+        extremes={name: extremes[:, :, i] for i, name in enumerate(names)},
+        community=np.repeat(np.array([family.community for family in families], str), counts),
+        stable=column("stable", kind=bool),
+        stable_within=column("stable_within", kind=bool),
+        invasion={species.name: invasion[:, s] for s, species in enumerate(model.species)},
+        multiplier_log10=multiplier.real / np.log(10),
+        multiplier_angle=multiplier.imag,
+        multiplier_error=column("error"),
+        point=codes_of([kind for family in families for kind in family.types]),
+    )
 
 
-def _with_points(table: Table, found: Cycles, numbers: Mapping[Family, int]) -> Table:
+def _with_points(table: PointTable, found: Cycles, numbers: Mapping[Family, int]) -> PointTable:
     axis, model = found.axis, found.fields.model
     points = sorted(found.points, key=lambda point: point.orbit.values[axis.index])
-    own = {
-        "id": np.arange(len(points)) + len(table) + 1,
-        "type": codes_of([point.type for point in points]),
-        "community": [point.orbit.field.community for point in points],
-        "invader": [invader_name(model, point.special.invader) if point.special else "" for point in points],
-        "branches": ["|".join(map(str, sorted({numbers[family] for family in point.families}))) for point in points],
-        "period": [point.orbit.period if point.special else np.nan for point in points],
-    }
-    added = {table.header(name): cells for name, cells in own.items()}
-    added[axis.name] = [point.orbit.values[axis.index] for point in points]
-    added |= {name: [point.state[i] for point in points] for i, name in enumerate(model.variable_names)}
-    return appended(table, added, len(points))
-
-
-def appended(table: Table, added: Mapping[str, Any], count: int) -> Table:
-    """With further rows, which are empty in the columns that `added` lacks."""
-    if not count:
-        return table
-    blank = {"f": np.nan, "b": False, "i": 0}
-    return Table(
-        {
-            name: np.concatenate([cells, added.get(name, np.full(count, blank.get(cells.dtype.kind, "")))])
-            for name, cells in table.columns.items()
-        }
+    states = {name: [point.state[i] for point in points] for i, name in enumerate(model.variable_names)}
+    added = PointTable(
+        id=np.arange(len(points)) + len(table) + 1,
+        type=codes_of([point.type for point in points]),
+        user={axis.name: [point.orbit.values[axis.index] for point in points], **states},
+        community=[point.orbit.field.community for point in points],
+        invader=[invader_name(model, point.special.invader) if point.special else "" for point in points],
+        branches=["|".join(map(str, sorted({numbers[family] for family in point.families}))) for point in points],
+        period=[point.orbit.period if point.special else np.nan for point in points],
+        l1=np.full(len(points), np.nan),
     )
+    return table.extended(added)
 
 
 def invader_name(model: Model, population: int) -> str:
@@ -186,7 +160,7 @@ def invader_name(model: Model, population: int) -> str:
     return model.species[population].name if 0 <= population < len(model.species) else ""
 
 
-def _orbit_table(found: Cycles, numbers: Mapping[Family, int], values: Sequence[float]) -> Table:
+def _orbit_table(found: Cycles, numbers: Mapping[Family, int], values: Sequence[float]) -> OrbitTable:
     model = found.fields.model
     parts = [np.empty((0, 5 + len(model.variables)))]
     for value, family in itertools.product(dict.fromkeys(values), found.families):
@@ -196,13 +170,12 @@ def _orbit_table(found: Cycles, numbers: Mapping[Family, int], values: Sequence[
             parts.append(np.column_stack([labels, t * orbit.period, orbit.field.states(orbit.at(t))]))
     number, branch, value, stable, t, *states = np.vstack(parts).T
     user = {found.axis.name: value, **dict(zip(model.variable_names, states, strict=True))}
-    before = {"orbit": number.astype(int), "branch": branch.astype(int), "stable": stable.astype(bool), "t": t}
-    return Table.of(before, user, {})
+    return OrbitTable(orbit=number, branch=branch, stable=stable, t=t, user=user)
 
 
-def _split(intervals: Sequence[Mapping[str, Any]], found: Cycles) -> list[dict[str, Any]]:
+def _split(intervals: Sequence[StableInterval], found: Cycles) -> list[StableInterval]:
     """The intervals of the equilibria, cut wherever the stable cycles change."""
-    axis, cuts, result = found.axis, np.unique(found.cuts), list[dict[str, Any]]()
+    axis, cuts, result = found.axis, np.unique(found.cuts), list[StableInterval]()
     cuts = cuts[np.diff(axis.share_of(cuts), prepend=-1) > NO_WIDTH]
     for interval in intervals:
         low, high = axis.share_of(np.array([interval["from"], interval["to"]]))

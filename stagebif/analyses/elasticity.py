@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from stagebif.branches.axis import Axis
 from stagebif.branches.diagram import Diagram
 from stagebif.branches.finder import Branches
 from stagebif.numerics.marks import on_walls
-from stagebif.outcome import Outcome, Table
+from stagebif.outcome import LineOutcome, PlaneOutcome
+from stagebif.outcome.schema import ElasticityTable, PointTable
 from stagebif.plane.curve import MOST_VARIABLES, PlaneCurve, Setup, Window
 from stagebif.plane.points import PlanePoints
 from stagebif.plane.seeds import Kinds, along_gates
@@ -25,10 +27,11 @@ from stagebif.steady.samples import nearby
 from stagebif.steady.stability import Stability
 from stagebif.steady.totals import conserved_totals
 
+_Diagram = TypeVar("_Diagram", LineOutcome, PlaneOutcome)
 _ROUNDING = 1e-8  # an elasticity below this is 0
 
 
-def with_branch_elasticities(outcome: Outcome, branches: Branches, diagram: Diagram, axis: Axis) -> Outcome:
+def with_branch_elasticities(outcome: LineOutcome, branches: Branches, diagram: Diagram, axis: Axis) -> LineOutcome:
     model, count = outcome.model, len(diagram.points.row)
     stability, moved, notes = _movable(branches.system.faces)
     slopes = np.full((count, 1, len(moved)), np.nan)
@@ -43,7 +46,7 @@ def with_branch_elasticities(outcome: Outcome, branches: Branches, diagram: Diag
     return _with_table(outcome, [axis.name], moved, slopes, notes)
 
 
-def with_plane_elasticities(outcome: Outcome, curves: Curves, points: PlanePoints) -> Outcome:
+def with_plane_elasticities(outcome: PlaneOutcome, curves: Curves, points: PlanePoints) -> PlaneOutcome:
     names = [curves.window.x.name, curves.window.y.name]
     stability, moved, notes = _movable(curves.stability.faces)
     setup = replace(curves.kinds.fold.setup, stability=stability)
@@ -91,27 +94,25 @@ def _defining_system(
     return along_gates(kinds, u, setting, on_walls(branches.system, rows)[:, :-1])[0]
 
 
-def _with_table(outcome: Outcome, axes: Sequence[str], moved: Ints, slopes: Floats, notes: list[str]) -> Outcome:
+def _with_table(outcome: _Diagram, axes: Sequence[str], moved: Ints, slopes: Floats, notes: list[str]) -> _Diagram:
     """`slopes` is (points, axes, moved)."""
-    points, model = outcome.tables["points"], outcome.model
+    points, model = outcome.table(PointTable), outcome.model
     point, axis, parameter = np.indices(slopes.shape).reshape(3, -1)
     place = np.column_stack([points[name] for name in axes])[point, axis]
     at_zero = np.abs(place) < 1e-12 * np.abs(slopes * model.values[moved]).max(axis=2, initial=0)[point, axis]
     elasticity = np.where(at_zero | (place == 0), np.nan, slopes.ravel() * model.values[moved][parameter] / place)
     nothing = np.abs(elasticity) < _ROUNDING
-    table = Table(
-        {
-            "id": points.own("id")[point],
-            "type": points.own("type")[point],
-            "of": np.array(axes, str)[axis],
-            "parameter": np.array(model.parameter_names, str)[moved][parameter],
-            "derivative": np.where(nothing, 0.0, slopes.ravel()),
-            "elasticity": np.where(nothing, 0.0, elasticity),
-        }
+    table = ElasticityTable(
+        id=points.id[point],
+        type=points.type[point],
+        of_=np.array(axes, str)[axis],
+        parameter=np.array(model.parameter_names, str)[moved][parameter],
+        derivative=np.where(nothing, 0.0, slopes.ravel()),
+        elasticity=np.where(nothing, 0.0, elasticity),
     )
     if outcome.options["cycles"]:
         notes = [*notes, "Elasticities are computed for the points of equilibria, not for those of cycles."]
-    if len(failed := points.own("id")[np.isnan(slopes).any(axis=(1, 2))]):
+    if len(failed := points.id[np.isnan(slopes).any(axis=(1, 2))]):
         reason = "the point is degenerate" if len(model.variables) <= MOST_VARIABLES else "the model is too large"
         notes = [*notes, f"Elasticities are missing for point {', '.join(map(str, failed))}: {reason}."]
-    return replace(outcome, tables={**outcome.tables, "elasticities": table}, notes=(*outcome.notes, *notes))
+    return replace(outcome.with_tables(table), notes=(*outcome.notes, *notes))

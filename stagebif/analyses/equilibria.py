@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from stagebif.analyses.proving import complete_equilibria, with_proof
 from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, size_notes, total_notes
 from stagebif.analyses.state_columns import stability_columns, variable_columns
+from stagebif.analyses.work import Work, at_once
+from stagebif.model.invariance import require_invariant_species
 from stagebif.model.spec import Model
 from stagebif.numerics.roots import multiple
-from stagebif.outcome import Completeness, Outcome, Table
-from stagebif.progress import Progress, cut_short, out_of_time, silent, stages
+from stagebif.outcome import Completeness, EquilibriaOutcome, Outcome
+from stagebif.outcome.declaration import by_name
+from stagebif.outcome.facts import EquilibriaOptions, SearchDetails
+from stagebif.outcome.schema import EigenvalueTable, EquilibriumTable
+from stagebif.progress import Progress, cut_short, out_of_time, stages
 from stagebif.steady.faces import Faces
 from stagebif.steady.reach import reachable
 from stagebif.steady.resting import resting_gaps
@@ -24,8 +31,16 @@ _CONTINUUM = "Of each continuum one point is listed: the one nearest to where th
 _MOST_CALLS = 200  # of the integrator, to see where that is
 
 
+def prepare(model: Model, *, prove: bool = False, prove_seconds: float = 60) -> Work[EquilibriaOutcome]:
+    require_invariant_species(model)
+    return partial(run, model, prove, prove_seconds)
+
+
+equilibria = at_once(prepare)
+
+
 @np.errstate(all="ignore")
-def equilibria(model: Model, *, prove: bool = False, prove_seconds: float = 60, progress: Progress = silent) -> Outcome:
+def run(model: Model, prove: bool, prove_seconds: float, progress: Progress) -> EquilibriaOutcome:
     """Every equilibrium of every community, with its eigenvalues and the invasion rate of each absent species."""
     searching, proving = stages(progress, 1, 3 * prove)
     searching("Searching for equilibria", 0)
@@ -44,25 +59,28 @@ def equilibria(model: Model, *, prove: bool = False, prove_seconds: float = 60, 
 
     columns = stability_columns(faces, found.setting, spectra)
     degenerate = found.continuum | multiple(faces.equations, found.u, found.error, found.setting, faces.typical)
-    columns |= {name: columns[name] & ~degenerate for name in ("stable", "stable_within")}
+    columns["stable"] = columns["stable"] & ~degenerate
+    columns["stable_within"] = columns["stable_within"] & ~degenerate
     columns["neutral"] = ~columns["stable"] & (columns["n_unstable"] == 0) & (~spectra.open | found.continuum)
-    columns["reachable"] = reachable(faces.posed.moving, faces.states(found.u), found.setting[:, : faces.parameters])
-    table = Table.of({"id": np.arange(1, len(found) + 1)}, variable_columns(faces, found.u), columns)
-    tables = {"equilibria": table, "eigenvalues": _eigenvalue_table(model, spectra.declared(len(model.species)))}
+    in_reach = reachable(faces.posed.moving, faces.states(found.u), found.setting[:, : faces.parameters])
+    table = EquilibriumTable(
+        id=np.arange(1, len(found) + 1), user=variable_columns(faces, found.u), **columns, reachable=in_reach
+    )
+    tables = by_name(table, _eigenvalue_table(model, spectra.declared(len(model.species))))
 
     gaps = [*search.gaps(found), *stability.blocks.gaps, *verification.gaps(), *resting_gaps(faces, model.values[None])]
     gaps += [UNDECIDED] * bool((spectra.undecided & ~found.continuum).any())
     remarks = {
         _CONTINUUM: found.continuum,
-        _NEUTRAL: columns["neutral"],
+        _NEUTRAL: table.neutral,
         SLIDING: spectra.sliding,
-        UNREACHABLE: columns["stable"] & ~columns["reachable"],
+        UNREACHABLE: table.stable & ~in_reach,
     }
     notes = [*total_notes(faces, model), *size_notes(stability, "Equilibria"), *gaps, *verification.notes()]
     notes += [*sink_notes(sinks(faces, len(found) > 0)), *(note for note, rows in remarks.items() if rows.any())]
     level: Completeness = "incomplete" if gaps else "searched"
-    details = {"verifier": verification.describe()}
-    return with_proof(Outcome("equilibria", model, {"prove": prove}, tables, level, tuple(notes), details), proof)
+    options, details = EquilibriaOptions(prove=prove), SearchDetails(verifier=verification.describe())
+    return with_proof(Outcome("equilibria", model, options, tables, level, tuple(notes), details), proof)
 
 
 def _with_destination(search: Search, found: Found) -> Found:
@@ -80,13 +98,11 @@ def _with_destination(search: Search, found: Found) -> Found:
     return search.merged(found + search.solved(starts, continua.setting, continua.origin))
 
 
-def _eigenvalue_table(model: Model, spectra: Spectra) -> Table:
+def _eigenvalue_table(model: Model, spectra: Spectra) -> EigenvalueTable:
     values = np.hstack([spectra.within, *spectra.invaders])
     names = [""] * spectra.within.shape[1] + [
         species.name for species, block in zip(model.species, spectra.invaders, strict=True) for _ in block.T
     ]
     row, column = np.nonzero(~np.isnan(values))
     chosen = values[row, column]
-    return Table(
-        {"id": row + 1, "real": chosen.real, "imag": chosen.imag + 0.0, "invader": np.array(names, str)[column]}
-    )
+    return EigenvalueTable(id=row + 1, real=chosen.real, imag=chosen.imag + 0.0, invader=np.array(names, str)[column])

@@ -16,7 +16,10 @@ from stagebif.dynamics.jacobian import LARGE
 from stagebif.errors import InputError
 from stagebif.model.loading import with_overrides
 from stagebif.model.spec import Model
-from stagebif.outcome import Outcome, Table
+from stagebif.outcome import LineOutcome, Outcome
+from stagebif.outcome.declaration import by_name
+from stagebif.outcome.facts import AxisOptions, CommonDetails, LineDetails
+from stagebif.outcome.schema import LyapunovTable, MaximaTable
 from stagebif.progress import Progress, out_of_time, silent
 
 _MOST_MAXIMA = 200  # of a variable at one parameter value
@@ -40,7 +43,7 @@ def orbit_diagram(
     log: bool | None = None,
     steps: int = 200,
     progress: Progress = silent,
-) -> Outcome:
+) -> Outcome[AxisOptions, CommonDetails]:
     """Simulate from the initial state at `steps` values of the parameter, and measure what each run settles on."""
     axis = chosen_axis(model, param, range, log)
     low, high, log = axis.low, axis.high, axis.log
@@ -57,34 +60,38 @@ def orbit_diagram(
             break
         found.append(attractor)
     grid = grid[: len(found)]
-    measured = {"exponent": [each.exponent for each in found], "standard_error": [each.error for each in found]}
-    tables = {
-        "orbit_maxima": _maxima(model, param, grid, found),
-        "lyapunov": Table.of({}, {param: grid}, {**measured, "kind": [each.kind for each in found]}),
-    }
+    exponents = LyapunovTable(
+        user={param: grid},
+        exponent=[each.exponent for each in found],
+        standard_error=[each.error for each in found],
+        kind=[each.kind for each in found],
+    )
+    tables = by_name(_maxima(model, param, grid, found), exponents)
     notes = [*filter(None, [axis.note]), "The orbit diagram shows only the attractor that the initial state leads to."]
     if lost := sum(not each.maxima for each in found):
         notes.append(
             f"At {lost} of its {steps} values the run grew without bound or did not settle; they are left blank."
         )
-    options = {"param": param, "range": [low, high], "log": log, "steps": steps}
-    details = {"summary": _summary(param, grid, found)}
+    options, details = (
+        AxisOptions(param=param, range=[low, high], log=log),
+        CommonDetails(summary=_summary(param, grid, found)),
+    )
     return Outcome("orbit_diagram", model, options, tables, notes=tuple(notes), details=details)
 
 
-def with_orbit_diagram(line: Outcome, progress: Progress = silent) -> Outcome:
+def with_orbit_diagram(line: LineOutcome, progress: Progress = silent) -> LineOutcome:
     """An outcome of `continue`, with the orbit diagram over the same range."""
     if len(line.model.variables) > LARGE:
         return replace(line, notes=(*line.notes, f"{_TOO_LARGE}, so there is none."))
     options = line.options
     orbits = orbit_diagram(line.model, options["param"], range=options["range"], log=options["log"], progress=progress)
-    if not len(orbits.tables["lyapunov"]):
+    if not orbits.count(LyapunovTable):
         return line
-    details = {**line.details, "orbit_summary": orbits.details["summary"]}
+    details: LineDetails = {**line.details, "orbit_summary": orbits.details["summary"]}
     return replace(line, tables={**line.tables, **orbits.tables}, notes=line.notes + orbits.notes, details=details)
 
 
-def _maxima(model: Model, param: str, grid: Floats, found: Sequence[Attractor]) -> Table:
+def _maxima(model: Model, param: str, grid: Floats, found: Sequence[Attractor]) -> MaximaTable:
     values, names, heights = list[float](), list[str](), list[float]()
     for value, attractor in zip(grid.tolist(), found, strict=True):
         for name, maxima in zip(model.variable_names, attractor.maxima, strict=False):
@@ -93,7 +100,7 @@ def _maxima(model: Model, param: str, grid: Floats, found: Sequence[Attractor]) 
             values += [value] * len(distinct)
             names += [name] * len(distinct)
             heights += distinct
-    return Table.of({}, {param: values}, {"variable": np.array(names, dtype=str), "maximum": heights})
+    return MaximaTable(user={param: values}, variable=names, maximum=heights)
 
 
 def _summary(param: str, grid: Floats, found: Sequence[Attractor]) -> list[str]:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from stagebif.analyses.equilibria import equilibria
+from stagebif.analyses import equilibria
 from stagebif.analyses.phase_tables import nullcline_tables, skeleton_tables, trajectory_table
+from stagebif.analyses.work import Work, at_once
 from stagebif.arrays import Floats
 from stagebif.dynamics.experiment import conduct
 from stagebif.dynamics.flow import OUT_OF_TIME, Flow, Run
@@ -22,15 +25,33 @@ from stagebif.dynamics.window import choose_window
 from stagebif.errors import InputError, suggest
 from stagebif.model.expression import evaluate
 from stagebif.model.spec import Model
-from stagebif.outcome import Outcome, Table
-from stagebif.progress import Progress, cut_short, part_of, silent
+from stagebif.outcome import EquilibriaOutcome, Outcome, PhaseOutcome, Table
+from stagebif.outcome.declaration import by_name
+from stagebif.outcome.facts import PhaseDetails, PhaseOptions
+from stagebif.outcome.schema import ClosedOrbitTable, EigenvalueTable, EquilibriumTable, InterceptTable
+from stagebif.progress import Progress, cut_short, part_of
 from stagebif.steady.sizes import bounds
 
 _ARROWS = ("flow", "sectors", "none")
 _MOST_HELD_NAMED = 6
 
 
-def phase(
+@dataclass(frozen=True)
+class _Portrait:
+    """A phase plane as asked for."""
+
+    axes: tuple[int, int]
+    ranges: tuple[Sequence[float] | None, Sequence[float] | None]
+    starts: Sequence[str]
+    states: list[Floats]
+    """Where the trajectories start."""
+    t_end: float | None
+    marks: Sequence[float]
+    nullclines: Sequence[str]
+    arrows: str
+
+
+def prepare(
     model: Model,
     x: str | None = None,
     y: str | None = None,
@@ -42,28 +63,34 @@ def phase(
     marks: Sequence[float] = (),
     nullclines: Sequence[str] = (),
     arrows: str = "flow",
-    progress: Progress = silent,
-) -> Outcome:
+) -> Work[PhaseOutcome]:
     """`starts` are texts such as "N1=5, N2=5", and `marks` are times. docs/simulation.md tells the rest."""
     model.require_autonomous()
-    axes = plane_axes(model, x, y)
+    axes = variable_axes(model, x, y)
     names = [model.variable_names[axis] for axis in axes]
     _check(names, (x_range, y_range), nullclines, arrows)
     check_times(t_end, marks, "--mark")
-    drawn = [axis for axis in (0, 1) if names[axis] in (nullclines or names)]
     unasked = bool(marks or t_end) or (arrows == "flow" and not nullclines)
     states = [_start(model, text) for text in starts] or [model.initial_state] * unasked
+    return partial(run, model, _Portrait(axes, (x_range, y_range), starts, states, t_end, marks, nullclines, arrows))
+
+
+phase = at_once(prepare)
+
+
+def run(model: Model, asked: _Portrait, progress: Progress) -> PhaseOutcome:
+    axes, states, names = asked.axes, asked.states, [model.variable_names[axis] for axis in asked.axes]
+    drawn = [axis for axis in (0, 1) if names[axis] in (asked.nullclines or names)]
     section = Section.of(model, axes, np.array([model.initial_state, *states]))
-    steady = equilibria(
-        model if section.loose else section.plane(model.initial_state), progress=part_of(progress, 0, 0.3)
-    )
+    search = equilibria.prepare(model if section.loose else section.plane(model.initial_state))
+    steady = search(part_of(progress, 0, 0.3))
     table = _with_kinds(steady) if section.loose else _completed(_with_kinds(steady), section)
     points = np.column_stack([table[name] for name in names])
     held = _held(model, table) if section.loose else model.initial_state
     plane, notes = section.plane(held), [*_reduction(section, held), *steady.notes]
 
     progress("Following trajectories", 0.3)
-    paths = _trajectories(model, states, t_end, marks)
+    paths = _trajectories(model, states, asked.t_end, asked.marks)
     notes += [
         f"Trajectory {number} stops at t = {path.stop.t:.7g}: {path.stop.reason}."
         for number, path in enumerate(paths, 1)
@@ -72,25 +99,28 @@ def phase(
     cut_short("the trajectories" if paths else "")
     curves, origins = Nullclines(plane), np.array(states or [model.initial_state])[:, axes]
     tracks = [path.values[:, axes] for path in paths]
-    window, chosen = _window(names, (x_range, y_range), lambda: choose_window(plane, curves, points, origins, tracks))
+    window, chosen = _window(names, asked.ranges, lambda: choose_window(plane, curves, points, origins, tracks))
     notes += chosen
     inside = ((window[:, 0] <= points) & (points <= window[:, 1])).all(axis=1)
     if not inside.all():
         notes.append(f"Equilibria outside the window, which are in the table only: {(~inside).sum()}.")
 
     progress("Following separatrices", 0.6)
-    tables = {"equilibria": table, **nullcline_tables(curves, names, drawn, window, points)}
-    tables["trajectories"] = trajectory_table(model, paths)
-    tables |= skeleton_tables(plane, table.rows(inside & (not section.loose)), origins, window, bool(section.loose))
+    lines, crossings, *flow = nullcline_tables(curves, names, drawn, window, points)
+    seen = table.rows(inside & (not section.loose))
+    separatrices, cycles = skeleton_tables(plane, seen, origins, window, bool(section.loose))
+    tables = by_name(table, lines, crossings, *flow, trajectory_table(model, paths), separatrices, cycles)
     cut_short("the separatrices and cycles")
-    options = {"x": names[0], "y": names[1], "x_range": window[0].tolist(), "y_range": window[1].tolist()}
-    options |= {"starts": list(starts), "t_end": t_end, "marks": list(map(float, marks))}
-    options |= {"nullclines": list(nullclines), "arrows": arrows}
-    details = {"summary": _summary(names, tables), "projected": bool(section.loose)}
+    options: PhaseOptions = {
+        "x": names[0], "y": names[1], "x_range": window[0].tolist(), "y_range": window[1].tolist(),
+        "starts": list(asked.starts), "t_end": asked.t_end, "marks": list(map(float, asked.marks)),
+        "nullclines": list(asked.nullclines), "arrows": asked.arrows,
+    }  # fmt: skip
+    details = PhaseDetails(summary=_summary(names, table, crossings, cycles), projected=bool(section.loose))
     return Outcome("phase", model, options, tables, steady.completeness, tuple(notes), details)
 
 
-def plane_axes(model: Model, x: str | None, y: str | None) -> tuple[int, int]:
+def variable_axes(model: Model, x: str | None, y: str | None) -> tuple[int, int]:
     """The variables named, or else the first that are not left out."""
     if len(model.variables) < 2:
         raise InputError("A phase plane needs two variables, and the model has one", "Use `simulate`", model.file)
@@ -126,22 +156,22 @@ def _start(model: Model, text: str) -> Floats:
     return state
 
 
-def _with_kinds(steady: Outcome) -> Table:
-    table, spectra = steady.tables["equilibria"], steady.tables["eigenvalues"]
+def _with_kinds(steady: EquilibriaOutcome) -> EquilibriumTable:
+    table, spectra = steady.table(EquilibriumTable), steady.table(EigenvalueTable)
     kinds = []
-    for row, identity in enumerate(table.own("id")):
-        spectrum = spectra.rows(spectra["id"] == identity)
-        shape = "focus" if len(spectrum) and spectrum["imag"][np.argmax(spectrum["real"])] else "node"
-        if table.own("stable")[row]:
+    for row, identity in enumerate(table.id):
+        spectrum = spectra.rows(spectra.id == identity)
+        shape = "focus" if len(spectrum) and spectrum.imag[np.argmax(spectrum.real)] else "node"
+        if table.stable[row]:
             kinds.append(f"stable {shape}")
-        elif table.own("n_unstable")[row]:
-            kinds.append("saddle" if (spectrum["real"] < 0).any() else f"unstable {shape}")
+        elif table.n_unstable[row]:
+            kinds.append("saddle" if (spectrum.real < 0).any() else f"unstable {shape}")
         else:
             kinds.append("centre" if shape == "focus" else "neutral")
-    return Table.of({}, table.columns, {"kind": np.array(kinds, dtype=str)})
+    return table.holding(Table.of({}, table.columns, EquilibriumTable.kind.written(kinds)).columns)
 
 
-def _completed(table: Table, section: Section) -> Table:
+def _completed(table: EquilibriumTable, section: Section) -> EquilibriumTable:
     """With the variables that follow from the two, and without the rows that put one of them out of its bounds."""
     model, pair = section.model, [section.model.variable_names[axis] for axis in section.axes]
     known, others = model.parameter_values, list(section.known)
@@ -154,18 +184,17 @@ def _completed(table: Table, section: Section) -> Table:
     slack = 1e-9 * np.abs(model.initial_state).max()
     user = {name: table[name] for name in pair} | dict(zip(others, np.clip(values, least, most).T, strict=True))
     ours = {header: cells for header, cells in table.columns.items() if header not in pair}
-    completed = Table.of(
-        {"id": ours.pop(table.header("id"))}, user, {name.rstrip("_"): cells for name, cells in ours.items()}
-    )
+    first = EquilibriumTable.id.written(ours.pop(EquilibriumTable.id.header_in(table)))
+    completed = table.holding(Table.of(first, user, {name.rstrip("_"): cells for name, cells in ours.items()}).columns)
     return completed.rows(((least - slack <= values) & (values <= most + slack)).all(axis=1))
 
 
-def _held(model: Model, table: Table) -> Floats:
+def _held(model: Model, table: EquilibriumTable) -> Floats:
     """The stable equilibrium with the most variables above zero, or failing that any; --init comes first."""
     held = model.initial_state
     if len(table):
         states = np.column_stack([table[name] for name in model.variable_names])
-        best = states[np.lexsort((np.count_nonzero(states, axis=1), table.own("stable")))[-1]]
+        best = states[np.lexsort((np.count_nonzero(states, axis=1), table.stable))[-1]]
         held = np.where([name in model.overrides.initial for name in model.variable_names], held, best)
     return held
 
@@ -209,17 +238,21 @@ def _window(names: list[str], ranges: Sequence[Any], choose: Callable[[], Floats
     return window, [f"The window was chosen: {chosen}. Change it with --x-range and --y-range."]
 
 
-def _summary(names: list[str], tables: Mapping[str, Table]) -> list[str]:
-    table, cycles, crossings = tables["equilibria"], tables["closed_orbits"], tables["intercepts"]
+def _summary(
+    names: list[str], table: EquilibriumTable, crossings: InterceptTable, cycles: ClosedOrbitTable
+) -> list[str]:
+    assert table.kind is not None
     sentences = [
         f"{kind.capitalize()} at {names[0]} = {x:.6g}, {names[1]} = {y:.6g}."
-        for kind, x, y in zip(table.own("kind").tolist(), table[names[0]], table[names[1]], strict=True)
+        for kind, x, y in zip(table.kind.tolist(), table[names[0]], table[names[1]], strict=True)
     ] or ["No equilibrium was found so far." if cut_short() else "There is no equilibrium."]
-    for number in np.unique(cycles.own("curve")):
-        cycle = cycles.rows(cycles.own("curve") == number)
-        kind, along = "A stable" if cycle.own("stable")[0] else "An unstable", cycle[names[0]]
+    for number in np.unique(cycles.curve):
+        cycle = cycles.rows(cycles.curve == number)
+        kind, along = "A stable" if cycle.stable[0] else "An unstable", cycle[names[0]]
         sentences.append(f"{kind} cycle, on which {names[0]} runs from {along.min():.3g} to {along.max():.3g}.")
-    for variable, axis, value, formula in zip(*crossings.columns.values(), strict=True):
+    for variable, axis, value, formula in zip(
+        crossings.variable, crossings.axis, crossings.value, crossings.formula, strict=True
+    ):
         sentences.append(
             f"The nullcline of {variable} meets the {axis} axis at {f'{formula} = ' if formula else ''}{value:.6g}."
         )

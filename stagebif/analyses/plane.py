@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import cast
 
 import numpy as np
 
-from stagebif.analyses.plane_tables import curve_ends, curve_table, number_curves, outline_table, point_table
+from stagebif.analyses.plane_tables import curve_ends, curve_table, number_curves, point_table, region_table, zone_table
 from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, total_notes
+from stagebif.analyses.work import Work, at_once
 from stagebif.branches.axis import chosen_axis
 from stagebif.errors import InputError
+from stagebif.model.invariance import require_invariant_species
 from stagebif.model.spec import Model
-from stagebif.outcome import Completeness, Outcome, Table
+from stagebif.outcome import Completeness, Outcome, PlaneOutcome
+from stagebif.outcome.declaration import by_name
+from stagebif.outcome.facts import HelpedShare, PlaneDetails, PlaneOptions, SpeciesPair, StableRegion
+from stagebif.outcome.schema import ZoneTable
 from stagebif.plane.cells import Polygon
 from stagebif.plane.curve import MOST_VARIABLES, Window
 from stagebif.plane.points import merged_points
 from stagebif.plane.regions import Regions, label_regions
 from stagebif.plane.tracing import Curves
-from stagebif.progress import Progress, cut_short, out_of_time, silent, stages
+from stagebif.progress import Progress, cut_short, out_of_time, stages
 from stagebif.steady.dependence import Pair, asked_pairs, lives_on, with_unasked
 from stagebif.steady.faces import Faces
 from stagebif.steady.stability import Stability
@@ -26,8 +32,7 @@ from stagebif.steady.stability import Stability
 _MANY_CURVES = 48  # beyond, cutting the plane along the curves of unstable equilibria too makes thousands of cells
 
 
-@np.errstate(all="ignore")
-def plane(
+def prepare(
     model: Model,
     x: str,
     y: str,
@@ -39,13 +44,26 @@ def plane(
     cycles: bool = False,
     facilitation: Sequence[str] = (),
     elasticities: bool = False,
-    progress: Progress = silent,
-) -> Outcome:
-    """Every fold, Hopf and invasion curve in the window, their special points, and the regions between them."""
+) -> Work[PlaneOutcome]:
     window = Window(chosen_axis(model, x, x_range, log_x), chosen_axis(model, y, y_range, log_y))
     asked = asked_pairs(model, facilitation)
     _check(model, window)
-    x, y = window.x.name, window.y.name
+    require_invariant_species(model, {axis.name: (axis.low, axis.high) for axis in (window.x, window.y)})
+    options: PlaneOptions = {
+        "x": window.x.name, "x_range": [window.x.low, window.x.high], "log_x": window.x.log,
+        "y": window.y.name, "y_range": [window.y.low, window.y.high], "log_y": window.y.log,
+        "cycles": cycles, "facilitation": list(facilitation), "elasticities": elasticities,
+    }  # fmt: skip
+    return partial(run, model, window, asked, options)
+
+
+plane = at_once(prepare)
+
+
+@np.errstate(all="ignore")
+def run(model: Model, window: Window, asked: list[Pair], options: PlaneOptions, progress: Progress) -> PlaneOutcome:
+    """Every fold, Hopf and invasion curve in the window, their special points, and the regions between them."""
+    cycles, elasticities = options["cycles"], options["elasticities"]
     stability = Stability(Faces(model, {axis.name: (axis.low, axis.high) for axis in (window.x, window.y)}), whole=True)
     steady, cycling = stages(progress, 1, 9 * cycles)
     curves = Curves(stability, window, steady)
@@ -64,31 +82,26 @@ def plane(
 
     numbered, points = number_curves(curves, outlines, shaded), merged_points(curves)
     ends, unfinished = curve_ends(numbered)
-    labels = [{"stable": "|".join(names)} for names, _ in regions]
-    tables = {
-        "curves": curve_table(curves, numbered),
-        "points": point_table(curves, points, numbered),
-        "regions": outline_table(window, "region", outlines, labels, ["stable"]),
-        **zone_tables,
-    }
-    areas = [{"region": i, "stable": list(names), "share": each.area} for i, (names, each) in enumerate(regions, 1)]
+    areas = [StableRegion(region=i, stable=list(names), share=each.area) for i, (names, each) in enumerate(regions, 1)]
     for area, outline in zip(areas, outlines, strict=True):
-        area |= {"unreachable": cut_off} if (cut_off := labelled.unreachable(outline)) else {}
-    details = {"ends": ends, "regions": areas, "facilitation": shares, "audit": {"points": labelled.probes}}
-    details["verifier"] = curves.verification.describe()
-    idle = sinks(stability.faces, len(curves.slices.track) > 0)
-    details |= {"sinks": idle} if idle else {}
+        if cut_off := labelled.unreachable(outline):
+            area["unreachable"] = cut_off
+    tables = by_name(
+        curve_table(curves, numbered),
+        point_table(curves, points, numbered),
+        region_table(window, outlines, areas),
+        *zone_tables,
+    )
+    audit, verifier = {"points": labelled.probes}, curves.verification.describe()
+    details = PlaneDetails(ends=ends, regions=areas, facilitation=shares, audit=audit, verifier=verifier)
+    if idle := sinks(stability.faces, len(curves.slices.track) > 0):
+        details["sinks"] = idle
     unfollowed, unstarted = curves.unfollowed()
     notes += [*sink_notes(idle), *unstarted, *curves.verification.notes()]
     notes += [UNREACHABLE] * any("unreachable" in area for area in areas)
     notes += [SLIDING] * bool(
         stability.faces.posed.added and curves.slices.special.spectra(curves.slices.track).sliding.any()
     )
-    options = {
-        "x": x, "x_range": [window.x.low, window.x.high], "log_x": window.x.log,
-        "y": y, "y_range": [window.y.low, window.y.high], "log_y": window.y.log,
-        "cycles": cycles, "facilitation": list(facilitation), "elasticities": elasticities,
-    }  # fmt: skip
     gaps = list(dict.fromkeys([*curves.gaps, *unfollowed, *unfinished, *labelled.gaps, *curves.verification.gaps()]))
     completeness: Completeness = "incomplete" if gaps else "searched"
     outcome = Outcome("diagram", model, options, tables, completeness, (*filter(None, notes), *gaps), details)
@@ -116,17 +129,13 @@ def _check(model: Model, window: Window) -> None:
 
 def _facilitation(
     model: Model, window: Window, labelled: Regions, pairs: list[Pair]
-) -> tuple[dict[str, Table], list[Polygon], list[dict[str, Any]]]:
+) -> tuple[list[ZoneTable], list[Polygon], list[HelpedShare]]:
     """The table and the polygons of the pairs that were asked for, and every pair's share of the window."""
-    polygons, facts, shares = [], [], []
+    shaded, shares = list[tuple[SpeciesPair, bool, Polygon]](), list[HelpedShare]()
     for index, pair in enumerate(pairs):
-        zones, names = labelled.zones(index), pair.describe(model)
+        zones, names = labelled.zones(index), cast(SpeciesPair, pair.describe(model))
         if zones or (pair.asked and labelled.cells):
             shares.append({**names, "share": sum(polygon.area for _, polygon in zones)})
-        for stable, polygon in zones if pair.asked else []:
-            polygons.append(polygon)
-            facts.append({**names, "stable": stable})
-    if not any(pair.asked for pair in pairs):
-        return {}, [], shares
-    table = outline_table(window, "zone", polygons, facts, ["species", "helper", "stable"])
-    return {"facilitation": table}, polygons, shares
+        shaded += [(names, stable, polygon) for stable, polygon in zones if pair.asked]
+    tables = [zone_table(window, shaded)] if any(pair.asked for pair in pairs) else []
+    return tables, [polygon for *_, polygon in shaded], shares

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import shapely
 
 from stagebif.analyses.state_columns import names_of, variable_columns
-from stagebif.arrays import Bools, Floats
+from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.diagram import END_WORDS
 from stagebif.numerics.marks import on_walls
 from stagebif.numerics.track import End, Track
-from stagebif.outcome import Table
+from stagebif.outcome.facts import CurveEnds, SpeciesPair, StableRegion
+from stagebif.outcome.schema import CurveTable, PointTable, RegionTable, ZoneTable
 from stagebif.plane.cells import Polygon
 from stagebif.plane.curve import PlaneCurve, Window
 from stagebif.plane.hopf import HopfCurve
@@ -71,7 +71,7 @@ def _oscillation(system: PlaneCurve, rows: Track) -> Floats:
     return np.full((2, len(rows)), np.nan)
 
 
-def curve_table(curves: Curves, numbered: list[Curve]) -> Table:
+def curve_table(curves: Curves, numbered: list[Curve]) -> CurveTable:
     faces = curves.stability.faces
     counts = [len(curve.rows) for curve in numbered]
     states = [curve.system.equilibria(curve.rows) for curve in numbered]
@@ -84,21 +84,19 @@ def curve_table(curves: Curves, numbered: list[Curve]) -> Table:
         else ""
         for curve in numbered
     ]
-    before = {
-        "curve": np.repeat(np.arange(1, len(numbered) + 1), counts),
-        "type": np.repeat(codes_of([curve.type for curve in numbered]), counts),
-    }
-    after = {
-        "community": faces.communities(faces.present(setting)),
-        "invader": np.repeat(np.array(invaders, str), counts),
-        "period": period,
-        "l1": l1,
-        "boundary": np.concatenate([np.zeros(0, bool), *(curve.boundary for curve in numbered)]),
-    }
-    return Table.of(before, _place_columns(faces, curves.window, u, setting), after)
+    return CurveTable(
+        curve=np.repeat(np.arange(1, len(numbered) + 1), counts),
+        type=np.repeat(codes_of([curve.type for curve in numbered]), counts),
+        user=_place_columns(faces, curves.window, u, setting),
+        community=faces.communities(faces.present(setting)),
+        invader=np.repeat(np.array(invaders, str), counts),
+        period=period,
+        l1=l1,
+        boundary=np.concatenate([np.zeros(0, bool), *(curve.boundary for curve in numbered)]),
+    )
 
 
-def point_table(curves: Curves, points: PlanePoints, numbered: list[Curve]) -> Table:
+def point_table(curves: Curves, points: PlanePoints, numbered: list[Curve]) -> PointTable:
     faces = curves.stability.faces
     numbers = {(curve.system, int(curve.rows.curve[0])): curve.number for curve in numbered}
     meeting, oscillation = [], np.full((2, len(points.mark)), np.nan)
@@ -108,21 +106,42 @@ def point_table(curves: Curves, points: PlanePoints, numbered: list[Curve]) -> T
         for system, row in rows:
             if isinstance(system, HopfCurve):
                 oscillation[:, index] = _oscillation(system, curves.tracks[system][[row]])[:, 0]
-    after = {
-        "community": faces.communities(faces.present(points.setting)),
-        "invader": names_of(faces, points.invaders),
-        "branches": np.array(meeting, str),
-        "period": oscillation[0],
-        "l1": oscillation[1],
-    }
-    before = {"id": np.arange(1, len(points.mark) + 1), "type": codes_of(points.mark)}
-    return Table.of(before, _place_columns(faces, curves.window, points.u, points.setting), after)
+    return PointTable(
+        id=np.arange(1, len(points.mark) + 1),
+        type=codes_of(points.mark),
+        user=_place_columns(faces, curves.window, points.u, points.setting),
+        community=faces.communities(faces.present(points.setting)),
+        invader=names_of(faces, points.invaders),
+        branches=meeting,
+        period=oscillation[0],
+        l1=oscillation[1],
+    )
 
 
-def outline_table(
-    window: Window, key: str, polygons: Sequence[Polygon], facts: Sequence[Mapping[str, Any]], names: Sequence[str]
-) -> Table:
-    """The corners of each polygon's outline and holes, with its number under `key` and its facts."""
+def region_table(
+    window: Window, polygons: Sequence[Polygon], regions: Sequence[StableRegion], cycles: bool = False
+) -> RegionTable:
+    owner, ring, corners = _corners(window, polygons)
+    stable = np.array(["|".join(region["stable"]) for region in regions], str)[owner]
+    cycling = np.array(["|".join(region["cycles"]) for region in regions], str)[owner] if cycles else None
+    return RegionTable(region=owner + 1, stable=stable, cycles=cycling, ring=ring, user=corners)
+
+
+def zone_table(window: Window, zones: Sequence[tuple[SpeciesPair, bool, Polygon]]) -> ZoneTable:
+    """Each zone is its species, whether the helped equilibrium is stable, and where."""
+    owner, ring, corners = _corners(window, [polygon for *_, polygon in zones])
+    return ZoneTable(
+        zone=owner + 1,
+        species=np.array([pair["species"] for pair, *_ in zones], str)[owner],
+        helper=np.array([pair["helper"] for pair, *_ in zones], str)[owner],
+        stable=np.array([stable for _, stable, _ in zones], bool)[owner],
+        ring=ring,
+        user=corners,
+    )
+
+
+def _corners(window: Window, polygons: Sequence[Polygon]) -> tuple[Ints, Ints, dict[str, Floats]]:
+    """The corners of each polygon's outline and holes: which polygon, which of its rings, and where."""
     rings = [
         (index, number, shapely.get_coordinates(ring)[:-1])
         for index, polygon in enumerate(polygons)
@@ -131,15 +150,10 @@ def outline_table(
     counts = [len(corners) for *_, corners in rings]
     owner, ring = (np.repeat(np.array([each[part] for each in rings], int), counts) for part in (0, 1))
     corners = window.at(np.vstack([np.empty((0, 2)), *(corners for *_, corners in rings)]))
-    before = {
-        key: owner + 1,
-        **{name: np.array([fact[name] for fact in facts] or [""])[owner] for name in names},
-        "ring": ring,
-    }
-    return Table.of(before, {window.x.name: corners[:, 0], window.y.name: corners[:, 1]}, {})
+    return owner, ring, {window.x.name: corners[:, 0], window.y.name: corners[:, 1]}
 
 
-def curve_ends(numbered: list[Curve]) -> tuple[list[dict[str, Any]], list[str]]:
+def curve_ends(numbered: list[Curve]) -> tuple[list[CurveEnds], list[str]]:
     """Why each curve ends; and a sentence for each that could not be finished."""
     ends, unfinished = [], []
     for curve in numbered:
@@ -151,5 +165,5 @@ def curve_ends(numbered: list[Curve]) -> tuple[list[dict[str, Any]], list[str]]:
             if end in (End.STALLED, End.TOO_LONG) and not (mark or at_frame):
                 where = curve.system.window.place(place)
                 unfinished.append(f"The {curve.type} curve {curve.number} stops at {where}: {reason}.")
-        ends.append({"curve": curve.number, "start": words[0], "end": words[1]})
+        ends.append(CurveEnds(curve=curve.number, start=words[0], end=words[1]))
     return ends, unfinished

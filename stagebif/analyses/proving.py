@@ -11,7 +11,8 @@ from stagebif.arrays import Floats
 from stagebif.branches.axis import Axis
 from stagebif.branches.finder import Branches
 from stagebif.numerics.track import End
-from stagebif.outcome import Completeness, Outcome
+from stagebif.outcome import Completeness, OutcomeT
+from stagebif.outcome.facts import SearchDetails
 from stagebif.progress import Progress, out_of_time
 from stagebif.proof.comparing import judge_branches, judge_equilibria, prove_branches, prove_equilibria
 from stagebif.proof.verdict import Proof
@@ -85,11 +86,12 @@ def _can_add(proof: Proof) -> bool:
     return len(proof.missed) > 0 and not proof.enclosure.overflowed and not out_of_time()
 
 
-def with_proof(outcome: Outcome, proof: Proof | None) -> Outcome:
+def with_proof(outcome: OutcomeT, proof: Proof | None) -> OutcomeT:
     """The outcome with the proof's level, words and details. A result with a gap of its own stays incomplete."""
     if proof is None:
         return outcome
-    proof = replace(proof, mended=outcome.details["verifier"]["mended"] + outcome.details["verifier"]["left_out"])
+    before: SearchDetails = outcome.details
+    proof = replace(proof, mended=before["verifier"]["mended"] + before["verifier"]["left_out"])
     level: Completeness = "incomplete" if outcome.completeness == "incomplete" or len(proof.missed) else proof.level
-    notes, details = (*outcome.notes, *proof.sentences()), {**outcome.details, "proof": proof.describe()}
-    return replace(outcome, completeness=level, notes=notes, details=details)
+    details: SearchDetails = {**before, "proof": proof.describe()}
+    return replace(outcome, completeness=level, notes=(*outcome.notes, *proof.sentences()), details=details)

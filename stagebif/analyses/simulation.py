@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from stagebif.analyses.work import Work, at_once
 from stagebif.arrays import Floats
 from stagebif.dynamics.events import adds_to
 from stagebif.dynamics.experiment import Record, conduct
@@ -24,8 +26,11 @@ from stagebif.model.initial_parameters import has_initial_parameter
 from stagebif.model.loading import with_own_values
 from stagebif.model.spec import Event, Model, Species
 from stagebif.model.timeless import depends_on_time, without_idle_time
-from stagebif.outcome import Outcome, Table
-from stagebif.progress import Progress, cut_short, part_of, silent
+from stagebif.outcome import Outcome, SimulationOutcome
+from stagebif.outcome.declaration import by_name
+from stagebif.outcome.facts import EarlyStop, FiredEvent, SimulationDetails, SimulationOptions
+from stagebif.outcome.schema import EquilibriumTable, InvasionTable, TrajectoryTable
+from stagebif.progress import Progress, cut_short, part_of
 
 _NOISY = 1e-10  # the tolerance of a step under noise, where each draw restarts the integrator and wipes out old errors
 _BURN_IN, _BATCHES = 0.2, 20  # the share of a run left out of an invasion rate, and the parts that the rest is cut into
@@ -35,7 +40,17 @@ _EVENTS_LISTED = 1000
 _PAST_BOUND = 1e-8  # of a variable's size: less is rounding
 
 
-def simulation(
+class _Protocol(NamedTuple):
+    """What is done to the model as it runs."""
+
+    happenings: tuple[Event, ...]
+    """The file's events, then the typed ones."""
+    schedules: Mapping[Event, Schedule]
+    noises: list[Noise]
+    invaders: list[Species]
+
+
+def prepare(
     model: Model,
     *,
     t_end: float | None = None,
@@ -46,54 +61,73 @@ def simulation(
     seed: int = 0,
     replicates: int = 1,
     invaders: Sequence[str] = (),
-    progress: Progress = silent,
-) -> Outcome:
-    """Integrate the model from t = 0. docs/simulation.md gives the forms of `events` and `noise`."""
+) -> Work[SimulationOutcome]:
+    """docs/simulation.md gives the forms of `events` and `noise`."""
     model = with_own_values(model, [*model.events, *read_events(model, events)])
     happenings = (*model.events, *_typed_events(model, events))
-    eventful = replace(model, events=happenings)
     schedules = {event: schedule for event in happenings if (schedule := schedule_of(event, model))}
     noises = [each for text in noise for each in read_noise(model, text)]
     check_times(t_end, at, "--at")
     _check_noise(model, noises, seed, replicates)
+    if t_end is not None:
+        _check_size(model, t_end, noises, replicates)
+    if start_at is not None:
+        _species_in(model, start_at)
+    options: SimulationOptions = {
+        "t_end": math.nan if t_end is None else float(t_end), "at": list(map(float, at)), "start_at": start_at,
+        "events": list(events), "noise": list(noise), "seed": seed, "replicates": replicates,
+        "invaders": list(invaders),
+    }  # fmt: skip
+    protocol = _Protocol(happenings, schedules, noises, _named_invaders(model, invaders, happenings))
+    return partial(run, model, protocol, options)
+
+
+simulation = at_once(prepare)
+
+
+def run(model: Model, protocol: _Protocol, options: SimulationOptions, progress: Progress) -> SimulationOutcome:
+    """Integrate the model from t = 0. Where `t_end` is NaN, an end is chosen."""
+    happenings, schedules, noises, rare = protocol
+    t_end, at, start_at, replicates = options["t_end"], options["at"], options["start_at"], options["replicates"]
+    eventful = replace(model, events=happenings)
     start, notes = (model.initial_state, []) if start_at is None else _equilibrium_start(model, start_at)
-    rare = _invaders(model, start, invaders, happenings, unasked=bool(noises))
+    if noises and not rare:
+        rare = _absent_throughout(model, start, happenings)
     start[[stage for species in rare for stage in species.stages]] = 0
-    if t_end is None:
+    if math.isnan(t_end):
         t_end, reason = default_end(eventful, start, noises)
         t_end, reason = max((t_end, reason), (max(at, default=0), "the last time asked for"))
         if not cut_short("the choice of an end time, which --t-end saves"):
             notes.append(f"Simulated to t = {t_end:g}, {reason}. Choose another end with --t-end.")
-    _check_size(model, t_end, noises, replicates)
+        _check_size(model, t_end, noises, replicates)
 
     flow = Flow(eventful, _NOISY if noises else TIGHT, rare)
     batches = _batches(t_end, [*schedules.values()]) if rare else np.empty(0)
     records = []
     for number in range(replicates):
-        run = Run(flow, start, float(t_end), progress=part_of(progress, number / replicates, 1 / replicates))
-        records.append(conduct(run, happenings, noises, [*map(float, at), *batches], (seed, number)))
-        notes += [f"Replicate {number + 1}: {note}" if replicates > 1 else note for note in _remarks(run, records[-1])]
+        going = Run(flow, start, float(t_end), progress=part_of(progress, number / replicates, 1 / replicates))
+        records.append(conduct(going, happenings, noises, [*at, *batches], (options["seed"], number)))
+        notes += [
+            f"Replicate {number + 1}: {note}" if replicates > 1 else note for note in _remarks(going, records[-1])
+        ]
         which = f"replicate {number + 1} of {replicates}" if replicates > 1 else "the run"
-        if cut_short(f"{which} beyond t = {run.t:.7g}" + ", and those after it" * (number + 1 < replicates)):
+        if cut_short(f"{which} beyond t = {going.t:.7g}" + ", and those after it" * (number + 1 < replicates)):
             break
     notes += [f"The event '{e.text}' is due after the end." for e, when in schedules.items() if when.first > t_end]
     notes += [] if cut_short() else _never_fired(happenings, records)
 
     changed = {model.parameter_index(each.target) for e in happenings for each in e.changes if not each.columns}
     changed |= {each.parameter for each in noises}
-    tables = {"trajectory": _trajectory(model, records, sorted(changed), numbered=bool(noises))}
+    tables = by_name(_trajectory(model, records, sorted(changed), numbered=bool(noises)))
     summary = [_survivors(model, records[0].path)] if model.species and replicates == 1 else []
     if rare:
-        tables["invasion"] = _invasion(flow, [record for record in records if not record.path.stop], batches)
-        summary += _verdicts(tables["invasion"])
+        invasion = _invasion(flow, [record for record in records if not record.path.stop], batches)
+        tables |= by_name(invasion)
+        summary += _verdicts(invasion)
     stop = next((record.path.stop for record in records if record.path.stop), None)
-    options = {"t_end": float(t_end), "at": list(map(float, at)), "start_at": start_at, "events": list(events)}
-    options |= {"noise": list(noise), "seed": seed, "replicates": replicates, "invaders": list(invaders)}
-    details = {
-        "events": _listed(records[0]),
-        "stopped": stop and {"t": stop.t, "reason": stop.reason},
-        "summary": summary,
-    }
+    options = {**options, "t_end": float(t_end)}
+    stopped = EarlyStop(t=stop.t, reason=stop.reason) if stop else None
+    details = SimulationDetails(events=_listed(records[0]), stopped=stopped, summary=summary)
     return Outcome("simulate", model, options, tables, "incomplete" if stop else "searched", tuple(notes), details)
 
 
@@ -124,7 +158,7 @@ def _check_size(model: Model, t_end: float, noises: Sequence[Noise], replicates:
         raise InputError(f"{replicates} replicates of {rows:,.0f} rows would not fit in memory", "Ask for fewer")
 
 
-def species_in(model: Model, community: str) -> list[bool]:
+def _species_in(model: Model, community: str) -> list[bool]:
     """Which species a name such as `C+P` or `none` holds."""
     names = [name.strip() for name in community.split("+")]
     chosen = {model.species_index(name) for name in names if name not in ("", "none")}
@@ -135,19 +169,19 @@ def _equilibrium_start(model: Model, community: str) -> tuple[Floats, list[str]]
     from stagebif.analyses.equilibria import equilibria
     from stagebif.analyses.freezing import frozen
 
-    present = species_in(model, community)
+    present = _species_in(model, community)
     at_start = frozen(replace(model, events=()), 0.0)[0]
-    table, wanted = equilibria(at_start).tables["equilibria"], model.community(present)
-    if not len(rows := np.flatnonzero(table.own("community") == wanted)):
+    table, wanted = equilibria(at_start).table(EquilibriumTable), model.community(present)
+    if not len(rows := np.flatnonzero(table.community == wanted)):
         if cut_short():
             raise InputError(
                 f"The time ran out before an equilibrium of {wanted or 'the model'} was found to start at",
                 "Raise --max-seconds",
             )
-        remedy = suggest("", dict.fromkeys(table.own("community").tolist()))
+        remedy = suggest("", dict.fromkeys(table.community.tolist()))
         raise InputError(f"The community {wanted or 'none'} has no equilibrium at these parameter values", remedy)
     states, start = np.column_stack([table[name] for name in model.variable_names]), model.initial_state
-    stable = rows[table.own("stable_within")[rows]]
+    stable = rows[table.stable_within[rows]]
     candidates, notes = stable if len(stable) else rows, []
     distances = np.abs(states[candidates] - start) / (np.abs(states[candidates]) + np.abs(start) + math.ulp(0))
     state = states[candidates[np.argmin(distances.sum(axis=1))]]
@@ -174,21 +208,22 @@ def _equilibrium_start(model: Model, community: str) -> tuple[Floats, list[str]]
     return state, notes
 
 
-def _invaders(
-    model: Model, start: Floats, named: Sequence[str], events: Sequence[Event], unasked: bool
-) -> list[Species]:
-    """Those named; or, if wanted `unasked`, each species that is absent throughout."""
-    changes = [change for event in events for change in event.changes]
-    introduced = [species for species in model.species if any(adds_to(species, each, model) for each in changes)]
+def _is_introduced(model: Model, species: Species, events: Sequence[Event]) -> bool:
+    return any(adds_to(species, change, model) for event in events for change in event.changes)
+
+
+def _named_invaders(model: Model, named: Sequence[str], events: Sequence[Event]) -> list[Species]:
     invaders = [model.species[index] for index in sorted({model.species_index(name) for name in named})]
     for species in invaders:
-        if species in introduced:
+        if _is_introduced(model, species, events):
             cause = f"An event adds {species.name}, which must stay absent for its invasion rate to be measured"
             raise InputError(cause, "Leave out the event or the --invader")
-    if invaders or not unasked:
-        return invaders
+    return invaders
+
+
+def _absent_throughout(model: Model, start: Floats, events: Sequence[Event]) -> list[Species]:
     absent = [each for each in model.species if not (each.excluded or start[list(each.stages)].any())]
-    return [species for species in absent if species not in introduced]
+    return [species for species in absent if not _is_introduced(model, species, events)]
 
 
 def _batches(end: float, schedules: Sequence[Schedule]) -> Floats:
@@ -229,7 +264,7 @@ def _remarks(run: Run, record: Record) -> list[str]:
     return notes
 
 
-def _trajectory(model: Model, records: Sequence[Record], changed: Sequence[int], numbered: bool) -> Table:
+def _trajectory(model: Model, records: Sequence[Record], changed: Sequence[int], numbered: bool) -> TrajectoryTable:
     values = np.concatenate([record.path.values for record in records])
     columns = {}
     for variable, column in zip(model.variables, values.T, strict=False):
@@ -238,10 +273,10 @@ def _trajectory(model: Model, records: Sequence[Record], changed: Sequence[int],
     columns |= {model.parameter_names[i]: np.concatenate([record.values[:, i] for record in records]) for i in changed}
     numbers = np.repeat(np.arange(len(records)) + 1, [len(record.path.t) for record in records])
     times = np.concatenate([record.path.t for record in records])
-    return Table.of({"replicate": numbers, "t": times} if numbered else {"t": times}, columns, {})
+    return TrajectoryTable(replicate=numbers if numbered else None, t=times, user=columns)
 
 
-def _invasion(flow: Flow, records: Sequence[Record], batches: Floats) -> Table:
+def _invasion(flow: Flow, records: Sequence[Record], batches: Floats) -> InvasionTable:
     """The mean slope of each invader's log total, with a standard error from replicates or else from batch means."""
     rates, errors = [], []
     for columns in flow.invader_columns:
@@ -250,14 +285,19 @@ def _invasion(flow: Flow, records: Sequence[Record], batches: Floats) -> Table:
         samples = slopes.mean(axis=1) if len(records) >= _ENOUGH_REPLICATES else slopes.ravel()
         rates.append(samples.mean())
         errors.append(samples.std(ddof=1) / math.sqrt(len(samples)))
-    same = {"replicates": len(records), "from": batches[0], "to": batches[-1]}
-    own = {"species": [species.name for species in flow.invaders], "rate": rates, "standard_error": errors}
-    return Table.of(own | {name: [value] * len(rates) for name, value in same.items()}, {}, {})
+    return InvasionTable(
+        species=[species.name for species in flow.invaders],
+        rate=rates,
+        standard_error=errors,
+        replicates=np.full(len(rates), len(records)),
+        from_=np.full(len(rates), batches[0]),
+        to=np.full(len(rates), batches[-1]),
+    )
 
 
-def _listed(record: Record) -> list[dict[str, Any]]:
+def _listed(record: Record) -> list[FiredEvent]:
     counts = Counter(firing.event for firing in record.firings)
-    listed = []
+    listed: list[FiredEvent] = []
     for firing in record.firings[:_EVENTS_LISTED]:
         event = firing.event
         repeated = bool(event.timing.period) if event.timing else counts[event] > 1
@@ -275,9 +315,9 @@ def _survivors(model: Model, path: Path) -> str:
     return f"Present at t = {path.t[-1]:g}: {model.community(present)}.{''.join(rare)}"
 
 
-def _verdicts(invasion: Table) -> list[str]:
+def _verdicts(invasion: InvasionTable) -> list[str]:
     sentences = []
-    for name, rate, error in zip(invasion["species"], invasion["rate"], invasion["standard_error"], strict=True):
+    for name, rate, error in zip(invasion.species, invasion.rate, invasion.standard_error, strict=True):
         verdict = "may or may not invade" if abs(rate) <= 2 * error else "can invade" if rate > 0 else "cannot invade"
         if not math.isnan(rate):
             sentences.append(f"{name} {verdict}: when rare it grows at {rate:.4g} (standard error {error:.2g}).")

@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
+from numpy.typing import NDArray
 
-from stagebif.arrays import Bools, Floats
+from stagebif.arrays import Bools, Floats, Ints
 from stagebif.steady.faces import Faces
 from stagebif.steady.spectra import Spectra
+
+
+class StabilityColumns(TypedDict):
+    community: NDArray[Any]
+    stable: Bools
+    stable_within: Bools
+    n_unstable: Ints
+    neutral: Bools
+    invasion: dict[str, Floats]
 
 
 def variable_columns(faces: Faces, u: Floats) -> dict[str, Floats]:
@@ -21,7 +31,7 @@ def names_of(faces: Faces, chosen: Bools) -> Floats:
     return np.array(["|".join(names[row]) for row in faces.declared(chosen)], str)
 
 
-def stability_columns(faces: Faces, setting: Floats, spectra: Spectra) -> dict[str, Any]:
+def stability_columns(faces: Faces, setting: Floats, spectra: Spectra) -> StabilityColumns:
     species = faces.written.species
     spectra = spectra.declared(len(species))
     return {
@@ -30,5 +40,5 @@ def stability_columns(faces: Faces, setting: Floats, spectra: Spectra) -> dict[s
         "stable_within": spectra.stable_within,
         "n_unstable": spectra.n_unstable,
         "neutral": spectra.neutral,
-        **{f"invasion_{each.name}": spectra.invasion[:, s] for s, each in enumerate(species)},
+        "invasion": {each.name: spectra.invasion[:, s] for s, each in enumerate(species)},
     }

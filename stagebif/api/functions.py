@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from stagebif.analyses.catalogue import resolve
+from stagebif.analyses.preparation import prepare
 from stagebif.api.model import Model, load_model
 from stagebif.api.result import Result
 from stagebif.errors import InputError
@@ -14,12 +15,6 @@ from stagebif.progress import Progress, silent
 
 Source: TypeAlias = Model | str | Path
 Range: TypeAlias = tuple[float, float]
-
-
-def analyse(command: str, model: Source, options: Mapping[str, Any], progress: Progress = silent) -> Result:
-    """What every function below does, and every command."""
-    analysis, checked = resolve(command, options)
-    return Result(analysis.run(as_model(model)._spec, checked, progress))
 
 
 def as_model(model: Source) -> Model:
@@ -33,7 +28,8 @@ def as_model(model: Source) -> Model:
 def _call(command: str, arguments: Mapping[str, Any]) -> Result:
     options = dict(arguments)
     model, progress = options.pop("model"), options.pop("progress")
-    return analyse(command, model, options, progress)
+    analysis, checked = resolve(command, options)
+    return Result(prepare(analysis, as_model(model)._spec, checked).run(progress))
 
 
 def simulate(

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
+from stagebif.analyses.adaptation import as_analysed
 from stagebif.analyses.catalogue import ANALYSES, FORMATS, PICTURE_OPTIONS, preparation_names
 from stagebif.analyses.options import read_options
-from stagebif.analyses.preparation import as_analysed
 from stagebif.api.model import Model
 from stagebif.errors import InputError, suggest
 from stagebif.outcome import Completeness, Outcome

@@ -53,7 +53,6 @@ def _start(command: str, /, no_plot: bool, jobs: int | None, **given: Any) -> No
 
 def _run(job: _Job, screen: Screen, process: Process, order: Order) -> None:
     from stagebif.analyses.preparation import prepare
-    from stagebif.api.functions import analyse
     from stagebif.api.model import load_model
     from stagebif.model.loading import parse_in
     from stagebif.report.painter import checked_options
@@ -64,14 +63,14 @@ def _run(job: _Job, screen: Screen, process: Process, order: Order) -> None:
     model = load_model(job.source, **job.overrides)
     screen.show([heading(model._spec)])
     screen.warn_if_quiet(model._spec.warnings)
+    ready = prepare(job.analysis, model._spec, job.options)
     if job.picture or "html" in job.formats:
-        ready = prepare(job.analysis, model._spec, job.options).model
-        checked_options(ready, job.picture, job.formats)
+        checked_options(ready.model, job.picture, job.formats)
         for expression in job.picture.get("show", ()):
-            parse_in(ready, expression, time=job.analysis.command == "simulate")
+            parse_in(ready.model, expression, time=job.analysis.in_time)
     folder = _checked_folder(job, model._spec)
     with screen.progress() as progress:
-        outcome = analyse(job.analysis.command, model, job.options, process.watching(progress))._outcome
+        outcome = ready.run(process.watching(progress))
     process.stop_if_asked()
     screen.show(summary(outcome))
     screen.warn_if_quiet(outcome.notes if outcome.completeness == "incomplete" else ())

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from stagebif.analyses.adaptation import as_analysed
 from stagebif.analyses.catalogue import FORMATS
-from stagebif.analyses.preparation import as_analysed
 from stagebif.errors import InputError
 from stagebif.model.loading import read_model
 from stagebif.model.spec import Overrides

@@ -153,10 +153,10 @@ def _axes(run: Run, show: Sequence[str]) -> tuple[str, str]:
     if run.sweep:
         return ("" if run.sweep.design.changes else run.sweep.design.names[0]), up
     if run.command == "phase":
-        from stagebif.analyses.phase import plane_axes
+        from stagebif.analyses.phase import variable_axes
 
         with blaming(run.place, [run.place]):
-            x, y = plane_axes(run.model, options.get("x"), options.get("y"))
+            x, y = variable_axes(run.model, options.get("x"), options.get("y"))
         return variables[x], variables[y]
     if run.command == "diagram":
         return options["x"], options["y"]

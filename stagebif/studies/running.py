@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from stagebif.analyses.catalogue import ANALYSES
+from stagebif.analyses.preparation import prepare
 from stagebif.model.loading import read_model
 from stagebif.model.spec import Overrides
 from stagebif.outcome import Outcome
@@ -88,16 +89,16 @@ class _Board:
 
 
 def _side_by_side(runs: Sequence[Run], jobs: int | None, board: _Board, finish: Callable[[Run, Outcome], None]) -> None:
-    slow = sum(run.command in ("diagram", "continue", "assembly") for run in runs)  # others end before a worker starts
+    slow = sum(run.analysis.cost > 0 for run in runs)
     with workers(max(1, slow if len(runs) < 8 else len(runs)), jobs, preload="stagebif.analyses.continuation") as pool:
         if pool.room() == 1:
             for run in runs:
                 with blaming(run.place, [run.place]):
-                    outcome = run.analysis.run(run.model, run.options, partial(board.note, run.name))
+                    outcome = prepare(run.analysis, run.model, run.options).run(partial(board.note, run.name))
                 finish(run, outcome)
             return
         under_way = {}
-        for run in sorted(runs, key=lambda run: run.command != "diagram"):
+        for run in sorted(runs, key=lambda run: -run.analysis.cost):
             order = (run.model.text, run.model.file, run.model.overrides, run.command, run.options)
             under_way[pool.submit(_analysed, *order, progress=partial(board.note, run.name))] = run
         while under_way:
@@ -115,7 +116,7 @@ def _analysed(
     text: str, file: str, overrides: Overrides, command: str, options: Mapping[str, Any], progress: Progress
 ) -> dict[str, Any]:
     """A model travels as its text, since its trees can be too deep to pickle."""
-    outcome = ANALYSES[command].run(read_model(text, file, overrides), options, progress)
+    outcome = prepare(ANALYSES[command], read_model(text, file, overrides), options).run(progress)
     return {name: value for name, value in vars(outcome).items() if name != "model"}
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 from stagebif.analyses.catalogue import ANALYSES, FORMATS, MODEL_OPTIONS, PICTURE_OPTIONS, Analysis, resolve
 from stagebif.analyses.preparation import prepare
-from stagebif.analyses.rehearsal import rehearse
 from stagebif.errors import InputError, suggest
 from stagebif.model.document import Node, shortened
 from stagebif.model.loading import load_model, with_overrides
@@ -40,13 +39,6 @@ class Run:
     @property
     def command(self) -> str:
         return "sweep" if self.sweep else self.analysis.command
-
-    def rehearse(self) -> None:
-        with blaming(self.place, [self.place]):
-            if self.sweep:
-                self.sweep.rehearse()
-            else:
-                rehearse(self.analysis, self.model, self.options)
 
 
 @dataclass
@@ -126,9 +118,11 @@ def _read_run(name: str, node: Node, models: Models) -> Run:
         plan = plan_sweep(model, *_swept(found, node), given, picture.get("show", ())) if command == "sweep" else None
         analysis, checked = (plan.analysis, plan.job.options) if plan else resolve(command, given)
         if plan:
+            plan.check()
             model = plan.model
         else:
-            model, checked, _ = prepare(analysis, model, checked)
+            ready = prepare(analysis, model, checked)
+            model, checked = ready.model, ready.options
         if picture or formats:
             checked_options(model, picture, formats)
     return Run(name, prose(found.get("label")) or name, model, analysis, checked, plan, picture, formats, node)

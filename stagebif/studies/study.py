@@ -61,8 +61,6 @@ def load_study(source: str | Path, changes: Mapping[str, Any] | None = None) -> 
             "The study has no runs", "Add `runs:` with a line such as `one: {command: continue, param: K}`"
         )
     runs = read_runs(found["runs"], Models(found, changes or {}))
-    for run in runs.values():
-        run.rehearse()
     measures = read_measures(found["measures"], runs) if "measures" in found else {}
     panels = read_panels(found.get("panels"), runs, list(measures))
     layout = read_layout(found.get("layout"), panels)

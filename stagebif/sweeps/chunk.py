@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from stagebif.analyses.catalogue import ANALYSES
+from stagebif.analyses.preparation import prepare
 from stagebif.errors import InputError
 from stagebif.model.loading import with_overrides
 from stagebif.model.spec import Model
@@ -15,7 +16,6 @@ from stagebif.model.timeless import depends_on_time
 from stagebif.outcome import Outcome
 from stagebif.progress import Progress, part_of, silent
 
-_SETS_AT_ONCE = {"continue": 128, "equilibria": 64, "simulate": 8}
 _SLOW_OPTIONS = ("cycles", "prove", "orbit_diagram", "noise")
 _SHARED_OPTIONS = ("param", "range", "log", "method", "facilitation")
 _LARGE_MODEL = 40  # variables
@@ -72,7 +72,7 @@ def _run_one(
     model: Model, command: str, options: Mapping[str, Any], values: Mapping[str, float], progress: Progress
 ) -> Outcome | Failure:
     try:
-        return ANALYSES[command].run(with_overrides(model, parameters=values), options, progress)
+        return prepare(ANALYSES[command], with_overrides(model, parameters=values), options).run(progress)
     except InputError as fault:
         return Failure(str(InputError(fault.cause, fault.remedy)))
     except Exception as fault:  # it goes into the set's row, and the other sets go on
@@ -83,4 +83,4 @@ def chunk_size(model: Model, command: str, options: Mapping[str, Any], count: in
     """A second or so of work. It depends on neither clocks nor workers, so that the files do not either."""
     if len(model.variables) > _LARGE_MODEL or any(options.get(name) for name in _SLOW_OPTIONS):
         return 1
-    return max(1, min(_SETS_AT_ONCE.get(command, 1), -(-count // _FEWEST_CHUNKS)))
+    return max(1, min(ANALYSES[command].sets_at_once, -(-count // _FEWEST_CHUNKS)))

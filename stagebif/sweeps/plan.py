@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from stagebif.analyses.catalogue import SHARED_OPTIONS, Analysis, preparation_names, resolve
+from stagebif.analyses.adaptation import with_axes
+from stagebif.analyses.catalogue import ANALYSES, SHARED_OPTIONS, Analysis, preparation_names, resolve
 from stagebif.analyses.options import read_options
-from stagebif.analyses.preparation import with_axes
-from stagebif.analyses.rehearsal import rehearse
+from stagebif.analyses.preparation import prepare
 from stagebif.errors import InputError, suggest
 from stagebif.model.loading import with_overrides
 from stagebif.model.spec import Model
@@ -21,7 +21,7 @@ from stagebif.sweeps.findings import table_names
 from stagebif.sweeps.options import SWEEP_OPTIONS
 from stagebif.sweeps.stacking import Job
 
-_REHEARSED = 5  # sets, spread over the design
+_CHECKED = 5  # sets, spread over the design
 
 
 @dataclass(frozen=True)
@@ -49,19 +49,19 @@ class Plan:
         options = self.job.options
         return [*kind, *named, self.analysis.command, *self.analysis.axes(options), *preparation_names(options)]
 
-    def rehearse(self) -> None:
+    def check(self) -> None:
         """Refuse options that no set could take. A fault of some sets only is left for their rows."""
         count, faults = len(self.design), []
-        sets = self.design.table(np.unique(np.linspace(0, count - 1, _REHEARSED).astype(int)).tolist())
+        sets = self.design.table(np.unique(np.linspace(0, count - 1, _CHECKED).astype(int)).tolist())
         for row in range(len(sets)):
             try:
                 model = with_overrides(self.model, parameters={name: sets[name][row] for name in self.job.varied})
-                return rehearse(self.analysis, model, self.job.options)
+                prepare(self.analysis, model, self.job.options)
+                return
             except InputError as fault:
                 faults.append(fault)
         if len(sets) == count or len(set(map(str, faults))) == 1:
             raise faults[0]
-        return None
 
 
 def plan_sweep(
@@ -70,7 +70,7 @@ def plan_sweep(
     """`options` are the analysis's and `sweep` are `SWEEP_OPTIONS`, both as `read_options` takes them."""
     asked = read_options(SWEEP_OPTIONS, sweep)
     handed_on = {option.name: asked.pop(option.name) for option in SHARED_OPTIONS if option.name in asked}
-    if command == "simulate" and "freeze_time" in handed_on:
+    if command in ANALYSES and ANALYSES[command].in_time and "freeze_time" in handed_on:
         raise InputError("A simulation cannot hold time still", "Leave out --freeze-time")
     analysis, checked = resolve(command, handed_on | {key: each for key, each in options.items() if each is not None})
     model, checked = with_axes(analysis, model, checked)

@@ -43,7 +43,7 @@ def run_sweep(
         size = chunk_size(plan.model, plan.job.command, plan.job.options, len(plan.design))
         chunks = deque(journal.missing(len(plan.design), size))
         with workers(len(chunks), jobs, plan.asked.get("scheduler"), work.__module__) as pool:
-            plan.rehearse()
+            plan.check()
             _work_through(plan, chunks, pool, journal, progress)
         progress("Writing the tables", 1)
         outcome = digest(plan, journal)

@@ -6,14 +6,16 @@ import pytest
 
 from stagebif.analyses.catalogue import ANALYSES, MODEL_OPTIONS, PICTURE_OPTIONS, SHARED_OPTIONS, resolve
 from stagebif.analyses.options import read_options
+from stagebif.analyses.preparation import prepare
 from stagebif.errors import InputError
+from stagebif.model.batched import Batched
+from stagebif.model.loading import model_from_dict
 from stagebif.report.pictures import PictureOptions
 
 
 @pytest.mark.parametrize("analysis", ANALYSES.values(), ids=ANALYSES)
 def test_each_option_is_a_keyword_of_its_function(analysis):
-    module, name = analysis.function.split(".")
-    function = getattr(import_module(f"stagebif.analyses.{module}"), name)
+    function = import_module(f"stagebif.analyses.{analysis.module}").prepare
     own = {option.name for option in analysis.options if option not in SHARED_OPTIONS}
     assert own <= inspect.signature(function).parameters.keys()
 
@@ -63,3 +65,31 @@ def test_a_diagram_with_x_alone_is_a_continuation():
 def test_faulty_options_are_refused_by_their_flag(command, given, words):
     with pytest.raises(InputError, match=words):
         resolve(command, given)
+
+
+@pytest.mark.parametrize(
+    ("command", "sound", "faulty", "words"),
+    [
+        ("simulate", {"start_at": "Prey"}, {"start_at": "Pray"}, "Did you mean 'Prey'"),
+        ("simulate", {}, {"invaders": "Prey", "events": "1: R=1"}, "must stay absent"),
+        ("continue", {"param": "K"}, {"cycles": True, "orbits": 99}, "outside the range"),
+        ("continue", {"param": "K"}, {"param": "influx", "range": (0, 1)}, "once influx varies"),
+        ("diagram", {"x": "K", "y": "d"}, {"y": "K"}, "Both axes"),
+        ("diagram", {"x": "K", "y": "d"}, {"y": "influx", "y_range": (0, 1)}, "once K or influx varies"),
+        ("phase", {}, {"starts": "R=-1"}, "outside its bounds"),
+    ],
+)
+def test_preparing_refuses_faults_and_does_no_work(command, sound, faulty, words, monkeypatch):
+    model = model_from_dict(
+        {
+            "variables": {"R": 1, "C": 1},
+            "parameters": {"K": 2, "d": 0.5, "influx": 0},
+            "equations": {"R": "R*(1 - R/K - C) + influx", "C": "C*(R - d)"},
+            "species": {"Prey": ["R"], "Predator": ["C"]},
+        }
+    )
+    monkeypatch.setattr(Batched, "__init__", lambda *_, **__: pytest.fail("Something was compiled"))
+    analysis, options = resolve(command, sound)
+    assert prepare(analysis, model, options).options == options
+    with pytest.raises(InputError, match=words):
+        prepare(analysis, model, resolve(command, sound | faulty)[1])

@@ -144,7 +144,7 @@ def test_bad_input_gets_one_line_and_writes_nothing(stagebif, line, words):
 
 
 def test_a_folder_is_refused_before_the_work_starts(stagebif, monkeypatch):
-    monkeypatch.setattr("stagebif.analyses.equilibria.equilibria", pytest.fail)
+    monkeypatch.setattr("stagebif.analyses.equilibria.run", pytest.fail)
     Path("equilibria.csv").write_text("my field data")
     assert "did not write" in stagebif("equilibria prey.yaml --out .", status=2).stderr
 
@@ -153,10 +153,10 @@ def test_a_folder_is_refused_before_the_work_starts(stagebif, monkeypatch):
     ("fault", "status", "words"), [(KeyboardInterrupt, 130, "Stopped"), (MemoryError, 1, "memory")]
 )
 def test_other_ends_have_their_own_status(stagebif, monkeypatch, fault, status, words):
-    def fail(model, progress):
+    def fail(*arguments):
         raise fault
 
-    monkeypatch.setattr("stagebif.analyses.equilibria.equilibria", fail)
+    monkeypatch.setattr("stagebif.analyses.equilibria.run", fail)
     assert words in stagebif("equilibria prey.yaml", status=status).stderr
 
 

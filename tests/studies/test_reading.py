@@ -10,7 +10,6 @@ import stagebif
 from stagebif.analyses.catalogue import ANALYSES
 from stagebif.errors import InputError
 from stagebif.model.bundled import bundled_files
-from stagebif.studies.runs import Run
 from stagebif.studies.study import load_study
 
 CLEAN = """\
@@ -116,8 +115,7 @@ def test_a_model_is_looked_for_beside_the_study():
     assert load_study("in/s.yaml").runs["line"].model.parameters[2].value == 2
 
 
-def test_every_bundled_study_reads_and_fits_the_schema(monkeypatch):
-    monkeypatch.setattr(Run, "rehearse", lambda run: None)  # `make figures` runs them
+def test_every_bundled_study_reads_and_fits_the_schema():
     paths = [file.path for file in bundled_files() if file.kind == "study"]
     gallery = (Path(__file__).parents[2] / "docs" / "gallery.md").read_text()
     assert sorted(re.findall(r"^stagebif run (\S+)$", gallery, re.MULTILINE)) == [path.name for path in paths]
