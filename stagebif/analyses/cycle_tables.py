@@ -27,6 +27,7 @@ from stagebif.outcome.schema import CycleTable, ElasticityTable, OrbitTable, Poi
 from stagebif.point_types import PointType, codes_of
 from stagebif.progress import Progress, cut_short, stages
 from stagebif.steady.faces import Faces
+from stagebif.steady.reach import reachable
 
 _INEXACT = 1e-5  # relative move of a point on the last finer mesh
 _ORBIT_ROWS = 400  # at least, so that straight lines between them look smooth
@@ -66,6 +67,8 @@ def with_cycles(outcome: LineOutcome, faces: Faces, axis: Axis, diagram: Diagram
     words = {number: family.end_words() for family, number in numbers.items()}
     ends = [BranchEnds(branch=number, start=start, end=end) for number, (start, end) in words.items()]
     intervals = _split(outcome.details["intervals"], found) if whole else outcome.details["intervals"]
+    if whole and not diagram.reachable.all():
+        intervals = [_with_cut_off_cycles(interval, found, faces) for interval in intervals]
     return replace(
         outcome,
         completeness="incomplete" if gaps or outcome.completeness == "incomplete" else "searched",
@@ -171,6 +174,16 @@ def _orbit_table(found: Cycles, numbers: Mapping[Family, int], values: Sequence[
     number, branch, value, stable, t, *states = np.vstack(parts).T
     user = {found.axis.name: value, **dict(zip(model.variable_names, states, strict=True))}
     return OrbitTable(orbit=number, branch=branch, stable=stable, t=t, user=user)
+
+
+def _with_cut_off_cycles(interval: StableInterval, found: Cycles, faces: Faces) -> StableInterval:
+    """A stable cycle beyond a pole or an invariant plane is no more an alternative than an equilibrium there."""
+    value, names = interval["from"] + 0.487 * (interval["to"] - interval["from"]), [*interval.get("unreachable", ())]
+    for family in (family for family in found.families if family.stable_at(value)):
+        for orbit in (orbit for orbit, stable in family.orbits_at(value) if stable):
+            if not reachable(faces.posed.moving, orbit.field.states(orbit.nodes[:1]), orbit.values[None])[0]:
+                names.append(family.community or "none")
+    return {**interval, "unreachable": names} if names else interval
 
 
 def _split(intervals: Sequence[StableInterval], found: Cycles) -> list[StableInterval]:

@@ -94,9 +94,9 @@ class Branches:
         z, context = self._lanes(found.u, found.setting, which)
         self.track = self.special.marked(Track.of(z[:0], z[:0], context[:0], which[:0]))
         progress("Tracing branches", 0.3)
-        if not out_of_time():
-            loose_z, loose_context = self._with_parameter_free()
-            self._trace(np.vstack([z, loose_z]), np.vstack([context, loose_context]))
+        # Even when time is up, a step each way keeps the equilibria that were found.
+        loose_z, loose_context = (z[:0], context[:0]) if out_of_time() else self._with_parameter_free()
+        self._trace(np.vstack([z, loose_z]), np.vstack([context, loose_context]))
         progress("Auditing the branches", 0.8)
         self._beside_ends()
         self._audit()

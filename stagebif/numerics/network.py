@@ -47,7 +47,7 @@ def trace_new(
     failed, first_new = [waiting[:0]], int(known.curve.max(initial=-1)) + 1
     first_number, new = first_new, curves[:0]
     for wave in range(_MOST_WAVES):
-        if not len(waiting) or out_of_time():
+        if not len(waiting) or (wave and out_of_time()):
             break
         launched = _next_wave(waiting, groups, _FREE_UNKNOWNS // z.shape[1], wave)
         track = trace_through(system, z[launched], context[launched], natural)

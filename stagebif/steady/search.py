@@ -28,6 +28,7 @@ _FEWEST_STARTS = 6
 _SURE_HITS = 3  # a root that fewer starts led to suggests others that none did
 _SAME_ROOT = 1e-9  # relative
 _SINGULAR = 1e-7  # relative error of a root at which it may be part of a continuum
+_CROWD = 8  # singular roots in one community
 _NEIGHBOURS, _MOST_SHARINGS = 2, 6
 _ALWAYS_RELAXED = 64  # problems
 _FAR_OUT = 1e4  # times the typical size
@@ -167,7 +168,7 @@ class Search:
             lanes, serials = np.repeat(problems, each), self.next_serials(len(problems), each)
             starts = spread(faces, serials)
             self._breed(starts, found, origin[lanes], serials, every=1 if round_ == 1 else 2)
-            found = self.merged(found + self.solved(starts, setting[lanes], origin[lanes]))
+            found = self._absorbed(self.merged(found + self.solved(starts, setting[lanes], origin[lanes])))
         for lead in (between_roots, towards_missing_saddles) if flowing and not out_of_time() else ():
             starts, beside = lead(faces, found.u, found.setting, faces.keys(found.setting, found.origin))
             found = self.merged(found + self.solved(starts, found.setting[beside], found.origin[beside]))
@@ -303,6 +304,18 @@ class Search:
         continuum = found.continuum.copy()
         continuum[suspects[both[lane[away & (error > 1e-4 * scale[both[lane]]).any(axis=1)]]]] = True
         return replace(found, continuum=continuum)
+
+    def _absorbed(self, found: Found) -> Found:
+        """Beside a known continuum, a crowd of singular roots that no two starts agree on is more of it.
+
+        In a corner of the bounds, a push along one of several null vectors often fails to show that.
+        """
+        if not found.continuum.any():
+            return found
+        keys = np.unique(self.faces.keys(found.setting, found.origin), return_inverse=True)[1]
+        stray = np.isinf(found.error).any(axis=1) & (found.hits < _SURE_HITS)
+        crowded = (np.bincount(keys, stray) > _CROWD) & (np.bincount(keys, found.continuum) > 0)
+        return self.merged(replace(found, continuum=found.continuum | (stray & crowded[keys])))
 
     def merged(self, found: Found) -> Found:
         """One row for each root, and for the continuum of a community the point nearest `home`."""

@@ -152,3 +152,14 @@ def test_the_removable_point_of_a_membrane_current_is_no_equilibrium():
 def test_the_threshold_between_the_two_states_of_a_steep_switch_is_found():
     table = table_of(system({"x": "4.68 - x + 0.1*tanh(3000*(x - 4.7))"}, initial={"x": 1}))
     assert table["x"].tolist() == pytest.approx([4.58, 4.7 + np.arctanh(0.2) / 3000, 4.78], abs=1e-6)
+
+
+def test_continua_in_a_corner_of_the_bounds_are_not_listed_point_by_point():
+    equations = {
+        "a": "-a*b + c*d - 2*a*e", "b": "-a*b + 2*c*d - b*f", "c": "a*b - 3*c*d",
+        "d": "a*e - c*d - d*f", "e": "-2*a*e + b*f", "f": "d*f - 2*b*f + a*b",
+    }  # fmt: skip
+    outcome = equilibria(system(equations, initial={name: {"initial": 1, "min": 0} for name in equations}))
+    assert 0 < len(outcome.tables["equilibria"]) < 10
+    assert any("continuum" in note for note in outcome.notes)
+    assert not any("infinitely many" in note for note in outcome.notes)

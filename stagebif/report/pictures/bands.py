@@ -47,6 +47,8 @@ def bands_of(outcome: Outcome) -> list[Band]:
 
 def _holding(interval: Mapping[str, Any], model: Model) -> list[tuple[str, str, str]]:
     steady, cycling = interval["stable"], interval.get("cycles") or ()
+    cut_off = len(interval.get("unreachable", ()))
+    alternatives = len(steady) + len(cycling) - cut_off > 1
     if not model.species:
         kinds = (
             (
@@ -56,12 +58,13 @@ def _holding(interval: Mapping[str, Any], model: Model) -> list[tuple[str, str, 
             (counted(len(cycling), "stable cycle"), "cycling"),
         )
         held = [(*kind, "") for kind, states in zip(kinds, (steady, cycling), strict=True) if states]
-        held += [("Equilibrium and cycle both stable", "several", "")] * (len(held) > 1)
+        held += [("Equilibrium and cycle both stable", "several", "")] * (len(held) > 1 and alternatives)
     else:
         empty = capitalised(no_species(model))
         held = [(empty if name == "none" else f"{name} stable", "steady", name) for name in steady]
         held += [(f"{name} cycles", "cycling", name) for name in cycling]
-        held += [("Alternative stable states", "several", "")] * (len(held) > 1)
+        held += [("Alternative stable states", "several", "")] * alternatives
+    held += [("A stable state is out of reach", "nothing", "")] * bool(cut_off)
     nothing = "No stable equilibrium" + " or cycle" * ("cycles" in interval)
     return held or [(nothing, "nothing", "")]
 

@@ -67,7 +67,7 @@ def stable_states(model: Model, equilibria: Sequence[str], cycles: Sequence[str]
 
 
 def alternatives(equilibria: Sequence[str], cycles: Sequence[str] | None, unreachable: Sequence[str]) -> str:
-    """`unreachable` are those of the equilibria that are cut off from the initial state, and so no alternative."""
+    """`unreachable` are those of them all that are cut off from the initial state, and so no alternative."""
     several = len(equilibria) + len(cycles or ()) - len(unreachable) > 1
     cut_off = f"{len(unreachable)} out of reach of the initial state" * bool(unreachable)
     return ", ".join(filter(None, ["alternative stable states" * several, cut_off]))

@@ -1,6 +1,9 @@
 import pytest
+from cycle_models import rotor
 
 import stagebif
+from stagebif import Model
+from stagebif.report.pictures.bands import bands_of
 
 
 def model(equations, initial, parameters, species=None):
@@ -70,3 +73,14 @@ def test_a_sink_is_named_with_the_remedy():
         assert "W acts on nothing" in words
         assert "take W out" in words
         assert "--cycles" not in words
+
+
+def test_a_cycle_beyond_an_invariant_plane_is_no_alternative_in_words_or_picture():
+    model = Model(rotor("p - r2", z="z*(1 - z^2)"))
+    result = stagebif.continuation(model, "p", range=(-1, 1), cycles=True)
+    assert [(each["cycles"], each["unreachable"]) for each in result.details["intervals"]] == [
+        ([], ["none"]),
+        (["none", "none"], ["none"]),
+    ]
+    assert "alternative" not in str(result)
+    assert [band.spans for band in bands_of(result._outcome) if "out of reach" in band.words] == [[(-1, 1)]]
