@@ -14,10 +14,10 @@ from stagebif.cycles.ends import EndingSystem, Stop
 from stagebif.cycles.field import Fields
 from stagebif.cycles.following import filled
 from stagebif.cycles.special import Monitors
+from stagebif.kinds.choice import kind_of
 from stagebif.model.loading import load_model
 from stagebif.numerics.locator import watched
 from stagebif.numerics.tracer import trace
-from stagebif.steady.faces import Faces
 
 _INTERVALS, _RUNS = 50, 5
 
@@ -62,7 +62,9 @@ def _first_cycle(family):
     model = load_model(file, parameters={name: hopf[name]})
     variables = list(model.variable_names)
     state, axis = hopf[variables].to_numpy(float), chosen_axis(model, name, bounds, False)
-    field = Fields(Faces(model, {name: (axis.low, axis.high)}), [axis.index], state[None]).holding(state)
+    field = Fields(
+        kind_of(model).steady(model, {name: (axis.low, axis.high)}).faces, [axis.index], state[None]
+    ).holding(state)
     orbit = starts.from_hopf(field, state, model.values, 2 * np.pi / hopf.period, axis).remeshed(_INTERVALS)
     system = _OneMesh(orbit, axes=[axis])
     before = branches[branches.stable & (branches[name] == family.low)].iloc[0][variables]

@@ -14,8 +14,8 @@ from measuring import HERE, Cost, Disagreement, Row, called, in_turn, require_sa
 from steps import GivenStarts, points_of
 
 from stagebif.branches.axis import chosen_axis
+from stagebif.kinds.choice import kind_of
 from stagebif.model.loading import load_model
-from stagebif.steady.faces import Faces
 from stagebif.steady.search import THOROUGH, Search
 
 _MOST_GROWTH, _MOST_MEGABYTES = 15, 2000
@@ -53,7 +53,7 @@ class _Branch:
     def __init__(self, chain, size, folder):
         self._chain, self._size = chain, size
         model = self._model()
-        found = Search(Faces(model))(model.values[None], THOROUGH)
+        found = Search(kind_of(model).steady(model, {}))(model.values[None], THOROUGH)
         self._start = found[[np.abs(found.u - model.initial_state).max(axis=1).argmin()]]
         self._axis = chosen_axis(model, chain.parameter, None, False)
         np.savetxt(folder / "start", np.r_[self._axis.low, self._start.u[0]])
@@ -66,7 +66,7 @@ class _Branch:
         """From the model file, so that our derivatives count as AUTO's compiler does."""
         model = self._model()
         job = GivenStarts(
-            Faces(model, {self._axis.name: (self._axis.low, self._axis.high)}),
+            kind_of(model).steady(model, {self._axis.name: (self._axis.low, self._axis.high)}),
             self._axis,
             model.values[None],
             self._start.u,

@@ -7,14 +7,13 @@ from measuring import Row, called, in_turn, require_same_points, shell
 from stagebif.branches.axis import Slices, chosen_axis
 from stagebif.branches.special import SpecialPoints
 from stagebif.branches.system import BranchSystem
+from stagebif.kinds.choice import kind_of
 from stagebif.model.loading import load_model
 from stagebif.numerics.locator import watched
 from stagebif.numerics.tracer import trace_through
 from stagebif.point_types import PointType
-from stagebif.steady.faces import Faces
 from stagebif.steady.magnitudes import Magnitudes
 from stagebif.steady.search import THOROUGH, Search
-from stagebif.steady.stability import Stability
 
 _CURVES = 100
 
@@ -22,12 +21,12 @@ _CURVES = 100
 class GivenStarts:
     """What AUTO does: follow the branches through given equilibria, with their stability."""
 
-    def __init__(self, faces, axis, values, u, setting):
-        self.system = BranchSystem(faces, [axis.index])
-        self.special = SpecialPoints(self.system, Stability(faces))
+    def __init__(self, problem, axis, values, u, setting):
+        self.system = BranchSystem(problem, [axis.index])
+        self.special = SpecialPoints(self.system)
         which = np.arange(len(values))
         slices = Slices.of([axis] * len(values), values)
-        sizes = Magnitudes(faces, u, setting, which, slices.depth)
+        sizes = Magnitudes(problem.faces, u, setting, which, slices.depth)
         self._lanes = self.system.lanes(u, setting, which, slices, sizes)
 
     def traced(self):
@@ -41,12 +40,13 @@ def points_of(track):
 def equilibrium(folder):
     """The branch of the consumer and P, which folds twice. Our curves differ in muJ; the first is AUTO's."""
     model = load_model("facilitation.yaml", parameters={"delta": 0.1})
-    faces, axis = Faces(model, {"delta": (0.01, 3)}), chosen_axis(model, "delta", (0.01, 3), False)
+    problem = kind_of(model).steady(model, {"delta": (0.01, 3)})
+    faces, axis = problem.faces, chosen_axis(model, "delta", (0.01, 3), False)
     values = np.tile(model.values, (_CURVES, 1))
     values[:, model.parameter_index("muJ")] *= np.linspace(1, 1.5, _CURVES)
-    found = Search(faces)(values, THOROUGH)
+    found = Search(problem)(values, THOROUGH)
     found = found[faces.communities(faces.present(found.setting)) == "C+P"]
-    job = GivenStarts(faces, axis, values, found.u, found.setting)
+    job = GivenStarts(problem, axis, values, found.u, found.setting)
 
     def ours():
         track, cost = called(lambda: watched(job.traced(), job.special.watch))

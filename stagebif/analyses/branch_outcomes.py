@@ -22,13 +22,16 @@ from stagebif.outcome.facts import LineDetails, LineOptions
 from stagebif.outcome.schema import BranchTable, PointTable
 from stagebif.point_types import PointType, codes_of
 from stagebif.steady.dependence import Pair, lives_on, with_unasked
-from stagebif.steady.hopf import Lyapunov, critical_frequency
-from stagebif.steady.resting import resting_gaps
-from stagebif.steady.stability import UNDECIDED, Stability
+from stagebif.steady.problem import ONSETS, Onset, SteadyProblem
+from stagebif.steady.spectra import UNDECIDED
 
 _NEUTRAL = "Some equilibria are neutral: an eigenvalue has real part 0 and none is above. They are not called stable."
+_SPIRAL = (
+    "At a KINK point a spiral across a kink turns outwards. That place is found by simulation, and is good only to "
+    "two or three digits."
+)
 _AT_FRAME = 1e-4  # share of the range
-_RESTING_CUTS = (np.arange(12) + 0.47) / 12
+_GAP_CUTS = (np.arange(12) + 0.47) / 12
 _NEUTRAL_STEPS = 8  # fewer are rounding, beside a special point or on the way to infinity
 
 
@@ -41,9 +44,9 @@ def outcomes_of(
     options: LineOptions,
 ) -> Iterator[LineOutcome]:
     """One for each slice, which has the parameter values of its model."""
-    stability, track = branches.special.stability, diagram.track
-    faces = stability.faces
-    feeds = lives_on(stability, track.z[:, :-1], diagram.setting)
+    problem, track = branches.system.problem, diagram.track
+    faces = problem.faces
+    feeds = lives_on(problem, track.z[:, :-1], diagram.setting)
     pairs = with_unasked(asked, feeds)
     # Branches and points are numbered within their own slice.
     numbers = track.curve - track.curve[np.searchsorted(diagram.slice, diagram.slice)] + 1
@@ -57,10 +60,12 @@ def outcomes_of(
         point=codes_of(track.mark),
         reachable=diagram.reachable,
     )
-    points = _point_table(stability, axis, diagram, numbers)
+    points = _point_table(problem, axis, diagram, numbers)
     neutral = diagram.spectra.neutral & np.roll(diagram.spectra.neutral, -1) & track.linked
     plain = (track.mark == PointType.NONE) & (track.end == End.NONE)
-    undecided, sliding = diagram.spectra.undecided & plain, diagram.spectra.sliding
+    spiral = diagram.spectra.undecided & (track.mark == PointType.KINK) & track.linked & np.roll(track.linked, 1)
+    undecided = diagram.spectra.undecided & plain & ~np.roll(spiral, 1) & ~np.roll(spiral, -1)
+    sliding = diagram.spectra.sliding
     owners = diagram.slice, diagram.slice[diagram.points.row], np.repeat(diagram.slice[track.firsts], 2)
 
     for index, model in enumerate(models):
@@ -73,11 +78,12 @@ def outcomes_of(
         details["verifier"] = branches.verification.describe(index)
         if idle := sinks(faces, own_rows.stop > own_rows.start):
             details["sinks"] = idle
-        gaps = [*branches.gaps.get(index, []), *stability.blocks.gaps, *[UNDECIDED] * bool(undecided[own_rows].any())]
-        gaps += resting_gaps(faces, branches.slices.at(np.full(len(_RESTING_CUTS), index), _RESTING_CUTS))
-        scope = [*total_notes(faces, model), *size_notes(stability, "Branches that meet no other"), *sink_notes(idle)]
+        gaps = [*branches.gaps.get(index, []), *[UNDECIDED] * bool(undecided[own_rows].any())]
+        gaps += problem.gaps(branches.slices.at(np.full(len(_GAP_CUTS), index), _GAP_CUTS))
+        scope = [*total_notes(faces, model), *size_notes(problem, "Branches that meet no other"), *sink_notes(idle)]
         remarks = {
             _NEUTRAL: neutral[own_rows].sum() > _NEUTRAL_STEPS,
+            _SPIRAL: spiral[own_rows].any(),
             SLIDING: (sliding & plain)[own_rows].any(),
             UNREACHABLE: any("unreachable" in interval for interval in details["intervals"]),
         }
@@ -99,13 +105,14 @@ def _edge_note(rows: Track, axis: Axis) -> str:
     return ""
 
 
-def _point_table(stability: Stability, axis: Axis, diagram: Diagram, numbers: Ints) -> PointTable:
-    faces, points = stability.faces, diagram.points
+def _point_table(problem: SteadyProblem, axis: Axis, diagram: Diagram, numbers: Ints) -> PointTable:
+    faces, points = problem.faces, diagram.points
     rows = diagram.track[points.row]
-    hopf = rows.mark == PointType.H
-    omega, l1 = np.full((2, len(rows)), np.nan)
-    omega[hopf] = critical_frequency(diagram.spectra.within[points.row[hopf]])
-    l1[hopf] = Lyapunov(stability)(rows.z[hopf, :-1], diagram.setting[points.row[hopf]], omega[hopf])
+    at_onset, onset = np.isin(rows.mark, ONSETS), Onset.none(len(rows))
+    own = points.row[at_onset]
+    located = problem.onset(rows.z[at_onset, :-1], diagram.setting[own], diagram.spectra.within[own])
+    for column, values in zip(onset, located, strict=True):
+        column[at_onset] = values
     owner = diagram.slice[points.row]
     return PointTable(
         id=np.arange(1, len(rows) + 1) - np.searchsorted(owner, owner),
@@ -114,6 +121,6 @@ def _point_table(stability: Stability, axis: Axis, diagram: Diagram, numbers: In
         community=faces.communities(points.present),
         invader=names_of(faces, points.invaders),
         branches=["|".join(map(str, sorted(set(numbers[at].tolist())))) for at in points.rows],
-        period=2 * np.pi / omega,
-        l1=l1,
+        period=onset.period,
+        l1=onset.l1,
     )

@@ -14,14 +14,12 @@ from stagebif.branches.diagram import diagram_of
 from stagebif.branches.finder import Branches
 from stagebif.branches.system import BranchSystem
 from stagebif.errors import InputError, suggest
-from stagebif.model.invariance import require_invariant_species
+from stagebif.kinds.choice import kind_of
 from stagebif.model.spec import Model
 from stagebif.outcome import LineOutcome
 from stagebif.outcome.facts import LineOptions
 from stagebif.progress import Progress, cut_short, out_of_time, silent, stages, supervised
 from stagebif.steady.dependence import Pair, asked_pairs
-from stagebif.steady.faces import Faces
-from stagebif.steady.stability import Stability
 
 _METHODS = ("arclength", "natural")
 
@@ -49,7 +47,7 @@ def prepare(
         from stagebif.analyses.cycle_tables import check_cycle_options
 
         check_cycle_options(axis, doublings, orbits)
-    require_invariant_species(model, {axis.name: (axis.low, axis.high)})
+    kind_of(model).check(model, {axis.name: (axis.low, axis.high)})
     options = _options(axis, method, facilitation)
     options |= {"cycles": cycles, "prove": prove, "elasticities": elasticities, "orbit_diagram": orbit_diagram}
     if prove:
@@ -119,9 +117,9 @@ def _untraced(models: Sequence[Model], axis: Axis, method: str) -> Branches:
     values = np.array([model.values for model in models])
     columns = zip(models[0].parameter_names, values.T, strict=True)
     differing = {name: (column.min(), column.max()) for name, column in columns if np.ptp(column)}
-    faces = Faces(models[0], differing | {axis.name: (axis.low, axis.high)})
+    problem = kind_of(models[0]).steady(models[0], differing | {axis.name: (axis.low, axis.high)})
     slices = Slices.of([axis] * len(models), values)
-    return Branches(BranchSystem(faces, [axis.index]), Stability(faces), slices, natural=method == "natural")
+    return Branches(BranchSystem(problem, [axis.index]), slices, natural=method == "natural")
 
 
 def _options(axis: Axis, method: str, facilitation: Sequence[str]) -> LineOptions:

@@ -12,19 +12,19 @@ from stagebif.arrays import Floats, Ints
 from stagebif.branches.axis import Axis
 from stagebif.branches.diagram import Diagram
 from stagebif.branches.finder import Branches
+from stagebif.kinds.choice import kind_of
 from stagebif.numerics.marks import on_walls
 from stagebif.outcome import LineOutcome, PlaneOutcome
 from stagebif.outcome.schema import ElasticityTable, PointTable
 from stagebif.plane.curve import MOST_VARIABLES, PlaneCurve, Setup, Window
 from stagebif.plane.points import PlanePoints
-from stagebif.plane.seeds import Kinds, along_gates
+from stagebif.plane.seeds import CurveSystems, along_gates
 from stagebif.plane.sensitivity import of_plane_point, of_thresholds
 from stagebif.plane.tracing import Curves
 from stagebif.point_types import PointType
 from stagebif.steady.faces import Faces
-from stagebif.steady.hopf import critical_frequency
+from stagebif.steady.problem import SteadyProblem
 from stagebif.steady.samples import nearby
-from stagebif.steady.stability import Stability
 from stagebif.steady.totals import conserved_totals
 
 _Diagram = TypeVar("_Diagram", LineOutcome, PlaneOutcome)
@@ -33,33 +33,33 @@ _ROUNDING = 1e-8  # an elasticity below this is 0
 
 def with_branch_elasticities(outcome: LineOutcome, branches: Branches, diagram: Diagram, axis: Axis) -> LineOutcome:
     model, count = outcome.model, len(diagram.points.row)
-    stability, moved, notes = _movable(branches.system.faces)
+    problem, moved, notes = _movable(branches.system.faces)
     slopes = np.full((count, 1, len(moved)), np.nan)
     if len(moved) and len(model.variables) <= MOST_VARIABLES:
         # A threshold is a point of a curve in the plane of the axis and any other parameter.
         value = model.values[moved[0]]
         other = Axis(model.parameter_names[moved[0]], moved[0], value - abs(value), value + abs(value), log=False)
-        kinds = Kinds.of(Setup(stability, Window(axis, other), branches.sizes))
+        systems = CurveSystems.of(Setup(problem, Window(axis, other), branches.sizes), kind_of(model).onset_curves)
         for point in range(count):
-            system, z, context = _defining_system(kinds, branches, diagram, point)
+            system, z, context = _defining_system(systems, branches, diagram, point)
             slopes[point] = of_thresholds(system, z[:1], context[:1], moved) if len(z) else np.nan
     return _with_table(outcome, [axis.name], moved, slopes, notes)
 
 
 def with_plane_elasticities(outcome: PlaneOutcome, curves: Curves, points: PlanePoints) -> PlaneOutcome:
     names = [curves.window.x.name, curves.window.y.name]
-    stability, moved, notes = _movable(curves.stability.faces)
-    setup = replace(curves.kinds.fold.setup, stability=stability)
-    systems = {system: type(system)(setup) for system in curves.tracks}
+    problem, moved, notes = _movable(curves.problem.faces)
+    setup = replace(curves.systems.fold.setup, problem=problem)
+    movable = {system: type(system)(setup) for system in curves.tracks}
     slopes = np.full((len(points.rows), 2, len(moved)), np.nan)
     for point, rows in enumerate(points.rows if len(moved) else []):
         for system, row in rows:
             if np.isnan(slopes[point]).any():
-                slopes[point] = of_plane_point(systems[system], curves.tracks[system][[row]], moved)
+                slopes[point] = of_plane_point(movable[system], curves.tracks[system][[row]], moved)
     return _with_table(outcome, names, moved, slopes, notes)
 
 
-def _movable(faces: Faces) -> tuple[Stability, Ints, list[str]]:
+def _movable(faces: Faces) -> tuple[SteadyProblem, Ints, list[str]]:
     """The parameters that can change by a per cent, and the model compiled for that."""
     model, axes = faces.written, faces.ranges
     names = [p.name for p in model.parameters if p.value != 0 and not p.structural and p.name not in axes]
@@ -70,28 +70,28 @@ def _movable(faces: Faces) -> tuple[Stability, Ints, list[str]]:
     names = [name for name in names if name not in held]
     notes = [f"No elasticities to {', '.join(held)}: a change there ends the conservation of a total."] if held else []
     moved = np.array([model.parameter_index(name) for name in names], int)
-    return Stability(Faces(model, {**axes, **nearby(model, names)}, like=faces), whole=True), moved, notes
+    return kind_of(model).steady(model, {**axes, **nearby(model, names)}, whole=True, like=faces), moved, notes
 
 
 def _defining_system(
-    kinds: Kinds, branches: Branches, diagram: Diagram, point: int
+    systems: CurveSystems, branches: Branches, diagram: Diagram, point: int
 ) -> tuple[PlaneCurve, Floats, Floats]:
-    faces, row = kinds.fold.faces, diagram.points.row[[point]]
+    faces, row = systems.fold.faces, diagram.points.row[[point]]
     rows, setting = diagram.track[row], diagram.setting[row]
     u, mark = rows.z[:, :-1], rows.mark[0]
     if mark == PointType.LP:
-        return kinds.fold, *kinds.fold.lanes(u, setting)
-    if mark == PointType.H:
-        kappa = critical_frequency(diagram.spectra.within[row]) ** 2
-        return kinds.hopf, *kinds.hopf.seeded(u, setting, kappa, kappa)
+        return systems.fold, *systems.fold.lanes(u, setting)
+    for curve in systems.onsets:
+        if mark == curve.type:
+            return curve, *curve.near(u, setting, diagram.spectra.within[row])
     if len(invader := np.flatnonzero(diagram.points.invaders[point])[:1]):
         present = diagram.points.present[[point]]
         setting[:, faces.parameters :] = present
-        larger = kinds.fold.stability.with_invader(faces.on_face(u, present), setting, invader)
-        return kinds.pinned, *kinds.pinned.seeded(*larger, faces.totals_at[invader], np.zeros(1))
+        larger = systems.fold.problem.with_invader(faces.on_face(u, present), setting, invader)
+        return systems.pinned, *systems.pinned.seeded(*larger, faces.totals_at[invader], np.zeros(1))
     if mark == PointType.BP:
-        return kinds.branch_point, *kinds.branch_point.lanes(u, setting)
-    return along_gates(kinds, u, setting, on_walls(branches.system, rows)[:, :-1])[0]
+        return systems.branch_point, *systems.branch_point.lanes(u, setting)
+    return along_gates(systems, u, setting, on_walls(branches.system, rows)[:, :-1])[0]
 
 
 def _with_table(outcome: _Diagram, axes: Sequence[str], moved: Ints, slopes: Floats, notes: list[str]) -> _Diagram:

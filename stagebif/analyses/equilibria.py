@@ -10,7 +10,7 @@ from stagebif.analyses.proving import complete_equilibria, with_proof
 from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, size_notes, total_notes
 from stagebif.analyses.state_columns import stability_columns, variable_columns
 from stagebif.analyses.work import Work, at_once
-from stagebif.model.invariance import require_invariant_species
+from stagebif.kinds.choice import kind_of
 from stagebif.model.spec import Model
 from stagebif.numerics.roots import multiple
 from stagebif.outcome import Completeness, EquilibriaOutcome, Outcome
@@ -18,12 +18,8 @@ from stagebif.outcome.declaration import by_name
 from stagebif.outcome.facts import EquilibriaOptions, SearchDetails
 from stagebif.outcome.schema import EigenvalueTable, EquilibriumTable
 from stagebif.progress import Progress, cut_short, out_of_time, stages
-from stagebif.steady.faces import Faces
-from stagebif.steady.reach import reachable
-from stagebif.steady.resting import resting_gaps
 from stagebif.steady.search import THOROUGH, Found, Search
-from stagebif.steady.spectra import Spectra
-from stagebif.steady.stability import UNDECIDED, Stability
+from stagebif.steady.spectra import UNDECIDED, Spectra
 from stagebif.steady.verification import Verification
 
 _NEUTRAL = "A neutral equilibrium has an eigenvalue with real part 0 and none above; it is not called stable."
@@ -32,7 +28,7 @@ _MOST_CALLS = 200  # of the integrator, to see where that is
 
 
 def prepare(model: Model, *, prove: bool = False, prove_seconds: float = 60) -> Work[EquilibriaOutcome]:
-    require_invariant_species(model)
+    kind_of(model).check(model, {})
     return partial(run, model, prove, prove_seconds)
 
 
@@ -44,8 +40,8 @@ def run(model: Model, prove: bool, prove_seconds: float, progress: Progress) -> 
     """Every equilibrium of every community, with its eigenvalues and the invasion rate of each absent species."""
     searching, proving = stages(progress, 1, 3 * prove)
     searching("Searching for equilibria", 0)
-    faces = Faces(model)
-    search, verification, stability = Search(faces), Verification(faces), Stability(faces)
+    problem = kind_of(model).steady(model, {})
+    faces, search, verification = problem.faces, Search(problem), Verification(problem)
     found = verification.roots(search, _with_destination(search, search(model.values[None], THOROUGH)))
     searching("Searching for equilibria", 1)
     cut_short("the search for equilibria")
@@ -55,20 +51,20 @@ def run(model: Model, prove: bool, prove_seconds: float, progress: Progress) -> 
         cut_short("the proof")
     present = faces.declared(faces.present(found.setting))
     found = found[np.lexsort((*faces.states(found.u).T[::-1], *present.T, present.sum(axis=1)))]
-    spectra = stability.spectra(found.u, found.setting)
+    spectra = problem.spectra(found.u, found.setting)
 
     columns = stability_columns(faces, found.setting, spectra)
-    degenerate = found.continuum | multiple(faces.equations, found.u, found.error, found.setting, faces.typical)
+    degenerate = found.continuum | multiple(problem.equations, found.u, found.error, found.setting, faces.typical)
     columns["stable"] = columns["stable"] & ~degenerate
     columns["stable_within"] = columns["stable_within"] & ~degenerate
     columns["neutral"] = ~columns["stable"] & (columns["n_unstable"] == 0) & (~spectra.open | found.continuum)
-    in_reach = reachable(faces.posed.moving, faces.states(found.u), found.setting[:, : faces.parameters])
+    in_reach = problem.reachable(found.u, found.setting)
     table = EquilibriumTable(
         id=np.arange(1, len(found) + 1), user=variable_columns(faces, found.u), **columns, reachable=in_reach
     )
     tables = by_name(table, _eigenvalue_table(model, spectra.declared(len(model.species))))
 
-    gaps = [*search.gaps(found), *stability.blocks.gaps, *verification.gaps(), *resting_gaps(faces, model.values[None])]
+    gaps = [*search.gaps(found), *verification.gaps(), *problem.gaps(model.values[None])]
     gaps += [UNDECIDED] * bool((spectra.undecided & ~found.continuum).any())
     remarks = {
         _CONTINUUM: found.continuum,
@@ -76,7 +72,7 @@ def run(model: Model, prove: bool, prove_seconds: float, progress: Progress) -> 
         SLIDING: spectra.sliding,
         UNREACHABLE: table.stable & ~in_reach,
     }
-    notes = [*total_notes(faces, model), *size_notes(stability, "Equilibria"), *gaps, *verification.notes()]
+    notes = [*total_notes(faces, model), *size_notes(problem, "Equilibria"), *gaps, *verification.notes()]
     notes += [*sink_notes(sinks(faces, len(found) > 0)), *(note for note, rows in remarks.items() if rows.any())]
     level: Completeness = "incomplete" if gaps else "searched"
     options, details = EquilibriaOptions(prove=prove), SearchDetails(verifier=verification.describe())
@@ -85,7 +81,7 @@ def run(model: Model, prove: bool, prove_seconds: float, progress: Progress) -> 
 
 def _with_destination(search: Search, found: Found) -> Found:
     """With the point of each continuum that is nearest to where the initial state leads."""
-    if not found.continuum.any():
+    if not found.continuum.any() or "simulate" not in kind_of(search.faces.written).offers:
         return found
     from stagebif.dynamics.fate import settle
     from stagebif.dynamics.flow import ROUGH, Flow

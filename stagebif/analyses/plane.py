@@ -13,7 +13,7 @@ from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, t
 from stagebif.analyses.work import Work, at_once
 from stagebif.branches.axis import chosen_axis
 from stagebif.errors import InputError
-from stagebif.model.invariance import require_invariant_species
+from stagebif.kinds.choice import kind_of
 from stagebif.model.spec import Model
 from stagebif.outcome import Completeness, Outcome, PlaneOutcome
 from stagebif.outcome.declaration import by_name
@@ -26,8 +26,6 @@ from stagebif.plane.regions import Regions, label_regions
 from stagebif.plane.tracing import Curves
 from stagebif.progress import Progress, cut_short, out_of_time, stages
 from stagebif.steady.dependence import Pair, asked_pairs, lives_on, with_unasked
-from stagebif.steady.faces import Faces
-from stagebif.steady.stability import Stability
 
 _MANY_CURVES = 48  # beyond, cutting the plane along the curves of unstable equilibria too makes thousands of cells
 
@@ -48,7 +46,7 @@ def prepare(
     window = Window(chosen_axis(model, x, x_range, log_x), chosen_axis(model, y, y_range, log_y))
     asked = asked_pairs(model, facilitation)
     _check(model, window)
-    require_invariant_species(model, {axis.name: (axis.low, axis.high) for axis in (window.x, window.y)})
+    kind_of(model).check(model, {axis.name: (axis.low, axis.high) for axis in (window.x, window.y)})
     options: PlaneOptions = {
         "x": window.x.name, "x_range": [window.x.low, window.x.high], "log_x": window.x.log,
         "y": window.y.name, "y_range": [window.y.low, window.y.high], "log_y": window.y.log,
@@ -64,12 +62,13 @@ plane = at_once(prepare)
 def run(model: Model, window: Window, asked: list[Pair], options: PlaneOptions, progress: Progress) -> PlaneOutcome:
     """Every fold, Hopf and invasion curve in the window, their special points, and the regions between them."""
     cycles, elasticities = options["cycles"], options["elasticities"]
-    stability = Stability(Faces(model, {axis.name: (axis.low, axis.high) for axis in (window.x, window.y)}), whole=True)
+    kind = kind_of(model)
+    problem = kind.steady(model, {axis.name: (axis.low, axis.high) for axis in (window.x, window.y)}, whole=True)
     steady, cycling = stages(progress, 1, 9 * cycles)
-    curves = Curves(stability, window, steady)
+    curves = Curves(problem, kind.onset_curves, window, steady)
     cut_short("the search for curves")
-    feeds = lives_on(stability, curves.slices.samples.u, curves.slices.samples.setting)
-    pairs, notes = with_unasked(asked, feeds), [window.x.note, window.y.note, *total_notes(stability.faces, model)]
+    feeds = lives_on(problem, curves.slices.samples.u, curves.slices.samples.setting)
+    pairs, notes = with_unasked(asked, feeds), [window.x.note, window.y.note, *total_notes(problem.faces, model)]
     if curves.count > _MANY_CURVES and pairs != asked:
         pairs = asked
         notes.append("With so many curves, facilitation is looked for only between the pairs given to --facilitation.")
@@ -94,13 +93,13 @@ def run(model: Model, window: Window, asked: list[Pair], options: PlaneOptions, 
     )
     audit, verifier = {"points": labelled.probes}, curves.verification.describe()
     details = PlaneDetails(ends=ends, regions=areas, facilitation=shares, audit=audit, verifier=verifier)
-    if idle := sinks(stability.faces, len(curves.slices.track) > 0):
+    if idle := sinks(problem.faces, len(curves.slices.track) > 0):
         details["sinks"] = idle
     unfollowed, unstarted = curves.unfollowed()
     notes += [*sink_notes(idle), *unstarted, *curves.verification.notes()]
     notes += [UNREACHABLE] * any("unreachable" in area for area in areas)
     notes += [SLIDING] * bool(
-        stability.faces.posed.added and curves.slices.special.spectra(curves.slices.track).sliding.any()
+        curves.slices.system.face.switch_count and curves.slices.special.spectra(curves.slices.track).sliding.any()
     )
     gaps = list(dict.fromkeys([*curves.gaps, *unfollowed, *unfinished, *labelled.gaps, *curves.verification.gaps()]))
     completeness: Completeness = "incomplete" if gaps else "searched"

@@ -17,15 +17,13 @@ from stagebif.outcome.facts import CurveEnds, SpeciesPair, StableRegion
 from stagebif.outcome.schema import CurveTable, PointTable, RegionTable, ZoneTable
 from stagebif.plane.cells import Polygon
 from stagebif.plane.curve import PlaneCurve, Window
-from stagebif.plane.hopf import HopfCurve
-from stagebif.plane.pinned import PinnedCurve
+from stagebif.plane.onset import OnsetCurve
 from stagebif.plane.points import PlanePoints
 from stagebif.plane.tracing import Curves
 from stagebif.point_types import PointType, codes_of
 from stagebif.steady.faces import Faces
 
 _ON_OUTLINE = 1e-7  # share of the window
-_WITHOUT_L1 = (PointType.ZH, PointType.BT, PointType.CP, PointType.MEET)
 
 
 @dataclass(frozen=True)
@@ -63,27 +61,14 @@ def _place_columns(faces: Faces, window: Window, u: Floats, setting: Floats) -> 
     return {axis.name: setting[:, axis.index] for axis in (window.x, window.y)} | variable_columns(faces, u)
 
 
-def _oscillation(system: PlaneCurve, rows: Track) -> Floats:
-    """The period and the first Lyapunov coefficient, as two rows."""
-    if isinstance(system, HopfCurve):
-        l1 = np.where(np.isin(rows.mark, _WITHOUT_L1), np.nan, system.lyapunov(rows))
-        return np.array([2 * np.pi / system.frequency(rows), l1])
-    return np.full((2, len(rows)), np.nan)
-
-
 def curve_table(curves: Curves, numbered: list[Curve]) -> CurveTable:
-    faces = curves.stability.faces
+    faces = curves.problem.faces
     counts = [len(curve.rows) for curve in numbered]
     states = [curve.system.equilibria(curve.rows) for curve in numbered]
     u = np.vstack([np.empty((0, faces.size)), *(u for u, _ in states)])
-    setting = np.vstack([np.empty((0, faces.symbols.setting.numel())), *(setting for _, setting in states)])
-    period, l1 = np.hstack([np.empty((2, 0)), *(_oscillation(curve.system, curve.rows) for curve in numbered)])
-    invaders = [
-        names_of(faces, curve.system.invaders(curve.rows.context[:1]))[0]
-        if isinstance(curve.system, PinnedCurve)
-        else ""
-        for curve in numbered
-    ]
+    setting = np.vstack([np.empty((0, faces.setting_size)), *(setting for _, setting in states)])
+    period, l1 = np.hstack([np.empty((2, 0)), *(np.array(curve.system.onset(curve.rows)) for curve in numbered)])
+    invaders = [names_of(faces, curve.system.invaders(curve.rows.context[:1]))[0] for curve in numbered]
     return CurveTable(
         curve=np.repeat(np.arange(1, len(numbered) + 1), counts),
         type=np.repeat(codes_of([curve.type for curve in numbered]), counts),
@@ -97,15 +82,15 @@ def curve_table(curves: Curves, numbered: list[Curve]) -> CurveTable:
 
 
 def point_table(curves: Curves, points: PlanePoints, numbered: list[Curve]) -> PointTable:
-    faces = curves.stability.faces
+    faces = curves.problem.faces
     numbers = {(curve.system, int(curve.rows.curve[0])): curve.number for curve in numbered}
     meeting, oscillation = [], np.full((2, len(points.mark)), np.nan)
     for index, rows in enumerate(points.rows):
         found = {numbers.get((system, int(curves.tracks[system].curve[row]))) for system, row in rows}
         meeting.append("|".join(map(str, sorted(filter(None, found)))))
         for system, row in rows:
-            if isinstance(system, HopfCurve):
-                oscillation[:, index] = _oscillation(system, curves.tracks[system][[row]])[:, 0]
+            if isinstance(system, OnsetCurve):
+                oscillation[:, index] = np.array(system.onset(curves.tracks[system][[row]]))[:, 0]
     return PointTable(
         id=np.arange(1, len(points.mark) + 1),
         type=codes_of(points.mark),

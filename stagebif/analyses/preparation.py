@@ -11,6 +11,7 @@ from typing import Any
 from stagebif.analyses.adaptation import adapt
 from stagebif.analyses.catalogue import SHARED_OPTIONS, Analysis
 from stagebif.analyses.work import Work
+from stagebif.kinds.choice import kind_of
 from stagebif.model.spec import Model
 from stagebif.outcome import CommonOutcome, Outcome
 from stagebif.outcome.facts import CommonDetails
@@ -39,6 +40,8 @@ class Prepared:
 
 def prepare(analysis: Analysis, model: Model, options: Mapping[str, Any]) -> Prepared:
     """Refuse all that can be refused without doing the work. `options` are as `resolve` returns them."""
+    flags = [option.flag for option in analysis.options if options.get(option.name) is True]
+    kind_of(model).require(model, [analysis.command, *flags])
     model, options, notes = adapt(analysis, model, options)
     own = {name: value for name, value in options.items() if name not in _SHARED}
     return Prepared(model, options, notes, import_module(f"stagebif.analyses.{analysis.module}").prepare(model, **own))

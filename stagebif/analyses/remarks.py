@@ -6,7 +6,7 @@ from stagebif.model.derivatives import LARGE
 from stagebif.model.expression import names_in
 from stagebif.model.spec import Model
 from stagebif.steady.faces import Faces
-from stagebif.steady.stability import Stability
+from stagebif.steady.problem import SteadyProblem
 
 SLIDING = (
     "Some equilibria rest on a jump of the equations, towards which both sides push. They are Filippov's sliding "
@@ -18,20 +18,20 @@ UNREACHABLE = (
 )
 
 
-def size_notes(stability: Stability, sought: str) -> list[str]:
+def size_notes(problem: SteadyProblem, sought: str) -> list[str]:
     """What is done differently for a large model."""
-    if (count := len(stability.faces.model.variables)) < LARGE:
+    if (count := len(problem.faces.model.variables)) < LARGE:
         return []
     return [
         f"{sought} are sought, among {count:,} variables, only from the initial state, from where it settles, and from "
         "starts that are level along each indexed variable. A patterned state that none of these leads to is missed; "
         "to reach one, give it as the initial state.",
-        *stability.blocks.notes,
+        *problem.notes,
     ]
 
 
 def total_notes(faces: Faces, model: Model) -> list[str]:
-    totals = [each.describe(model) for each in faces.field.totals]
+    totals = [each.describe(model) for each in faces.totals]
     if not totals:
         return []
     more = f"; and {len(totals) - 8} more" if len(totals) > 8 else ""
@@ -42,7 +42,7 @@ def sinks(faces: Faces, any_found: bool) -> list[str]:
     """The variables that act on nothing, not even themselves. A total fixes one, if the model comes to rest at all."""
     model = faces.written
     acting = names_in(model.equations)
-    fixed = {index for each in faces.field.totals for index in each.weights if any_found or len(each.weights) == 1}
+    fixed = {index for each in faces.totals for index in each.weights if any_found or len(each.weights) == 1}
     return [name for index, name in enumerate(model.variable_names) if name not in acting and index not in fixed]
 
 

@@ -10,10 +10,9 @@ from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.finder import Branches
 from stagebif.numerics.marks import on_walls
 from stagebif.numerics.roots import distinct
-from stagebif.numerics.system import CLOSE
+from stagebif.numerics.tolerances import CLOSE
 from stagebif.numerics.track import End, Track
 from stagebif.point_types import PointType
-from stagebif.steady.reach import reachable
 from stagebif.steady.spectra import Spectra
 
 END_WORDS = {
@@ -68,7 +67,7 @@ def diagram_of(branches: Branches) -> Diagram:
         setting,
         faces.present(setting),
         branches.special.spectra(track),
-        reachable(faces.posed.moving, faces.states(track.z[:, :-1]), setting[:, : faces.parameters]),
+        system.problem.reachable(track.z[:, :-1], setting),
         points,
         _end_words(ends, branches),
     )

@@ -31,7 +31,6 @@ from stagebif.point_types import PointType
 from stagebif.progress import Progress, cut_short, out_of_time, silent
 from stagebif.steady.magnitudes import Magnitudes
 from stagebif.steady.search import THOROUGH, Effort, Found, Search
-from stagebif.steady.stability import Stability
 from stagebif.steady.starts import spread
 from stagebif.steady.verification import Verification
 
@@ -64,10 +63,10 @@ def _effort_for(slices: int) -> Effort:
 class Branches:
     """The diagrams of some slices. `track` holds all their branches, watched and marked."""
 
-    def __init__(self, system: BranchSystem, stability: Stability, slices: Slices, natural: bool = False) -> None:
-        self.system, self.slices, self.special = system, slices, SpecialPoints(system, stability)
-        self._effort, self._natural, self._search = _effort_for(len(slices)), natural, Search(system.faces)
-        self.verification, self._continua = Verification(system.faces), False
+    def __init__(self, system: BranchSystem, slices: Slices, natural: bool = False) -> None:
+        self.system, self.slices, self.special = system, slices, SpecialPoints(system)
+        self._effort, self._natural, self._search = _effort_for(len(slices)), natural, Search(system.problem)
+        self.verification, self._continua = Verification(system.problem), False
         self._endless_at = slices.values[:0]
         self.whole = False
         """The search has run to its end, so what lies on no branch may be taken not to exist."""
@@ -214,19 +213,20 @@ class Branches:
             return found
 
         def equations(u: Floats, setting: Floats) -> tuple[Floats, Jacobians, Floats]:
-            residual, jacobians, terms = faces.equations(u, setting)
+            residual, jacobians, terms = self.system.problem.equations(u, setting)
             return residual, pinned(u, residual, jacobians), terms
 
-        self.system.pinning, error = True, found.error.copy()
+        self.system = self.system.with_pinning()
+        self.special, error = SpecialPoints(self.system), found.error.copy()
         error[rows] = root_errors(equations, found.u[rows], found.setting[rows], faces.typical)
         return replace(found, error=error)
 
     def _regular(self, u: Floats, error: Floats, setting: Floats) -> Bools:
         faces = self.system.faces
         regular = (error <= _REGULAR * (np.abs(u) + faces.typical)).all(axis=1)
-        regular &= ~multiple(faces.equations, u, error, setting, faces.typical)
+        regular &= ~multiple(self.system.problem.equations, u, error, setting, faces.typical)
         if self._continua:  # where a continuum cuts an axis, an equation is exactly 0 and shows no error
-            spectra = self.special.stability.spectra(u, setting)
+            spectra = self.system.problem.spectra(u, setting)
             regular &= ~(np.abs(spectra.within) < _ON_CONTINUUM * spectra.noise).any(axis=1)
         return regular
 
@@ -277,7 +277,7 @@ class Branches:
             failed = left if failed is None else failed
             if not len(new):
                 break
-            if self.system.faces.per_capita.takes_limits:
+            if self.system.problem.takes_limits:
                 new = without_joint_approaches(new, self.system)
             new = self.special.marked(self._smoothed(self._without_false_ends(new)))
             self.track = Track.joined([self.track[~np.isin(self.track.curve, superseded)], new])
@@ -319,7 +319,7 @@ class Branches:
         thresholds = np.flatnonzero(track.mark == PointType.INVASION)
         row, invader = np.nonzero(self.special.invading(track, thresholds))
         rows = track[thresholds[row]]
-        larger = self.special.stability.with_invader(rows.z[:, :-1], system.setting_of(rows.z, rows.context), invader)
+        larger = self.system.problem.with_invader(rows.z[:, :-1], system.setting_of(rows.z, rows.context), invader)
         seeds = [self._lanes(*larger, system.diagram_of(rows.context))]
 
         rows = track[thresholds[track.end[thresholds] != End.NONE]]

@@ -78,7 +78,7 @@ def _lone_branch_points(system: BranchSystem, track: Track) -> Ints:
 def on_last_stretch(system: BranchSystem, track: Track, z: Floats, context: Floats) -> Bools:
     """Which equilibria lie between the last row of a branch and the edge that it could not quite reach."""
     ends = track[track.end != End.NONE]
-    rooted = (ends.mark == PointType.INVASION) & system.faces.per_capita.takes_limits
+    rooted = (ends.mark == PointType.INVASION) & system.problem.takes_limits
     ends = ends[(ends.end == End.DOMAIN) | system.short_of_wall(ends) | rooted]
     point, end = pairs(system.group_of(context), system.group_of(ends.context))
     near = norms((z[point] - ends.z[end]) / system.scales(ends.z, ends.context)[end]) < _LAST_STRETCH

@@ -24,11 +24,11 @@ from stagebif.numerics.marks import (
     without_twins,
 )
 from stagebif.numerics.meeting import meetings_near
-from stagebif.numerics.system import TIGHT, correct
+from stagebif.numerics.system import correct
+from stagebif.numerics.tolerances import TIGHT
 from stagebif.numerics.track import Arcs, End, Track, between, lengths_along
 from stagebif.point_types import PointType
 from stagebif.steady.spectra import Spectra, is_real
-from stagebif.steady.stability import Stability
 
 _SLOPE, _ORIENTATION, _SLIDING, _EIGENVALUES = range(4)
 _MOST_HALVINGS = 20
@@ -45,13 +45,13 @@ _ROUGH_FRAME = 1e-5  # scaled distance from an end of the range at which a branc
 
 
 class SpecialPoints:
-    def __init__(self, system: BranchSystem, stability: Stability) -> None:
-        self.system, self.stability = system, stability
-        self.invasions = _EIGENVALUES + stability.width + 1
+    def __init__(self, system: BranchSystem) -> None:
+        self.system, self.problem = system, system.problem
+        self.invasions = _EIGENVALUES + self.problem.width + 1
         """The first monitor that is an invasion rate."""
 
     def spectra(self, rows: Track) -> Spectra:
-        return self.stability.spectra(rows.z[:, :-1], self.system.setting_of(rows.z, rows.context))
+        return self.problem.spectra(rows.z[:, :-1], self.system.setting_of(rows.z, rows.context))
 
     def watch(self, rows: Track) -> tuple[Floats, Floats]:
         scale = self.system.scales(rows.z, rows.context)
@@ -108,7 +108,7 @@ class SpecialPoints:
 
     def _with_exact_thresholds(self, track: Track) -> Track:
         """A growth rate with a root of the species' size in it has no slope at 0. Solve there for all the rest."""
-        if not self.system.faces.per_capita.takes_limits:
+        if not self.problem.takes_limits:
             return track
         ends = np.flatnonzero(np.isin(track.end, [End.WALL, End.DOMAIN, End.STALLED]))
         vanishing = self.system.all_but_absent(track[ends])
@@ -174,7 +174,7 @@ class SpecialPoints:
             steps = steps[
                 (unlisted[steps] & (parts[steps + 1] > 0) | unlisted[steps + 1] & (parts[steps] > 0)).any(axis=1)
             ]
-            if not len(steps) or self.stability.blocks.gaps:
+            if not len(steps) or not self.problem.counts_all:
                 break
             track = with_rows(self.system, track, self.watch, steps, np.full(len(steps), 0.5))
         return track
@@ -255,7 +255,7 @@ class SpecialPoints:
                 ~resident,
                 ~real,
             ],
-            [PointType.KINK, PointType.NONE, PointType.INVASION, PointType.H],
+            [PointType.KINK, PointType.NONE, PointType.INVASION, self.problem.onset_types(crossing)],
             PointType.BP,
         )
         marks[spectra.open & spectra.rough] = PointType.KINK  # as where a spiral across a kink turns outwards

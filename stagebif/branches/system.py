@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from copy import copy
 
-import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.axis import Slices, unit_length
 from stagebif.branches.pinning import pinned
-from stagebif.model.batched import Batched
-from stagebif.model.derivatives import LARGE, jacobian_of
-from stagebif.model.symbolic import SX
+from stagebif.model.derivatives import LARGE
 from stagebif.numerics.crossing import Crossings, find_crossings
 from stagebif.numerics.linear import Jacobians, norms
 from stagebif.numerics.sparse_crossing import find_sparse_crossings
 from stagebif.steady.curve import EquilibriumCurve
-from stagebif.steady.faces import Faces
 from stagebif.steady.magnitudes import Magnitudes
-from stagebif.steady.matrices import WithMatrix
+from stagebif.steady.problem import SteadyProblem
 
 _DENSE_CROSSINGS = 300  # unknowns of a dense system up to which a branch point is solved for; beyond, it is bracketed
 BRACKETED = 1e-4
@@ -36,21 +32,11 @@ class BranchSystem(EquilibriumCurve):
     pinning = False
     """Whether some branch is known to need `pinned`, which the others need not pay for."""
 
-    def __init__(self, faces: Faces, free: Sequence[int]) -> None:
-        super().__init__(faces, faces.size + 1, parameter=1)
-        self._free, self.stops_at_switches = free, faces.switches.numel() > 0 and faces.size < LARGE
-        self.smooth_determinant = faces.size <= 30  # a product of more factors changes too fast to extrapolate
-        self._residual, self._terms = self.in_own_symbols([faces.symbols.residual, faces.symbols.terms])
-        self._jacobian: SX = jacobian_of(self._residual, self.z)
-        self._linearised = WithMatrix([self.z, self.constants], self._jacobian, [self._residual])
-        self.sparse = self._linearised.pattern is not None
-
-    def symbolic_setting(self) -> SX:
-        setting, chosen = self.constants[self.layout["setting"]], self.constants[self.layout["parameter"]]
-        for index in self._free:
-            free = chosen == index if len(self._free) > 1 else 1
-            setting[index] = ca.if_else(free, self.z[-1], setting[index])
-        return setting
+    def __init__(self, problem: SteadyProblem, free: Sequence[int]) -> None:
+        super().__init__(problem, problem.faces.size + 1, free, parameter=1)
+        self.stops_at_switches = self.face.switch_count > 0 and self.faces.size < LARGE
+        self.smooth_determinant = self.faces.size <= 30  # a product of more factors changes too fast to extrapolate
+        self.sparse = self.face.sparse
 
     def lanes(
         self, u: Floats, setting: Floats, which: Ints, slices: Slices, sizes: Magnitudes
@@ -66,27 +52,18 @@ class BranchSystem(EquilibriumCurve):
         )  # fmt: skip
         return np.column_stack([u, setting[np.arange(len(u)), parameter]]), context
 
-    def setting_of(self, z: Floats, context: Floats) -> Floats:
-        setting = context[:, self.layout["setting"]].copy()
-        setting[np.arange(len(z)), self.layout.whole(context, "parameter")] = z[:, -1]
-        return setting
-
     def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians]:
-        jacobians, (residual,) = self._linearised(z, self.fixed(context))
+        residual, jacobians = self.face.linearise(z, context)
         return residual, pinned(z, residual, jacobians) if self.pinning else jacobians
 
-    @cached_property
-    def _with_terms(self) -> WithMatrix:
-        return WithMatrix([self.z, self.constants], self._jacobian, [self._residual, self._terms])
-
     def equations(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians, Floats]:
-        jacobians, (residual, terms) = self._with_terms(z, self.fixed(context))
+        residual, jacobians, terms = self.face.with_terms(z, context)
         return residual, pinned(z, residual, jacobians) if self.pinning else jacobians, terms
 
-    @cached_property
-    def _curvature(self) -> Batched:
-        weights = ca.SX.sym("weights", self.faces.size)
-        return Batched([self.z, self.constants, weights], [ca.jacobian(self._jacobian.T @ weights, self.z)])
+    def with_pinning(self) -> BranchSystem:
+        system = copy(self)
+        system.pinning = True
+        return system
 
     def branch_points(self, a: Floats, b: Floats, context: Floats) -> Crossings:
         """The saddle of F between a and b, in which two branches cross if they truly do."""
@@ -96,7 +73,7 @@ class BranchSystem(EquilibriumCurve):
             return Crossings(a, np.full(len(a), np.inf), np.zeros(len(a), bool), np.zeros(len(a), bool))
         return find_crossings(
             lambda z: self.equations(z, context),
-            lambda z, weights: self._curvature(z, self.fixed(context), weights)[0],
+            lambda z, weights: self.face.hessian(z, context, weights),
             a, b, self.scales(a, context),
         )  # fmt: skip
 

@@ -23,11 +23,12 @@ from stagebif.dynamics.field import RAREST, populations
 from stagebif.dynamics.state import State
 from stagebif.model.batched import Batched
 from stagebif.model.populations import PerCapita, closed_groups
+from stagebif.model.removable import without_removable_forms
 from stagebif.model.rounding import switches
 from stagebif.model.spec import Species
 from stagebif.model.symbolic import SX, leaves_of, to_casadi
+from stagebif.steady.conservation import anchored
 from stagebif.steady.faces import Faces
-from stagebif.steady.field import anchored
 from stagebif.steady.samples import sample_states, sample_values
 from stagebif.steady.sizes import typical_sizes
 from stagebif.steady.totals import conserved_totals
@@ -52,9 +53,9 @@ class Fields:
 
     def __init__(self, faces: Faces, varied: Sequence[int], states: Floats) -> None:
         """`states` are equilibria, which tell how large the variables are."""
-        self.faces, self.model, self.varied = faces, faces.posed.moving, list(varied)
+        self.faces, self.model, self.varied = faces, without_removable_forms(faces.written), list(varied)
         same = faces.model.species == self.model.species
-        self.anchored = anchored(self.model, faces.field.totals if same else conserved_totals(self.model, faces.ranges))
+        self.anchored = anchored(self.model, faces.totals if same else conserved_totals(self.model, faces.ranges))
         self.written_rates = Rates(faces.written)
         held = replace(self.model, equations=self.anchored.equations)
         self.populations = populations(held)

@@ -20,7 +20,8 @@ from stagebif.cycles.condensed import Collocation
 from stagebif.cycles.defects import Defects
 from stagebif.cycles.orbit import Orbit, burdens_of
 from stagebif.numerics.linear import Jacobians, dots, norms, units
-from stagebif.numerics.system import CLOSE, System, correct
+from stagebif.numerics.system import System, correct
+from stagebif.numerics.tolerances import CLOSE
 from stagebif.numerics.track import Track
 
 ACCURACY = 2e-6

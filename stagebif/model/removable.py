@@ -7,10 +7,12 @@ fraction, both go. The result equals the formula wherever that is defined, and i
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stagebif.model.algebra import Algebra
+from stagebif.model.derivatives import LARGE
 from stagebif.model.expression import ONE, ZERO, Expr, apply, fold, rebuilt
+from stagebif.model.spec import Model
 
 _MOST_FACTORS = 32  # shared products could otherwise be flattened for ever
 
@@ -42,6 +44,11 @@ def _product(factors: Sequence[Expr]) -> Expr:
     for factor in factors:
         result = result * factor
     return result
+
+
+def without_removable_forms(model: Model) -> Model:
+    """It has the same trajectories. A large model is left as it is, to keep it quick."""
+    return model if len(model.variables) >= LARGE else replace(model, equations=tuple(cancelled(model.equations)))
 
 
 def cancelled(roots: Sequence[Expr]) -> list[Expr]:

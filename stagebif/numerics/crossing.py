@@ -14,7 +14,7 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats
 from stagebif.numerics.linear import Jacobians, dots, finite_or_identity, norms, solve_each
-from stagebif.numerics.roots import ROUNDING
+from stagebif.numerics.tolerances import ROUNDING
 
 _ITERATIONS = 30
 CONVERGED = 1e-10

@@ -10,7 +10,8 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.numerics.bracketing import bracketed_zeros
-from stagebif.numerics.system import TIGHT, System
+from stagebif.numerics.system import System
+from stagebif.numerics.tolerances import TIGHT
 from stagebif.numerics.track import Arcs, Track, batches, between
 
 Watch: TypeAlias = Callable[[Track], tuple[Floats, Floats]]

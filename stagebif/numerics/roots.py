@@ -11,12 +11,11 @@ import numpy as np
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.numerics.linear import Dense, Jacobians, dots, finite_or_identity, units
 from stagebif.numerics.sampling import scattered
+from stagebif.numerics.tolerances import ROUNDING
 
 Equations: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Jacobians, Floats]]
 """From unknowns and contexts to F, its Jacobian, and the size of the terms of F, to which its rounding is relative."""
 
-ROUNDING = 1e-13
-"""A residual this small beside the terms that make it up is zero."""
 _TINY = 1e-15  # of its typical size: an unknown's own rounding, when its root is 0
 _DUSTY_STEPS = 3  # iterations for which a point must stay a root if it is one only to within that
 _SETTLED = 1e-4  # relative step at a root; an asymptote has a small residual too, but a large step

@@ -14,8 +14,8 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.numerics.crossing import CONVERGED, NO_GAP, Crossings, lies_in_step
 from stagebif.numerics.linear import Factors, Jacobians, dots, norms, solve_each, units
-from stagebif.numerics.roots import ROUNDING
 from stagebif.numerics.sampling import scattered
+from stagebif.numerics.tolerances import ROUNDING
 
 _ITERATIONS, _INVERSE_ITERATIONS = 12, 8
 _DIFFERENCE = 1e-3  # for the Hessian of μ, whose error slows the iteration but does not move its end

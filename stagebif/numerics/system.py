@@ -9,11 +9,8 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats
 from stagebif.numerics.linear import Jacobians, norms, taken
+from stagebif.numerics.tolerances import CLOSE, TIGHT
 
-CLOSE = 1e-7
-"""A Newton step this small, in scaled coordinates, leaves an error near rounding level."""
-TIGHT = 1e-11
-"""For located points, whose tangent must be exact too."""
 _ROUNDING = 1e-8  # a step below this that no longer shrinks is rounding noise, not divergence
 _CONTRACTION = 0.5  # slower convergence means that another branch is near
 _AT_FRAME = 1e-8

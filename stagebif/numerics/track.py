@@ -11,7 +11,8 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.numerics.linear import dots, norms
-from stagebif.numerics.system import CLOSE, System, correct
+from stagebif.numerics.system import System, correct
+from stagebif.numerics.tolerances import CLOSE
 
 _UNKNOWNS_AT_ONCE = 2**17
 _INTERPOLATED = 1e-3  # the error of a step's cubic, as a share of its length

@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
-import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
-from stagebif.model.batched import Batched
 from stagebif.numerics.linear import Dense, Jacobians, dots, finite_or_identity
 from stagebif.numerics.locator import Zeros
 from stagebif.numerics.sampling import scattered
@@ -44,7 +40,7 @@ class BranchPointCurve(ZeroEigenvalue):
         left, values, right = np.linalg.svd(matrix)
         rows, null, lost = left.mT * weight[:, None, :], right[:, -self.lost - 2 :], self.lost
         pairs = [(rows[:, i - lost], null[:, j] * scale) for i in range(lost) for j in range(lost + 2)]
-        gradients = np.stack([self.gradient(z, context, *pair) for pair in pairs], axis=1)
+        gradients = np.stack([self.face.gradient(z, context, *pair) for pair in pairs], axis=1)
         slopes = (values[:, -lost:, None] * np.eye(lost, lost + 2)).reshape(len(z), len(pairs), 1)
         hessians = np.nan_to_num((gradients * scale[:, None, :]) @ null.mT, posinf=0, neginf=0)
         curved, movable = np.linalg.svd(hessians)[0][:, :, : lost + 1].mT, rows[:, :-lost]
@@ -66,13 +62,6 @@ class BranchPointCurve(ZeroEigenvalue):
         np.put_along_axis(within, np.argsort(np.abs(within), axis=1)[:, : self.lost], np.nan, axis=1)
         return within
 
-    @cached_property
-    def _along(self) -> Batched:
-        """The second and third derivative of F in one direction."""
-        direction = ca.SX.sym("direction", self.size)
-        second = ca.jtimes(self.face[1] @ direction, self.z, direction)
-        return Batched([self.z, self.constants, direction], [second, ca.jtimes(second, self.z, direction)])
-
     def monitors(self, rows: Track, spectra: Spectra) -> tuple[Floats, Floats]:
         """ψᵀ·B(v, v), and ψᵀ·(C(v, v, v) − 3·B(v, w)) with F_u·w = B(v, v), each with a sign free of the SVD's."""
         z, context, size = rows.z, rows.context, self.faces.size
@@ -81,9 +70,9 @@ class BranchPointCurve(ZeroEigenvalue):
         psi = left[:, :, -1] * weight * sign[:, None]
         right = np.pad(right, ((0, 0), (0, 0), (0, 2))) * scale[:, None, :]
         v = right[:, -1]
-        second, third = self._along(z, self.fixed(context), v)
+        second, third = self.face.along(z, context, v)
         parts = ((second * weight)[:, None, :] @ left)[:, :, :-1] / values[:, None, :-1]
-        cubic = dots(psi, third) - 3 * dots(self.gradient(z, context, psi, v), (parts @ right[:, :-1])[:, 0])
+        cubic = dots(psi, third) - 3 * dots(self.face.gradient(z, context, psi, v), (parts @ right[:, :-1])[:, 0])
         quadratic = dots(psi, second) * np.sign((v / scale)[:, :size] @ (0.2 + scattered(1, size)[0]))
         terms = np.column_stack([quadratic, np.where(np.abs(quadratic) < _NO_TERM[0], cubic, np.nan)])
         return terms if self.lost == 1 else np.nan * terms, np.tile(_NO_TERM, (len(z), 1))

@@ -4,27 +4,26 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
-import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.branches.axis import Axis, unit_length
-from stagebif.model.batched import Batched
-from stagebif.model.symbolic import SX
 from stagebif.numerics.linear import finite_or_identity
 from stagebif.numerics.locator import Zeros, signs
 from stagebif.numerics.sampling import scattered
+from stagebif.numerics.tolerances import ACCURACY, SINGULAR_REACH
 from stagebif.numerics.track import Track
 from stagebif.steady.curve import EquilibriumCurve
 from stagebif.steady.magnitudes import Magnitudes
+from stagebif.steady.problem import Onset, SteadyProblem
 from stagebif.steady.spectra import Spectra, noise_of
-from stagebif.steady.stability import Stability
 
 MOST_VARIABLES = 250
 """The defining systems are dense."""
-RANK_DROP = 1e-4
+CRITICAL = ACCURACY
+"""The relative size of a quantity that vanishes at a located point."""
+RANK_DROP = SINGULAR_REACH
 """A singular value that counts as 0. Within the cube root of rounding, a pitchfork looks like a fold."""
 _NEAR_SINGULAR = 1e-2
 _STIFFEST = 1e-10  # a sum of balanced rows that is smaller still is rounding
@@ -61,7 +60,7 @@ class Window:
 
 @dataclass(frozen=True)
 class Setup:
-    stability: Stability
+    problem: SteadyProblem
     window: Window
     sizes: Magnitudes
 
@@ -70,12 +69,12 @@ class Setup:
 
         A rate that is a single product, such as r at r = 0, has no terms to be small beside. Its slope serves instead.
         """
-        spectra, window = self.stability.spectra(u, setting), self.window
+        spectra, window = self.problem.spectra(u, setting), self.window
         shares = window.unit(setting[:, [window.x.index, window.y.index]])
         marginal = np.abs(spectra.invasion) <= _LOCATED * spectra.invasion_noise
         for nudge in _NUDGE * np.eye(2):
             moved = window.placed(setting, window.at(shares + np.where(shares < 0.5, nudge, -nudge)))
-            marginal |= np.abs(spectra.invasion) < _NUDGE**2 * np.abs(self.stability.spectra(u, moved).invasion)
+            marginal |= np.abs(spectra.invasion) < _NUDGE**2 * np.abs(self.problem.spectra(u, moved).invasion)
         return marginal
 
 
@@ -88,17 +87,10 @@ class PlaneCurve(EquilibriumCurve):
     """How many ranks F_u lacks all along the curve."""
 
     def __init__(self, setup: Setup, extra: int = 0, **own_columns: int) -> None:
-        self.setup, self.window, self.stability = setup, setup.window, setup.stability
-        super().__init__(setup.stability.faces, setup.stability.faces.size + extra + 2, **own_columns)
-        self.invasions = self.own_monitors + len(self.faces.model.variables)
-
-    def symbolic_setting(self) -> SX:
-        setting = self.constants[self.layout["setting"]]
-        setting[self.window.x.index], setting[self.window.y.index] = self.z[-2], self.z[-1]
-        return setting
-
-    def setting_of(self, z: Floats, context: Floats) -> Floats:
-        return self.window.placed(context[:, self.layout["setting"]], z[:, -2:])
+        self.setup, self.window = setup, setup.window
+        free = self.window.x.index, self.window.y.index
+        super().__init__(setup.problem, setup.problem.faces.size + extra + 2, free, **own_columns)
+        self.invasions = self.own_monitors + self.problem.width
 
     def lanes(
         self, u: Floats, setting: Floats, kind: Ints | int = 0, extra: dict[str, Floats] | None = None, **own: Floats
@@ -124,19 +116,6 @@ class PlaneCurve(EquilibriumCurve):
             setting=setting, group=group, ceiling=self.setup.sizes.ceilings(diagram), **columns, **own
         )
 
-    @cached_property
-    def face(self) -> tuple[SX, SX]:
-        """F and its Jacobian in z."""
-        residual = self.in_own_symbols([self.faces.symbols.residual])[0]
-        return residual, ca.jacobian(residual, self.z)
-
-    @cached_property
-    def _face(self) -> Batched:
-        return Batched([self.z, self.constants], self.face, matrices=[1])
-
-    def face_equations(self, z: Floats, context: Floats) -> list[Floats]:
-        return self._face(z, self.fixed(context))
-
     def balanced(self, z: Floats, context: Floats, widened: bool = False) -> tuple[Floats, Floats, Floats, Floats]:
         """F and its Jacobian; and the row weights and column scales that make that Jacobian's entries about 1.
 
@@ -148,7 +127,7 @@ class PlaneCurve(EquilibriumCurve):
         scale = self.scales(z, context)
         # A whole row vanishes at a branch point, so its size is also taken a little way off.
         nearby = z + 0.05 * scale * (0.3 + scattered(1, self.size))
-        residual, jacobian = self.face_equations(np.vstack([z, nearby]), np.vstack([context, context]))
+        residual, jacobian = self.face.dense(np.vstack([z, nearby]), np.vstack([context, context]))
         size = np.fmax(np.abs(jacobian[: len(z)]), np.abs(jacobian[len(z) :])) * scale[:, None, :]
         weight = 1 / (size.max(axis=2) + 1e-300)
         if widened:
@@ -188,7 +167,7 @@ class PlaneCurve(EquilibriumCurve):
         return rows.z[:, : self.faces.size], self.setting_of(rows.z, rows.context)
 
     def spectra(self, rows: Track) -> Spectra:
-        return self.stability.spectra(*self.equilibria(rows))
+        return self.problem.spectra(*self.equilibria(rows))
 
     def uncritical(self, rows: Track, within: Complexes) -> Complexes:
         """The residents' eigenvalues, with NaN for those that the curve keeps on the imaginary axis."""
@@ -221,3 +200,13 @@ class PlaneCurve(EquilibriumCurve):
     def spurious(self, rows: Track) -> Bools:
         """Rows that solve the equations but belong to a curve of another kind."""
         return np.zeros(len(rows), bool)
+
+    def mark_own_ends(self, track: Track) -> None:
+        """Mark the points in which only this sort of curve ends."""
+
+    def invaders(self, context: Floats) -> Bools:
+        """(lanes, species): the one whose invasion threshold the curve is."""
+        return np.zeros((len(context), len(self.faces.invaders)), bool)
+
+    def onset(self, rows: Track) -> Onset:
+        return Onset.none(len(rows))

@@ -77,7 +77,7 @@ class CycleLine:
 class CycleCurves:
     def __init__(self, curves: Curves, progress: Progress) -> None:
         self._curves, self.window, self._progress = curves, curves.window, progress
-        self._axes, faces = [self.window.x, self.window.y], curves.stability.faces
+        self._axes, faces = [self.window.x, self.window.y], curves.problem.faces
         fields = Fields(faces, [axis.index for axis in self._axes], faces.states(curves.slices.samples.u))
         self._simulator, self._work = Simulator(fields), 0.0
         self._tasks = 0
@@ -96,7 +96,7 @@ class CycleCurves:
 
     def _beside_hopf_points(self) -> None:
         """A curve of cycles begins at each special point of a Hopf curve. A slice beside it meets even a short one."""
-        if (track := self._curves.tracks.get(self._curves.kinds.hopf)) is None:
+        if (track := self._curves.tracks.get(self._curves.systems.onsets[0])) is None:
             return
         place, count = self.window.unit(track.z[:, -2:]), len(self.slices)
         for row in np.flatnonzero(track.mark):

@@ -6,13 +6,9 @@ systems need no memory: g = ψᵀ·J·v has the gradient ψᵀ·dJ·v.
 
 from __future__ import annotations
 
-from functools import cached_property
-
-import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
-from stagebif.model.batched import Batched
 from stagebif.numerics.linear import Dense, Jacobians, finite_or_identity, norms, units
 from stagebif.numerics.locator import Zeros
 from stagebif.numerics.track import Track
@@ -29,14 +25,6 @@ _REGULAR = 0.1  # a singular value of the whitened F_u
 
 class ZeroEigenvalue(PlaneCurve):
     lost = 1
-
-    @cached_property
-    def _bilinear(self) -> Batched:
-        left, right = ca.SX.sym("left", self.faces.size), ca.SX.sym("right", self.size)
-        return Batched([self.z, self.constants, left, right], [ca.gradient(ca.dot(left, self.face[1] @ right), self.z)])
-
-    def gradient(self, z: Floats, context: Floats, left: Floats, right: Floats) -> Floats:
-        return self._bilinear(z, self.fixed(context), left, right)[0]
 
     def decomposed(self, jacobian: Floats, weight: Floats, scale: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The SVD of the balanced F_u, and the sign that makes ψᵀ·J·v a multiple of the determinant."""
@@ -74,7 +62,7 @@ class FoldCurve(ZeroEigenvalue):
         residual, jacobian, weight, scale = self.balanced(z, context)
         left, values, right, sign = self.decomposed(jacobian, weight, scale)
         direction = np.hstack([right[:, -1], np.zeros((len(z), 2))]) * scale
-        gradient = self.gradient(z, context, left[:, :, -1] * weight * sign[:, None], direction)
+        gradient = self.face.gradient(z, context, left[:, :, -1] * weight * sign[:, None], direction)
         return np.column_stack([residual, sign * values[:, -1]]), Dense(np.hstack([jacobian, gradient[:, None]]))
 
     def monitors(self, rows: Track, spectra: Spectra) -> tuple[Floats, Floats]:

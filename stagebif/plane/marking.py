@@ -6,10 +6,9 @@ import numpy as np
 
 from stagebif.numerics.linear import norms
 from stagebif.numerics.locator import refined, sign_changes, watched, zeros_of
-from stagebif.numerics.marks import on_walls, with_flanks, with_marks, without_twins
+from stagebif.numerics.marks import with_flanks, with_marks, without_twins
 from stagebif.numerics.track import Arcs, End, Track, subdivided
 from stagebif.plane.curve import PlaneCurve
-from stagebif.plane.hopf import HopfCurve
 from stagebif.point_types import PointType
 from stagebif.steady.spectra import is_real
 
@@ -49,9 +48,7 @@ def marked(system: PlaneCurve, track: Track) -> Track:
     track.mark[stalled[system.on_branch_point(track[stalled])]] = PointType.APPROACH
     # Where the equations have no derivative, neither has the curve's condition. The audit looks beyond such an end.
     track.end[stalled[system.spectra(track[stalled]).rough]] = End.JUMP
-    if isinstance(system, HopfCurve):
-        track.mark[ends[on_walls(system, track[ends])[:, -3] & (track.mark[ends] == 0)]] = PointType.BT
-        track.values[track.mark != 0, 0] = np.nan
+    system.mark_own_ends(track)
     track = refined(system, with_flanks(system, track, system.watch, np.flatnonzero(track.mark)), system.watch)
 
     steps, monitors = without_twins(track, *sign_changes(track, slice(None)))

@@ -6,18 +6,18 @@ pinning a switch gives a KINK. The `gate` counts through u, then the fences, the
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import partial
 
-import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
-from stagebif.model.batched import Batched
 from stagebif.numerics.linear import Dense, Jacobians
 from stagebif.numerics.locator import Zeros
+from stagebif.numerics.tolerances import DIFFERENCE
 from stagebif.numerics.track import Track
 from stagebif.plane.curve import PlaneCurve, Setup
 from stagebif.point_types import PointType
+from stagebif.steady.embedding import derivative
 from stagebif.steady.spectra import Spectra
 
 _SINGULAR_THROUGHOUT = 1e-9  # as for a species that appears in a pitchfork
@@ -30,7 +30,7 @@ class PinnedCurve(PlaneCurve):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, gate=1, level=1)
-        self.first_switch = self.faces.size + self.faces.fences.numel()
+        self.first_switch = self.faces.size + len(self.faces.fenced)
 
     def seeded(self, u: Floats, setting: Floats, gate: Ints, level: Floats) -> tuple[Floats, Floats]:
         u, direct = u.copy(), np.flatnonzero(gate < self.faces.size)
@@ -42,14 +42,14 @@ class PinnedCurve(PlaneCurve):
         floors[rare, self.faces.totals_at] = np.minimum(floors[rare, self.faces.totals_at], 0.1 * level[rare])
         return z, context
 
-    @cached_property
-    def _gate_values(self) -> Batched:
-        gates = ca.vertcat(*self.in_own_symbols([self.faces.fences, self.faces.switches]))
-        return Batched([self.z, self.constants], [gates, ca.jacobian(gates, self.z)], matrices=[1])
-
-    def gates(self, z: Floats, context: Floats) -> list[Floats]:
+    def gates(self, z: Floats, context: Floats) -> tuple[Floats, Floats]:
         """The fences and switches, and their gradients."""
-        return self._gate_values(z, self.fixed(context))
+        values, gradients = self.face.switches(z, context)
+        if not len(self.faces.fenced):
+            return values, gradients
+        fences, steps = partial(super().fences, context=context), DIFFERENCE * self.scales(z, context)
+        slopes = [derivative(fences, z, unit, step) for unit, step in zip(np.eye(self.size), steps.T, strict=True)]
+        return np.hstack([fences(z), values]), np.hstack([np.dstack(slopes), gradients])
 
     def _pins(self, context: Floats) -> tuple[Ints, Floats]:
         return self.layout.whole(context, "gate"), context[:, self.layout["level"].start]
@@ -58,7 +58,7 @@ class PinnedCurve(PlaneCurve):
         gate, level = self._pins(context)
         pinned = (gate[:, None] == np.arange(self.size)) & (gate < self.faces.size)[:, None]
         # F is taken at the level itself, where its derivative in that unknown need not exist.
-        residual, jacobian = self.face_equations(np.where(pinned, level[:, None], z), context)
+        residual, jacobian = self.face.dense(np.where(pinned, level[:, None], z), context)
         value, gradient = (z * pinned).sum(axis=1), pinned.astype(float)
         if len(lanes := np.flatnonzero(gate >= self.faces.size)):
             values, gradients = self.gates(z[lanes], context[lanes])

@@ -32,9 +32,9 @@ class PlanePoints:
 
 
 def merged_points(curves: Curves) -> PlanePoints:
-    faces, window = curves.stability.faces, curves.window
+    faces, window = curves.problem.faces, curves.window
     places = list[tuple[PlaneCurve, int]]()
-    parts = [(np.zeros(0, int), np.empty((0, faces.size)), np.empty((0, faces.symbols.setting.numel())))]
+    parts = [(np.zeros(0, int), np.empty((0, faces.size)), np.empty((0, faces.setting_size)))]
     for system, track in curves.tracks.items():
         listed = np.flatnonzero((track.mark != 0) & ~window.on_frame(track.z[:, -2:]))
         places += [(system, row) for row in listed.tolist()]
@@ -52,6 +52,6 @@ def merged_points(curves: Curves) -> PlanePoints:
     leaders, cluster = distinct(np.hstack([x, place])[order], tolerance[order], 0 * mark)
     ranked = np.lexsort((*place[order[leaders]].T[::-1], _RANKS[mark[order[leaders]]]))
     chosen = order[leaders[ranked]]
-    invaders = curves.kinds.fold.setup.marginal(u[chosen], setting[chosen])
+    invaders = curves.systems.fold.setup.marginal(u[chosen], setting[chosen])
     rows_at = [[places[index] for index in order[cluster == each]] for each in ranked]
     return PlanePoints(mark[chosen], u[chosen], setting[chosen], invaders, rows_at)

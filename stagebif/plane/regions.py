@@ -14,13 +14,11 @@ from stagebif.plane.cells import L, Polygon, cells_of, joined, probes
 from stagebif.plane.tracing import Curves
 from stagebif.progress import Progress, cut_short, out_of_time
 from stagebif.steady.dependence import Pair
-from stagebif.steady.reach import reachable
-from stagebif.steady.resting import resting_gaps
 from stagebif.steady.search import THOROUGH, Effort, Found, Search
-from stagebif.steady.stability import UNDECIDED
+from stagebif.steady.spectra import UNDECIDED
 
 _EFFORT = Effort(starts=12, rounds=4, work=3e5, kept=48)
-_RESTING_PROBES = 24
+_GAP_PROBES = 24
 _MOST_AUDITS = 4
 _MOST_NEW_SLICES = 4  # disagreements followed up in one audit
 
@@ -63,7 +61,7 @@ def label_regions(curves: Curves, pairs: list[Pair], progress: Progress) -> Regi
 
     There are no regions if time runs out, since an equilibrium or a curve that is missing could change any label.
     """
-    search, count = Search(curves.stability.faces), 0
+    search, count = Search(curves.problem), 0
     helped = np.isin(np.arange(len(search.faces.invaders)), [pair.species for pair in pairs])
     for audit in range(_MOST_AUDITS):
         progress("Labelling and auditing regions", 0.7 + 0.07 * audit)
@@ -96,20 +94,20 @@ def label_regions(curves: Curves, pairs: list[Pair], progress: Progress) -> Regi
         for here, there in zip(curves.window.at(points[odd]), curves.window.at(points[centre[odd]]), strict=True)
     ]
     gaps += [UNDECIDED] * any(label.undecided for label in labels)
-    gaps += resting_gaps(search.faces, _values(curves, scattered(_RESTING_PROBES, 2)))
+    gaps += curves.problem.gaps(_values(curves, scattered(_GAP_PROBES, 2)))
     labelled = {int(owner[first]): labels[first] for first in np.unique(centre)}
     return Regions(cells, labelled, count, gaps + search.gaps(replace(found, endless=found.endless & False)))
 
 
 def _values(curves: Curves, points: Floats) -> Floats:
-    return curves.window.placed(curves.stability.faces.model.values, curves.window.at(points))
+    return curves.window.placed(curves.problem.faces.model.values, curves.window.at(points))
 
 
 def _labels(curves: Curves, found: Found, count: int, pairs: list[Pair]) -> list[Label]:
-    faces = curves.stability.faces
-    spectra, present = curves.stability.spectra(found.u, found.setting), faces.present(found.setting)
+    faces = curves.problem.faces
+    spectra, present = curves.problem.spectra(found.u, found.setting), faces.present(found.setting)
     stable, undecided = spectra.stable & ~found.continuum, spectra.undecided & ~found.continuum
-    within = reachable(faces.posed.moving, faces.states(found.u), found.setting[:, : faces.parameters])
+    within = curves.problem.reachable(found.u, found.setting)
     labels = []
     for rows in np.split(np.argsort(found.origin), np.cumsum(np.bincount(found.origin, minlength=count))[:-1]):
         states = stable_states(faces.written, present[rows], stable[rows], within[rows])

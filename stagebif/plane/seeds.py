@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
 
-from stagebif.arrays import Bools, Floats, Ints
+from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.branches.finder import Branches
 from stagebif.numerics.linear import norms
 from stagebif.numerics.locator import locate
@@ -17,16 +17,14 @@ from stagebif.numerics.roots import shortest_steps
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.track import End, Track
 from stagebif.plane.branching import BranchPointCurve
-from stagebif.plane.curve import RANK_DROP, PlaneCurve, Setup
+from stagebif.plane.curve import CRITICAL, RANK_DROP, PlaneCurve, Setup
 from stagebif.plane.fold import FoldCurve
-from stagebif.plane.hopf import HopfCurve
+from stagebif.plane.onset import OnsetCurve
 from stagebif.plane.pinned import PinnedCurve
-from stagebif.steady.hopf import critical_frequency
 from stagebif.steady.starts import spread
 
 Seeds: TypeAlias = list[tuple[PlaneCurve, Floats, Floats]]
 
-_CRITICAL = 1e-6  # relative size of a quantity that vanishes at a located point
 _OFF_SWITCH = 1e-11  # a kink's curve runs this far to one side of it, so that it keeps one set of equations
 _FAR = 0.3  # of the size that counts as infinite: where the curve of a pole is drawn
 _DOMAIN_EDGE = 1e-14  # of the typical size: where the curve of a domain's edge is drawn
@@ -38,11 +36,11 @@ _MOST_NEAR_MISSES = 4000  # starts times unknowns
 
 
 @dataclass(frozen=True)
-class Kinds:
+class CurveSystems:
     pinned: PinnedCurve
     fold: FoldCurve
-    hopf: HopfCurve
     branch_point: BranchPointCurve
+    onsets: tuple[OnsetCurve, ...]
     _multiple: dict[int, BranchPointCurve] = field(default_factory=dict)
 
     def losing(self, ranks: int) -> BranchPointCurve:
@@ -51,26 +49,28 @@ class Kinds:
         return self._multiple.get(ranks, self.branch_point)
 
     @classmethod
-    def of(cls, setup: Setup) -> Kinds:
-        return cls(PinnedCurve(setup), FoldCurve(setup), HopfCurve(setup), BranchPointCurve(setup))
+    def of(cls, setup: Setup, onset_curves: Sequence[type[OnsetCurve]]) -> CurveSystems:
+        return cls(
+            PinnedCurve(setup), FoldCurve(setup), BranchPointCurve(setup), tuple(each(setup) for each in onset_curves)
+        )
 
 
-def through_points(kinds: Kinds, u: Floats, setting: Floats, double_zero: Bools, on_slice: bool) -> Seeds:
+def through_points(systems: CurveSystems, u: Floats, setting: Floats, double_zero: Bools, on_slice: bool) -> Seeds:
     """Every curve that passes through these equilibria, in their own community or with marginal species added.
 
     On a slice, several ranks are lost at once only by a symmetry. At a special point, it is by curves that meet.
     """
-    stability, faces = kinds.fold.stability, kinds.fold.faces
-    floors = kinds.fold.setup.sizes.floors(setting, np.zeros(len(u), int))[:, faces.totals_at]
+    problem, faces = systems.fold.problem, systems.fold.faces
+    floors = systems.fold.setup.sizes.floors(setting, np.zeros(len(u), int))[:, faces.totals_at]
     setting = setting.copy()
     setting[:, faces.parameters :] = present = faces.present(setting) & (u[:, faces.totals_at] > 1e-5 * floors)
     u = faces.on_face(u, present)
-    spectra = stability.spectra(u, setting)
+    spectra = problem.spectra(u, setting)
 
     # Each point again for every set of up to two marginal species, present with a total of 0.
     sets = [
         (point, added)
-        for point, row in enumerate(kinds.fold.setup.marginal(u, setting))
+        for point, row in enumerate(systems.fold.setup.marginal(u, setting))
         for count in range(3)
         for added in itertools.combinations(np.flatnonzero(row).tolist(), count)
     ]
@@ -78,45 +78,45 @@ def through_points(kinds: Kinds, u: Floats, setting: Floats, double_zero: Bools,
     added = np.array([[*each, -1, -1][:2] for _, each in sets], int).reshape(-1, 2)
     u, setting, within = u[point], setting[point], spectra.within[point]
     for invader in added.T:
-        u[invader >= 0], setting[invader >= 0] = stability.with_invader(
+        u[invader >= 0], setting[invader >= 0] = problem.with_invader(
             u[invader >= 0], setting[invader >= 0], invader[invader >= 0]
         )
 
     lane, slot = np.nonzero(added >= 0)
     seeds: Seeds = [
-        (kinds.pinned, *kinds.pinned.seeded(u[lane], setting[lane], faces.totals_at[added[lane, slot]], 0.0 * lane))
+        (systems.pinned, *systems.pinned.seeded(u[lane], setting[lane], faces.totals_at[added[lane, slot]], 0.0 * lane))
     ]
-    lane, slot = np.nonzero((np.abs(within.real) < _CRITICAL * within.imag) & ~double_zero[point, None])
-    kappa = within.imag[lane, slot] ** 2
-    seeds.append((kinds.hopf, *kinds.hopf.seeded(u[lane], setting[lane], kappa, kappa)))
-    z, context = kinds.fold.lanes(u, setting)
-    square, whole = kinds.fold.singular_values(z, context)
-    singular, lost = np.abs(square[:, 0]) < _CRITICAL, (whole < RANK_DROP).sum(axis=1)
+    simple = ~double_zero[point]
+    seeds += [(curve, *curve.through(u[simple], setting[simple], within[simple])) for curve in systems.onsets]
+    z, context = systems.fold.lanes(u, setting)
+    square, whole = systems.fold.singular_values(z, context)
+    singular, lost = np.abs(square[:, 0]) < CRITICAL, (whole < RANK_DROP).sum(axis=1)
     # Each marginal species adds a zero eigenvalue, and a Hopf curve may begin wherever there are two.
     zeros = (added >= 0).sum(axis=1) + singular[np.searchsorted(point, point)]
     if len(lane := np.flatnonzero(double_zero[point] | (zeros > 1))):
-        usual = _usual_kappa(kinds, u[lane], setting[lane])
-        seeds.append((kinds.hopf, *_genuine(kinds.hopf, *kinds.hopf.seeded(u[lane], setting[lane], 0.0 * lane, usual))))
-    seeds.append((kinds.fold, z[singular & (lost == 0)], context[singular & (lost == 0)]))
+        nearby = _exponents_nearby(systems, u[lane], setting[lane])
+        seeds += [
+            (curve, *_genuine(curve, *curve.from_double_zeros(u[lane], setting[lane], nearby)))
+            for curve in systems.onsets
+        ]
+    seeds.append((systems.fold, z[singular & (lost == 0)], context[singular & (lost == 0)]))
     lost[added[:, 0] >= 0] = 0
     ranks = np.unique(lost[(lost == 1) | ((lost > 1) & on_slice)]).tolist()
-    return seeds + [(kinds.losing(k), z[lost == k], context[lost == k]) for k in ranks]
+    return seeds + [(systems.losing(k), z[lost == k], context[lost == k]) for k in ranks]
 
 
-def _usual_kappa(kinds: Kinds, u: Floats, setting: Floats) -> Floats:
-    """At a double zero: the product of the two least eigenvalues a little way off."""
-    nearby = u + 0.1 * kinds.fold.scales(*kinds.fold.lanes(u, setting))[:, : u.shape[1]] * scattered(1, u.shape[1])
-    sizes = np.sort(np.abs(kinds.fold.stability.spectra(nearby, setting).within), axis=1)
-    return np.nan_to_num(sizes[:, 0] * sizes[:, 1], nan=1.0) + 1e-300
+def _exponents_nearby(systems: CurveSystems, u: Floats, setting: Floats) -> Complexes:
+    nearby = u + 0.1 * systems.fold.scales(*systems.fold.lanes(u, setting))[:, : u.shape[1]] * scattered(1, u.shape[1])
+    return systems.fold.problem.spectra(nearby, setting).within
 
 
-def along_gates(kinds: Kinds, u: Floats, setting: Floats, walls: Bools) -> Seeds:
+def along_gates(systems: CurveSystems, u: Floats, setting: Floats, walls: Bools) -> Seeds:
     """The curves of the kinks, fences and bounds at which these equilibria stand. `walls` is (rows, u)."""
-    pinned, faces = kinds.pinned, kinds.pinned.faces
+    pinned, faces = systems.pinned, systems.pinned.faces
     z, context = pinned.lanes(u, setting)
     values, gradients = pinned.gates(z, context)
     reach = np.abs(gradients * pinned.scales(z, context)[:, None, :]).max(axis=2)
-    lane, gate = np.nonzero(np.abs(values) < _CRITICAL * reach)
+    lane, gate = np.nonzero(np.abs(values) < CRITICAL * reach)
     level = np.where(values[lane, gate] < 0, -1, 1) * _OFF_SWITCH * reach[lane, gate]
     at_wall, wall = np.nonzero(walls)
     nearer_lower = u[at_wall, wall] - faces.lower[wall] < faces.upper[wall] - u[at_wall, wall]
@@ -125,13 +125,13 @@ def along_gates(kinds: Kinds, u: Floats, setting: Floats, walls: Bools) -> Seeds
     return [(pinned, *pinned.seeded(u[lane], setting[lane], gate, level))]
 
 
-def along_limits(kinds: Kinds, branches: Branches) -> Seeds:
+def along_limits(systems: CurveSystems, branches: Branches) -> Seeds:
     """Curves, drawn just short of the limit, at which equilibria leave the diagram without a bifurcation.
 
     They run to infinity; or leave the domain of the equations through a zero; or, where the model is 0/0, run into a
     point at which several species vanish together.
     """
-    system, track, pinned, faces = branches.system, branches.track, kinds.pinned, kinds.pinned.faces
+    system, track, pinned, faces = branches.system, branches.track, systems.pinned, systems.pinned.faces
     lower, upper = system.walls(track.context)
     inner = np.minimum(track.z - lower, upper - track.z)[:, -1] > 1e-2 * system.scales(track.z, track.context)[:, -1]
 
@@ -153,7 +153,7 @@ def along_limits(kinds: Kinds, branches: Branches) -> Seeds:
     ceilings = np.vstack([track.context[:, system.layout["ceiling"]], pinned.setup.sizes.ceilings(np.zeros(1, int))])
     far = _FAR * ceilings.min(axis=0)
     seeds.append(passing(lambda rows: np.abs(rows.z[:, :-1]) / far, far))
-    if faces.per_capita.takes_limits and len(faces.totals_at) > 1:
+    if system.problem.takes_limits and len(faces.totals_at) > 1:
         rare = _RARE * faces.typical
 
         def second_rarest(rows: Track) -> Floats:
@@ -167,9 +167,9 @@ def along_limits(kinds: Kinds, branches: Branches) -> Seeds:
     return seeds
 
 
-def from_near_misses(kinds: Kinds, branches: Branches) -> Seeds:
+def from_near_misses(systems: CurveSystems, branches: Branches) -> Seeds:
     """Where a monitor comes nearest to zero along a slice, a closed curve may lie to one side. Newton lands on it."""
-    track, special, faces = branches.track, branches.special, kinds.fold.faces
+    track, special, faces = branches.track, branches.special, systems.fold.faces
     size = np.abs(track.values)
     inside = (track.linked & np.roll(track.linked, 1) & (track.mark == 0))[:, None]
     dips = (
@@ -187,21 +187,20 @@ def from_near_misses(kinds: Kinds, branches: Branches) -> Seeds:
     u, setting = rows.z[:, :-1], branches.system.setting_of(rows.z, rows.context)
 
     lane, invader = np.nonzero(dips[:, special.invasions :])
-    larger = special.stability.with_invader(u[lane], setting[lane], invader)
-    starts: Seeds = [(kinds.pinned, *kinds.pinned.seeded(*larger, faces.totals_at[invader], 0.0 * lane))]
+    larger = special.problem.with_invader(u[lane], setting[lane], invader)
+    starts: Seeds = [(systems.pinned, *systems.pinned.seeded(*larger, faces.totals_at[invader], 0.0 * lane))]
     resident = dips[:, : special.invasions].any(axis=1)
-    kappa = critical_frequency(special.spectra(rows).within) ** 2
-    lane = np.flatnonzero(resident & (kappa > 0))
-    starts.append((kinds.hopf, *kinds.hopf.seeded(u[lane], setting[lane], kappa[lane], kappa[lane])))
+    within = special.spectra(rows).within
+    starts += [(curve, *curve.near(u[resident], setting[resident], within[resident])) for curve in systems.onsets]
 
     present = np.repeat(branches.communities, _LOOSE_STARTS, axis=0)[: _MOST_NEAR_MISSES // faces.size]
-    pairs = kinds.fold.window.at(scattered(len(present), 3)[:, 1:])
-    loose = kinds.fold.window.placed(faces.settings(faces.model.values, present), pairs)
+    pairs = systems.fold.window.at(scattered(len(present), 3)[:, 1:])
+    loose = systems.fold.window.placed(faces.settings(faces.model.values, present), pairs)
     loose_u = faces.on_face(spread(faces, np.arange(len(present))), present)
     starts.append(
-        (kinds.fold, *kinds.fold.lanes(np.vstack([u[resident], loose_u]), np.vstack([setting[resident], loose])))
+        (systems.fold, *systems.fold.lanes(np.vstack([u[resident], loose_u]), np.vstack([setting[resident], loose])))
     )
-    starts.append((kinds.branch_point, *kinds.branch_point.lanes(u[resident], setting[resident])))
+    starts.append((systems.branch_point, *systems.branch_point.lanes(u[resident], setting[resident])))
     return [(system, *_approached(system, z, context)) for system, z, context in starts]
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from stagebif.arrays import Floats, Ints
 from stagebif.numerics.linear import units
-from stagebif.numerics.system import TIGHT, correct
+from stagebif.numerics.system import correct
+from stagebif.numerics.tolerances import TIGHT
 from stagebif.numerics.track import Track
 from stagebif.plane.curve import PlaneCurve
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
@@ -16,12 +17,13 @@ from stagebif.numerics.network import trace_new
 from stagebif.numerics.track import End, Track
 from stagebif.plane.curve import PlaneCurve, Setup, Window
 from stagebif.plane.marking import RESOLUTION, dense, marked
-from stagebif.plane.seeds import Kinds, Seeds, along_gates, along_limits, from_near_misses, through_points
+from stagebif.plane.onset import OnsetCurve
+from stagebif.plane.seeds import CurveSystems, Seeds, along_gates, along_limits, from_near_misses, through_points
 from stagebif.point_types import PointType, codes_of
 from stagebif.progress import Progress, cut_short, out_of_time, part_of, silent
 from stagebif.steady.curve import EquilibriumCurve
 from stagebif.steady.magnitudes import Magnitudes
-from stagebif.steady.stability import Stability
+from stagebif.steady.problem import ONSETS, SteadyProblem
 from stagebif.steady.verification import Verification
 
 # The outer slices keep just inside the frame, where a rate of exactly 0 would make the model degenerate.
@@ -33,24 +35,26 @@ _MOST_ISLANDS, _MIDDLE = 4, 0.47  # the very middle is often a special place
 
 
 class Curves:
-    def __init__(self, stability: Stability, window: Window, progress: Progress) -> None:
-        self.stability, self.window, self.gaps = stability, window, list[str]()
-        self.verification = Verification(stability.faces)
+    def __init__(
+        self, problem: SteadyProblem, onset_curves: Sequence[type[OnsetCurve]], window: Window, progress: Progress
+    ) -> None:
+        self.problem, self.window, self.gaps = problem, window, list[str]()
+        self.verification = Verification(problem)
         self._seeded: list[tuple[str, Floats, PlaneCurve | None]] = []
-        self._across = BranchSystem(stability.faces, [window.x.index, window.y.index])
+        self._across = BranchSystem(problem, [window.x.index, window.y.index])
         progress("Tracing diagrams across the plane", 0)
         across = part_of(lambda _, share: progress("Tracing diagrams across the plane", share), 0, 0.3)
         self.slices = self.sliced(_SLICES, _SLICES + 0.013 * (np.abs(_SLICES - 0.5) < 0.4), across)
         samples = self.slices.samples
         depth = self.slices.slices.depth.min(keepdims=True)
-        sizes = Magnitudes(stability.faces, samples.u, samples.setting, 0 * samples.origin, depth)
-        self.kinds = Kinds.of(Setup(stability, window, sizes))
+        sizes = Magnitudes(problem.faces, samples.u, samples.setting, 0 * samples.origin, depth)
+        self.systems = CurveSystems.of(Setup(problem, window, sizes), onset_curves)
         self._known: dict[PlaneCurve, Track] = {}
         self.tracks: dict[PlaneCurve, Track] = {}
         """By kind: dense, watched and marked."""
         progress("Tracing curves", 0.3)
         if not out_of_time():
-            self._follow(self._from_slices(self.slices) + from_near_misses(self.kinds, self.slices))
+            self._follow(self._from_slices(self.slices) + from_near_misses(self.systems, self.slices))
         if len(middles := self._uncut()[:_MOST_ISLANDS]) and not out_of_time():
             self.add_slices(*middles.T)
 
@@ -72,9 +76,9 @@ class Curves:
     def sliced(self, at_x: Floats, at_y: Floats, progress: Progress = silent) -> Branches:
         x, y = self.window.x, self.window.y
         shares = np.vstack([np.column_stack([at_x, 0 * at_x]), np.column_stack([0 * at_y, at_y])])
-        values = self.window.placed(self.stability.faces.model.values, self.window.at(shares))
+        values = self.window.placed(self.problem.faces.model.values, self.window.at(shares))
         slices = Slices.of([y] * len(at_x) + [x] * len(at_y), values)
-        branches = Branches(self._across, self.stability, slices).complete(progress)
+        branches = Branches(self._across, slices).complete(progress)
         for index, gaps in branches.gaps.items():
             held = x if index < len(at_x) else y
             where = f"Along {held.name} = {values[index, held.index]:.6g}: "
@@ -83,7 +87,7 @@ class Curves:
 
     def _from_slices(self, branches: Branches) -> Seeds:
         track = branches.track
-        smooth = track[np.isin(track.mark, [PointType.LP, PointType.BP, PointType.INVASION, PointType.H])]
+        smooth = track[np.isin(track.mark, [PointType.LP, PointType.BP, PointType.INVASION, *ONSETS])]
         gated = track[np.isin(track.mark, [PointType.KINK, PointType.EDGE])]
         for mark in np.unique(smooth.mark).tolist():
             rows = smooth[smooth.mark == mark]
@@ -91,17 +95,21 @@ class Curves:
             self._seeded.append((PointType(mark).code, places, None))
         return [
             *self._at(self._across, smooth, gated, np.zeros(len(smooth), bool)),
-            *along_limits(self.kinds, branches),
+            *along_limits(self.systems, branches),
         ]
 
     def _at(self, system: EquilibriumCurve, smooth: Track, gated: Track, double_zero: Floats) -> Seeds:
         faces, seeds = system.faces, Seeds()
         if len(smooth):
             setting = system.setting_of(smooth.z, smooth.context)
-            seeds += through_points(self.kinds, smooth.z[:, : faces.size], setting, double_zero, system is self._across)
+            seeds += through_points(
+                self.systems, smooth.z[:, : faces.size], setting, double_zero, system is self._across
+            )
         if len(gated):
             walls = on_walls(system, gated)[:, : faces.size]
-            seeds += along_gates(self.kinds, gated.z[:, : faces.size], system.setting_of(gated.z, gated.context), walls)
+            seeds += along_gates(
+                self.systems, gated.z[:, : faces.size], system.setting_of(gated.z, gated.context), walls
+            )
         return seeds
 
     def _follow(self, seeds: Seeds) -> None:

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 
-import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
-from stagebif.model.batched import Batched
-from stagebif.model.symbolic import SX
 from stagebif.numerics.linear import Dense
 from stagebif.numerics.marks import AT_WALL, on_walls
-from stagebif.numerics.system import CLOSE, System
+from stagebif.numerics.system import System
+from stagebif.numerics.tolerances import CLOSE
 from stagebif.numerics.track import End, Track
-from stagebif.steady.faces import Faces
+from stagebif.steady.embedding import Embedding
+from stagebif.steady.problem import SteadyProblem
 
 _MARGIN = 10  # times a row's error
 _CANCELLED = 1e-3  # a denominator beside its terms. One that is merely small, as K + x may be, has no pole
@@ -51,32 +48,21 @@ class EquilibriumCurve(System):
     An unknown's unit of length is `relative`·|z| + `floor`. `group` tells apart curves that cannot be the same.
     """
 
-    def __init__(self, faces: Faces, size: int, **own_columns: int) -> None:
-        self.faces, self.size, self.has_centres = faces, size, faces.centres.numel() > 0
+    def __init__(self, problem: SteadyProblem, size: int, free: Sequence[int], **own_columns: int) -> None:
+        """If there is a column `parameter`, it names the one of the `free` parameters that a lane varies."""
+        self.problem, self.faces, self.size = problem, problem.faces, size
         self.layout = Layout(
-            setting=faces.symbols.setting.numel(), group=1, diagram=1, **own_columns,
-            relative=size, floor=size, lower=size, upper=size, ceiling=faces.size,
+            setting=self.faces.setting_size, group=1, diagram=1, **own_columns,
+            relative=size, floor=size, lower=size, upper=size, ceiling=self.faces.size,
         )  # fmt: skip
         self._relative, self._floor = self.layout["relative"], self.layout["floor"]
-        self.z, self.constants = ca.SX.sym("z", size), ca.SX.sym("context", self._relative.start)
-        """The symbols of the compiled functions, which read only the first part of a context."""
+        choice = self.layout["parameter"].start if "parameter" in own_columns else None
+        self._embedding = Embedding(size, tuple(free), self.faces.setting_size, self._relative.start, choice)
+        self.face = problem.on_curves(self._embedding)
+        self.has_centres = self.face.has_centres
 
-    @abstractmethod
-    def symbolic_setting(self) -> SX:
-        """The setting, with the free parameters taken from z."""
-
-    @abstractmethod
     def setting_of(self, z: Floats, context: Floats) -> Floats:
-        """The same in numbers."""
-
-    def in_own_symbols(self, expressions: Sequence[SX]) -> list[SX]:
-        """Expressions in the faces' u and setting, rewritten in z and the context."""
-        symbols = self.faces.symbols
-        function = ca.Function("face", [symbols.u, symbols.setting], list(expressions))
-        return list(function.call([self.z[: self.faces.size], self.symbolic_setting()]))
-
-    def fixed(self, context: Floats) -> Floats:
-        return context[:, : self._relative.start]
+        return self._embedding.setting(z, context)
 
     def group_of(self, context: Floats) -> Ints:
         return self.layout.whole(context, "group")
@@ -115,32 +101,19 @@ class EquilibriumCurve(System):
     def remoteness(self, z: Floats, context: Floats) -> Floats:
         return (np.abs(z[:, : self.faces.size]) / context[:, self.layout["ceiling"]]).max(axis=1)
 
-    @cached_property
-    def _gates(self) -> Batched:
-        return Batched([self.z, self.constants], self.in_own_symbols([self.faces.fences, self.faces.sides]))
-
-    @cached_property
-    def _centres(self) -> Batched:
-        return Batched([self.z, self.constants], self.in_own_symbols([self.faces.centres]))
-
     def centres(self, z: Floats, context: Floats) -> Floats:
-        return self._centres(z, self.fixed(context))[0] if self.has_centres else super().centres(z, context)
-
-    @cached_property
-    def _poles(self) -> Batched:
-        denominators, terms = self.in_own_symbols(self.faces.denominators)
-        return Batched([self.z, self.constants], [denominators, terms, ca.jacobian(denominators, self.z)], matrices=[2])
+        return self.face.centres(z, context)
 
     def on_poles(self, rows: Track) -> Bools:
         """Which rows have a pole within their error. Newton's steps are short beside a pole, whether or not F is 0."""
-        if not self.faces.denominators[0].numel():
+        if not self.face.has_poles:
             return np.zeros(len(rows), bool)
-        values, terms, slopes = self._poles(rows.z, self.fixed(rows.context))
+        values, terms, slopes = self.face.denominators(rows.z, rows.context)
         reach = Dense(slopes).reach(self.scales(rows.z, rows.context)) * np.maximum(rows.error, CLOSE)[:, None]
         return (np.abs(values) < np.minimum(_MARGIN * reach, _CANCELLED * terms)).any(axis=1)
 
     def fences(self, z: Floats, context: Floats) -> Floats:
-        return self._gates(z, self.fixed(context))[0] if self.faces.fences.numel() else super().fences(z, context)
+        return self.faces.fences(z[:, : self.faces.size])
 
     def switches(self, z: Floats, context: Floats) -> Floats:
-        return self._gates(z, self.fixed(context))[1] if self.faces.switches.numel() else super().switches(z, context)
+        return self.face.sides(z, context)

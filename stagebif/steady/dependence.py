@@ -10,7 +10,7 @@ import numpy as np
 from stagebif.arrays import Bools, Floats
 from stagebif.errors import InputError
 from stagebif.model.spec import Model
-from stagebif.steady.stability import Stability
+from stagebif.steady.problem import SteadyProblem
 
 _SAMPLE_CELLS = 20_000  # Jacobian entries looked at, over all sampled equilibria, beyond the first few
 _MORE = 0.01  # of a species
@@ -51,24 +51,24 @@ def asked_pairs(model: Model, texts: Sequence[str]) -> list[Pair]:
     return pairs
 
 
-def lives_on(stability: Stability, u: Floats, setting: Floats) -> Bools:
+def lives_on(problem: SteadyProblem, u: Floats, setting: Floats) -> Bools:
     """[P, Q]: whether more Q raises the growth rate of P at most of these equilibria, directly or by a food chain.
 
     The growth rate is that of all stages together, so food counts even if it only lets the young mature.
     """
-    faces = stability.faces
+    faces = problem.faces
     count, size = len(faces.written.species), len(faces.model.variables)
     if count < 2 or not len(u):
         return np.zeros((count, count), bool)
     sample = np.unique(np.linspace(0, len(u) - 1, 8 + _SAMPLE_CELLS // size**2).astype(int))
     sample = np.union1d(sample, np.unique(faces.numbers(faces.present(setting)), return_index=True)[1][:256])
     u, setting = u[sample], setting[sample]
-    present, (rates, noise) = faces.present(setting), stability.growth_rates(u, setting)
+    present, (rates, noise) = faces.present(setting), problem.growth_rates(u, setting)
     # Where a species lives, its stages are worth what they are to it. Elsewhere it may be the other way round.
     asked = present | ~present.any(axis=0)
     chain = np.zeros((len(faces.totals_at), len(faces.totals_at)), bool)
     for helper, place in enumerate(faces.totals_at):
-        change = stability.growth_rates(u * (1 + _MORE * (np.arange(faces.size) == place)), setting)[0] - rates
+        change = problem.growth_rates(u * (1 + _MORE * (np.arange(faces.size) == place)), setting)[0] - rates
         chain[:, helper] = (asked & (change > noise)).sum(axis=0) > (asked & (change < -noise)).sum(axis=0)
     np.fill_diagonal(chain, False)
     for _ in range(len(chain).bit_length()):

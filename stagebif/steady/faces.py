@@ -1,4 +1,4 @@
-"""The equilibrium equations of every community, as one system of one size.
+"""The unknowns of every community, as one system of one size.
 
 The unknowns u are the variables, except that a species of several stages is its shares y, which sum to 1, and one
 further unknown for its total r. The equations of a present species are per capita, f/r = 0, which has no trivial
@@ -8,61 +8,27 @@ larger community. A lane's `setting` is its parameter values followed by a 0 or 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping
 
-import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
-from stagebif.model.batched import Batched
-from stagebif.model.derivatives import LARGE, Split, jacobian_of
 from stagebif.model.expression import evaluate
-from stagebif.model.invariance import require_invariant_species
-from stagebif.model.percapita import per_head
-from stagebif.model.populations import PerCapita
-from stagebif.model.rounding import centres, poles, switches
 from stagebif.model.spec import Model
-from stagebif.model.symbolic import SX, leaves_of, to_casadi, with_term_sizes
-from stagebif.numerics.linear import Jacobians
-from stagebif.numerics.sampling import scattered
-from stagebif.steady.field import anchored
-from stagebif.steady.matrices import WithMatrix
-from stagebif.steady.posing import Posed, posed
-from stagebif.steady.samples import Ranges, sample_values
+from stagebif.steady.samples import Ranges
 from stagebif.steady.sizes import bounds, typical_sizes
-from stagebif.steady.stretching import Stretch, stretch_for
-from stagebif.steady.totals import conserved_totals
-
-_ON_SWITCH = 1e-14
-_PLACES = 9  # in the ranges, at which the powers of each species are measured
-
-
-@dataclass(frozen=True)
-class Symbols:
-    """The face equations in the symbols u and setting."""
-
-    u: SX
-    setting: SX
-    residual: SX
-    terms: SX
-    state: SX
-    invasion: list[SX | Split]
-    """For each species, the matrix by which its stages grow while it is rare."""
-    invasion_terms: SX
-    leaves: dict[str, SX]
+from stagebif.steady.stretching import Stretch
+from stagebif.steady.totals import Total
 
 
 class Faces:
-    def __init__(self, written: Model, ranges: Ranges | None = None, like: Faces | None = None) -> None:
-        """Faces `like` others of the same model have their unknowns, whatever the ranges."""
-        written.require_autonomous()
-        require_invariant_species(written, ranges)
-        self.written, self.ranges = written, ranges or {}
-        self.posed: Posed = like.posed if like else posed(written, self.ranges)
-        self.model = model = self.posed.model
+    def __init__(
+        self, written: Model, ranges: Ranges, solved: Model | None = None, totals: tuple[Total, ...] = ()
+    ) -> None:
+        """`ranges` are those of the parameters that vary, and the `totals` are conserved throughout them."""
+        self.written, self.ranges, self.totals = written, ranges, totals
+        self.model = model = solved or written
         """As it is solved. Results name only the species of the `written` model, which are the first of these."""
-        self.field = anchored(model, conserved_totals(self.posed.moving if self.posed.added else model, ranges))
         count, self.parameters = len(model.variables), len(model.parameters)
         self.staged = [s for s, species in enumerate(model.species) if len(species.stages) > 1]
         self.size = count + len(self.staged)
@@ -93,140 +59,23 @@ class Faces:
                 self.absent[stages] = 1 / len(stages)
         self.invaders = np.array([not species.excluded for species in model.species], bool)
         self._numbers: dict[bytes, int] = {}
-        self.per_capita = PerCapita(model, model.species, self.field.equations, typical_sizes(model))
-        self.stretches: dict[int, Stretch] = {}
+        self.setting_size = self.parameters + len(model.species)
+        self.stretches: Mapping[int, Stretch] = {}
         """By its place in u, each total that is not its own unknown."""
-        self.symbols = self._symbols()
-        if self.per_capita.takes_limits and (stretches := like.stretches if like else self._stretches()):
-            self.stretches = stretches
-            for place, stretch in stretches.items():
-                self.typical[place], self.upper[place] = stretch.unknown(np.array([self.typical, self.upper])[:, place])
-            self.symbols = self._symbols()
+        maxima = bounds(model)[1]
+        self.fenced = np.flatnonzero(self.is_share[:count] & np.isfinite(maxima))
+        """The stages that have a maximum, which is no bound on u."""
+        self._maxima = maxima[self.fenced]
 
-    def _symbols(self) -> Symbols:
-        model, count = self.model, len(self.model.variables)
-        u, setting = ca.SX.sym("u", self.size), ca.SX.sym("setting", self.parameters + len(model.species))
-        leaves, present = (
-            self.leaves(setting, u[:count]),
-            [setting[self.parameters + s] for s in range(len(model.species))],
-        )
-        for s, species in enumerate(model.species):
-            place = int(self.totals_at[s])
-            size = self.stretches[place].symbolic_total(u[place]) if place in self.stretches else u[place]
-            leaves |= self.per_capita.leaves(species, ca.if_else(present[s], size, 0), self._shares(s, u), present[s])
-        trees = list(self.field.equations)
-        for each in self.field.totals:
-            if each not in self.field.among_species:
-                trees[each.pivot] = each.excess(model)
-        for species in model.species:
-            for stage, tree in zip(species.stages, self.per_capita.gains(species), strict=True):
-                trees[stage] = tree
-        trees = self.per_capita.limited(trees)
-        residual, terms = with_term_sizes(trees, leaves)
-        residual, terms = (ca.vertcat(each, ca.SX.ones(len(self.staged))) for each in (residual, terms))
-        invasion, invasion_terms = [], []
-        for s, species in enumerate(model.species):
-            stages, own = list(species.stages), int(self.totals_at[s])
-            growth, sizes = residual[stages], terms[stages]
-            if self.per_capita.takes_limits:
-                rare = leaves | self.per_capita.leaves(species, 0, self._shares(s, u), True)
-                growth, sizes = with_term_sizes([trees[i] for i in stages], rare)
-            invasion.append(jacobian_of(growth, u[stages]) if s in self.staged else growth)
-            invasion_terms.append(ca.sum1(sizes))
-            if s in self.staged:
-                residual[own] = ca.sum1(u[stages]) - 1
-            mine = sorted({*stages, own})
-            residual[mine] = ca.if_else(present[s], residual[mine], u[mine] - self.absent[mine])
-            terms[mine] = ca.if_else(present[s], terms[mine], self.absent[mine])
-        state = ca.vertcat(*(leaves[name] for name in model.variable_names))
-        return Symbols(u, setting, residual, terms, state, invasion, ca.vertcat(ca.SX(0, 1), *invasion_terms), leaves)
+    def stretch(self, stretches: Mapping[int, Stretch]) -> None:
+        """Only while the problem is being set up."""
+        self.stretches = stretches
+        for place, stretch in stretches.items():
+            self.typical[place], self.upper[place] = stretch.unknown(np.array([self.typical, self.upper])[:, place])
 
-    def _shares(self, s: int, u: SX) -> SX:
-        return u[list(self.model.species[s].stages)] if s in self.staged else ca.SX(1)
-
-    def _stretches(self) -> dict[int, Stretch]:
-        probe = Batched([self.symbols.u, self.symbols.setting], [self.symbols.residual, self.symbols.terms])
-        values = sample_values(self.model, self.ranges, _PLACES if self.ranges else 1)
-        inside = np.clip(self.typical * (0.8 + 0.4 * scattered(1, self.size)), self.lower, self.upper)
-        setting = self.settings(values, np.ones((len(values), len(self.model.species)), bool))
-        stretches = {}
-        for place in self.totals_at.tolist():
-
-            def rates_at(totals: Floats, place: int = place) -> tuple[Floats, Floats]:
-                u = np.where(np.arange(self.size) == place, np.repeat(totals, len(values))[:, None], inside)
-                rates, terms = probe(u, np.tile(setting, (len(totals), 1)))
-                return rates.reshape(len(totals), -1), terms.reshape(len(totals), -1)
-
-            with np.errstate(all="ignore"):
-                if stretch := stretch_for(rates_at, self.typical[place]):
-                    stretches[place] = stretch
-        return stretches
-
-    def leaves(self, setting: SX, state: SX) -> dict[str, SX]:
-        parameters = leaves_of(self.model.parameter_names, setting[: self.parameters])
-        return parameters | leaves_of(self.model.variable_names, state)
-
-    @cached_property
-    def _equations(self) -> WithMatrix:
-        symbols = self.symbols
-        jacobian = jacobian_of(symbols.residual, symbols.u)
-        return WithMatrix([symbols.u, symbols.setting], jacobian, [symbols.residual, symbols.terms])
-
-    def equations(self, u: Floats, setting: Floats) -> tuple[Floats, Jacobians, Floats]:
-        jacobians, (residual, terms) = self._equations(u, setting)
-        return residual, jacobians, terms
-
-    @cached_property
-    def flow(self) -> tuple[SX, SX]:
-        """A symbol for the state, and the anchored field in it and the setting. Nothing depends on absent stages."""
-        x, setting = ca.SX.sym("x", len(self.model.variables)), self.symbols.setting
-        if not (self.model.species or self.field.totals):
-            return x, ca.substitute(self.symbols.residual, self.symbols.u, x)
-        leaves = self.leaves(setting, x)
-        for s, species in enumerate(self.model.species):
-            stages, present = list(species.stages), setting[self.parameters + s]
-            leaves |= self.per_capita.leaves(species, 0, ca.DM.ones(len(stages)) / len(stages), present)
-            leaves |= leaves_of([self.model.variable_names[i] for i in stages], ca.if_else(present, x[stages], 0))
-        return x, to_casadi(self.per_capita.limited(self.field.equations), leaves)
-
-    @cached_property
-    def _switches(self) -> tuple[SX, SX]:
-        trees = switches(self.model.equations)
-        for species in self.model.species if self.size < LARGE else ():
-            trees = per_head(self.model, species, trees)
-        return with_term_sizes(trees, self.symbols.leaves)
-
-    @property
-    def switches(self) -> SX:
-        """In u and the setting: a column of functions that change sign at every kink, also where a species is rare."""
-        return self._switches[0]
-
-    @cached_property
-    def sides(self) -> SX:
-        """The same, but 0 within rounding: a branch that runs along a kink does not cross it."""
-        values, terms = self._switches
-        usual = ca.substitute(terms, self.symbols.u, ca.SX(self.typical))
-        return ca.if_else(ca.fabs(values) <= _ON_SWITCH * (terms + _ON_SWITCH * usual), 0, values)
-
-    @cached_property
-    def centres(self) -> SX:
-        """In u and the setting: functions that change sign in the middle of every narrow feature."""
-        model, varying = self.posed.moving, {*self.model.variable_names, *self.ranges}
-        trees = centres(model.equations, varying) if self.size < LARGE else []
-        return to_casadi(trees, self.symbols.leaves)
-
-    @cached_property
-    def denominators(self) -> tuple[SX, SX]:
-        """In u and the setting: those that may cancel to 0, and the sizes of their terms."""
-        model = self.posed.moving
-        trees = poles(model.equations, {*model.variable_names, *self.ranges}) if self.size < LARGE else []
-        return with_term_sizes(trees, self.symbols.leaves)
-
-    @cached_property
-    def fences(self) -> SX:
-        """In u and the setting: the maxima of stages, which are no bounds on u, as functions that stay positive."""
-        limits = [(i, self.model.variables[i].maximum) for i in np.flatnonzero(self.is_share).tolist()]
-        return ca.vertcat(ca.SX(0, 1), *(most - self.symbols.state[i] for i, most in limits if np.isfinite(most)))
+    def fences(self, u: Floats) -> Floats:
+        """How far each `fenced` stage is below its maximum."""
+        return self._maxima - self.states(u)[:, self.fenced] if len(self.fenced) else np.empty((len(u), 0))
 
     def settings(self, values: Floats, present: Bools) -> Floats:
         return np.hstack([np.broadcast_to(values, (len(present), self.parameters)), present])
@@ -262,6 +111,11 @@ class Faces:
             u[:, place] = stretch.unknown(u[:, place])
         return self.on_face(u, present), present
 
+    def populated(self, x: Floats) -> Floats:
+        """States as u, with a typical size for each species that they lack."""
+        u = self.unknowns(x)[0]
+        return np.where((u == 0) & (self.owner < len(self.invaders)), self.typical, u)
+
     def numbers(self, present: Bools) -> Ints:
         """A lasting number for each lane's community."""
         codes = present @ (1 << np.arange(present.shape[1], dtype=np.int64))
@@ -285,7 +139,10 @@ class Faces:
     def possible(self, present: Bools) -> Bools:
         """False for a community that holds an excluded species, or lacks one that a total requires."""
         allowed = ~(present & ~self.invaders).any(axis=1)
-        for each in self.field.among_species:
-            if evaluate([each.amount], self.model.parameter_values)[0] != 0:
+        for each in self.totals:
+            if (
+                self.owner[each.pivot] < len(self.invaders)
+                and evaluate([each.amount], self.model.parameter_values)[0] != 0
+            ):
                 allowed &= present[:, self.owner[list(each.weights)]].any(axis=1)
         return allowed

@@ -14,7 +14,7 @@ from stagebif.numerics.linear import Dense, Jacobians
 from stagebif.numerics.locator import locate
 from stagebif.numerics.system import System
 from stagebif.numerics.tracer import start_tangents, trace, trace_through
-from stagebif.steady.faces import Faces
+from stagebif.steady.problem import SteadyProblem
 
 _UNIT = 0.3  # of λ
 _STRONGEST = 3.0  # push, beside the terms of its equation
@@ -28,13 +28,13 @@ class _Homotopy(System):
     max_steps = 120
     parameters = 1
 
-    def __init__(self, faces: Faces) -> None:
-        self._faces = faces
+    def __init__(self, problem: SteadyProblem) -> None:
+        self._equations, self._faces = problem.equations, problem.faces
 
     def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians]:
         size, u, share = self._faces.size, z[:, :-1], z[:, -1:]
         start, rate = context[:, -2 * size : -size], context[:, -size:]
-        residual, jacobians, _ = self._faces.equations(u, context[:, : -2 * size])
+        residual, jacobians, _ = self._equations(u, context[:, : -2 * size])
         square = (share / rate)[:, :, None] * jacobians.dense(np.arange(len(z))) - (1 - share)[:, :, None] * np.eye(
             size
         )
@@ -60,7 +60,7 @@ class _GlobalNewton(_Homotopy):
 
     def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians]:
         size = self._faces.size
-        residual, jacobians, _ = self._faces.equations(z[:, :-1], context[:, : -2 * size])
+        residual, jacobians, _ = self._equations(z[:, :-1], context[:, : -2 * size])
         push = context[:, -size:]
         return residual - z[:, -1:] * push, Dense(np.dstack([jacobians.dense(np.arange(len(z))), -push]))
 
@@ -70,28 +70,30 @@ class _GlobalNewton(_Homotopy):
         return lower, upper
 
 
-def towards_missing_saddles(faces: Faces, u: Floats, setting: Floats, problem: Ints) -> tuple[Floats, Ints]:
-    """Starts on paths from the roots of each problem whose indices do not balance; and the root of each start."""
-    _, jacobians, terms = faces.equations(u, setting)
+def towards_missing_saddles(problem: SteadyProblem, u: Floats, setting: Floats, group: Ints) -> tuple[Floats, Ints]:
+    """Starts on paths from the roots of each group whose indices do not balance; and the root of each start."""
+    faces, (_, jacobians, terms) = problem.faces, problem.equations(u, setting)
     index = np.nan_to_num(jacobians.factor(np.abs(u) + faces.typical).determinant(np.arange(len(u)))[0])
-    problem = np.unique(problem, return_inverse=True)[1]
-    lonely = np.flatnonzero((np.abs(np.bincount(problem, index)) > 1)[problem])
+    group = np.unique(group, return_inverse=True)[1]
+    lonely = np.flatnonzero((np.abs(np.bincount(group, index)) > 1)[group])
     root, pushed = np.nonzero(faces.active(faces.present(setting[lonely])))
     root, pushed = (each[:: 1 + len(root) // _MOST_PATHS] for each in (lonely[root], pushed))
     if not len(root):
         return u[root], root
     push = terms.max(axis=0) * (pushed[:, None] == np.arange(faces.size))
     z = np.column_stack([u[root], np.zeros(len(root))])
-    track = trace_through(_GlobalNewton(faces), z, np.hstack([setting[root], u[root], push]))
+    track = trace_through(_GlobalNewton(problem), z, np.hstack([setting[root], u[root], push]))
     steps = track.steps[track.z[track.steps, -1] * track.z[track.steps + 1, -1] < 0]
-    starts = locate(_GlobalNewton(faces), track, steps, lambda rows, _: rows.z[:, -1], *track.z[[steps, steps + 1], -1])
+    starts = locate(
+        _GlobalNewton(problem), track, steps, lambda rows, _: rows.z[:, -1], *track.z[[steps, steps + 1], -1]
+    )
     return starts.rows.z[:, :-1], root[track.curve[steps]]
 
 
-def ends_of_paths(faces: Faces, starts: Floats, setting: Floats) -> tuple[Floats, Ints]:
+def ends_of_paths(problem: SteadyProblem, starts: Floats, setting: Floats) -> tuple[Floats, Ints]:
     """Where the paths from these starts end, and the start of each. For a model without species."""
-    rate = (faces.equations(starts, setting)[2] + 1e-300) / (np.abs(starts) + faces.typical)
-    system, context = _Homotopy(faces), np.hstack([setting, starts, rate])
+    rate = (problem.equations(starts, setting)[2] + 1e-300) / (np.abs(starts) + problem.faces.typical)
+    system, context = _Homotopy(problem), np.hstack([setting, starts, rate])
     first = start_tangents(system, np.column_stack([starts, np.zeros(len(starts))]), context)
     lanes = np.flatnonzero(first.converged)
     track = trace(system, first.z[lanes], first.tangent[lanes], context[lanes])

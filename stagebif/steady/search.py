@@ -4,23 +4,19 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
-from stagebif.model.batched import Batched
 from stagebif.model.derivatives import LARGE
 from stagebif.numerics.linear import norms
-from stagebif.numerics.roots import Roots, distinct, find_roots, null_vectors
+from stagebif.numerics.roots import distinct, find_roots, null_vectors
 from stagebif.numerics.track import pairs, ranks
 from stagebif.progress import cut_short, out_of_time
-from stagebif.steady.faces import Faces
 from stagebif.steady.homotopy import ends_of_paths, towards_missing_saddles
-from stagebif.steady.sizes import typical_sizes
-from stagebif.steady.starts import Relaxation, between_roots, bred, spread
-from stagebif.steady.swamped import Swamping, exact_root
+from stagebif.steady.problem import SteadyProblem
+from stagebif.steady.starts import between_roots, bred, spread
 
 _MOST_PROBLEMS = 2**15  # communities times parameter sets that are all tried; beyond, communities are built up
 _CELLS_AT_ONCE = 2**20  # Jacobian entries in one batch of Newton starts
@@ -34,7 +30,6 @@ _ALWAYS_RELAXED = 64  # problems
 _FAR_OUT = 1e4  # times the typical size
 _MOST_ROOTS = 1000  # at one parameter set, after which no further round is begun
 _FLOWING_UP_TO = 60  # unknowns
-_MOST_EXACT = 6  # roots of one batch that are solved again in long arithmetic
 _ONE_PATH_IN = 3  # of those starts
 _RELAX_FROM = 9  # unknowns
 
@@ -83,8 +78,9 @@ class Found:
 
 
 class Search:
-    def __init__(self, faces: Faces) -> None:
-        self.faces = faces
+    def __init__(self, problem: SteadyProblem) -> None:
+        self.problem = problem
+        self.faces = faces = problem.faces
         self.skipped_communities = False
         """There were too many to try them all."""
         self.communities = np.zeros((0, len(faces.invaders)), bool)
@@ -170,7 +166,7 @@ class Search:
             self._breed(starts, found, origin[lanes], serials, every=1 if round_ == 1 else 2)
             found = self._absorbed(self.merged(found + self.solved(starts, setting[lanes], origin[lanes])))
         for lead in (between_roots, towards_missing_saddles) if flowing and not out_of_time() else ():
-            starts, beside = lead(faces, found.u, found.setting, faces.keys(found.setting, found.origin))
+            starts, beside = lead(self.problem, found.u, found.setting, faces.keys(found.setting, found.origin))
             found = self.merged(found + self.solved(starts, found.setting[beside], found.origin[beside]))
         found = self._trimmed(found, effort.kept) if effort.rounds > 2 and not cut_short() else found
         return self.shared(values, found) if len(values) > 1 and not found.endless.any() else found
@@ -182,11 +178,11 @@ class Search:
             return found
         lanes = np.repeat(np.arange(len(origin)), each)
         starts = spread(faces, self.next_serials(len(origin), each))
-        found += self.solved(self._relaxation(setting[lanes], faces.states(starts)), setting[lanes], origin[lanes])
+        found += self.solved(self.problem.relaxed(setting[lanes], faces.states(starts)), setting[lanes], origin[lanes])
         found = self.merged(found)
         if faces.model.species or found.hits.sum() > effort.starts * len(origin) // 2:
             return found
-        ends, begun = ends_of_paths(faces, starts[::_ONE_PATH_IN], setting[lanes[::_ONE_PATH_IN]])
+        ends, begun = ends_of_paths(self.problem, starts[::_ONE_PATH_IN], setting[lanes[::_ONE_PATH_IN]])
         lanes = lanes[::_ONE_PATH_IN][begun]
         return self.merged(found + self.solved(ends, setting[lanes], origin[lanes]))
 
@@ -208,17 +204,8 @@ class Search:
             parts = np.array_split(
                 setting, min(len(setting), 1 + 10 * len(setting) * self.faces.size // _CELLS_AT_ONCE) or 1
             )
-            return np.vstack([self._relaxation(part) for part in parts])
-        u = self.faces.unknowns(self.faces.model.initial_state[None])[0]
-        return np.where((u == 0) & (self.faces.owner < len(self.faces.invaders)), self.faces.typical, u)
-
-    @cached_property
-    def _relaxation(self) -> Relaxation:
-        return Relaxation(self.faces)
-
-    @cached_property
-    def _fences(self) -> Batched:
-        return Batched([self.faces.symbols.u, self.faces.symbols.setting], [self.faces.fences])
+            return np.vstack([self.problem.relaxed(part) for part in parts])
+        return self.faces.populated(self.faces.model.initial_state[None])
 
     def _breed(self, starts: Floats, found: Found, origin: Ints, serials: Ints, every: int) -> None:
         order = np.argsort(found.origin, kind="stable")
@@ -253,32 +240,8 @@ class Search:
         limits = (
             np.broadcast_to(row, starts.shape) for row in (self.faces.typical, self.faces.lower, self.faces.upper)
         )
-        roots = self._unswamped(find_roots(self.faces.equations, starts, setting, *limits), setting)
+        roots = self.problem.polished(find_roots(self.problem.equations, starts, setting, *limits), setting)
         return self.faces.on_face(roots.z, self.faces.present(setting[roots.lane])), roots.lane, roots.error
-
-    def _unswamped(self, roots: Roots, setting: Floats) -> Roots:
-        """An uncertain root at which rounding has swallowed a term gives way to where long arithmetic leads from it."""
-        faces, model = self.faces, self.faces.model
-        doubtful = np.flatnonzero((roots.error > _SINGULAR * (np.abs(roots.z) + faces.typical)).any(axis=1))
-        if not len(doubtful) or faces.size > _FLOWING_UP_TO:
-            return roots
-        x, setting = faces.states(roots.z[doubtful]), setting[roots.lane[doubtful]]
-        swamped = np.flatnonzero(self._swamping(x, setting[:, : faces.parameters]))
-        kept, sizes = ~np.isin(np.arange(len(roots.z)), doubtful[swamped]), typical_sizes(model)
-        for row in swamped[:: 1 + len(swamped) // _MOST_EXACT]:
-            free = np.flatnonzero(faces.active(faces.present(setting[[row]]))[0, : len(sizes)])
-            values = dict(zip(model.variable_names + model.parameter_names, [*x[row], *setting[row]], strict=False))
-            equations = {model.variable_names[i]: faces.field.equations[i] for i in free}
-            if (root := exact_root(equations, values, (np.abs(x[row]) + sizes)[free])) is not None:
-                x[row, free] = root
-                u, at = faces.unknowns(x[[row]])[0][0], doubtful[row]
-                roots.z[at], roots.error[at] = u, _SAME_ROOT * np.abs(u)
-                kept[at] = ((u >= faces.lower) & (u <= faces.upper)).all()
-        return roots[kept]
-
-    @cached_property
-    def _swamping(self) -> Swamping:
-        return Swamping(self.faces.model)
 
     def belongs(self, u: Floats, error: Floats, setting: Floats) -> Bools:
         """Whether every species of the community is truly there, and every stage within its bounds."""
@@ -287,7 +250,7 @@ class Search:
         there = ((u[:, faces.totals_at] > least) | ~faces.present(setting)).all(axis=1)
         # Far out, a rate that only tends to 0 is rounded to it.
         there &= ~((np.abs(u) > _FAR_OUT * faces.typical) & (error > 1e-3 * np.abs(u))).any(axis=1)
-        return there & (self._fences(u, setting)[0] >= 0).all(axis=1) if faces.fences.numel() else there
+        return there & (faces.fences(u) >= 0).all(axis=1)
 
     def _with_continua(self, found: Found) -> Found:
         """A singular root is on a continuum if, pushed along its null vector, it stays a root and does not return."""
@@ -296,7 +259,7 @@ class Search:
         if not len(suspects):
             return found
         u, setting, scale = found.u[suspects], found.setting[suspects], scale[suspects] + 0.1 * self.faces.typical
-        push = 0.02 * null_vectors(self.faces.equations(u, setting)[1], scale) * scale
+        push = 0.02 * null_vectors(self.problem.equations(u, setting)[1], scale) * scale
         both = np.tile(np.arange(len(u)), 2)
         pushed = np.vstack([u + push, u - push])
         roots, lane, error = self._roots(pushed, setting[both])

@@ -10,9 +10,7 @@ import numpy as np
 
 from stagebif.arrays import Complexes, Floats
 from stagebif.numerics.linear import finite_or_identity, solve_each
-
-LOST = 1e-14
-"""An eigenvalue this small beside the largest is lost in rounding."""
+from stagebif.numerics.tolerances import LOST
 
 
 def with_slow_modes(matrices: Floats, values: Complexes, scale: Floats, rates: Floats) -> tuple[Complexes, Floats]:

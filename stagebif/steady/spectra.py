@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
-from stagebif.steady.slow_modes import LOST
+from stagebif.numerics.tolerances import LOST, ROUNDING
 
 NEUTRAL = 1e-10
 """A real part this small beside its eigenvalue is zero: a centre."""
 _REAL = 1e-7  # an imaginary part beside the largest eigenvalue
 
+UNDECIDED = (
+    "Whether some equilibria are stable could not be decided: the equations are not smooth there, or their rates are "
+    "too far apart. They are listed as not stable; `simulate` from beside one to see."
+)
+
 
 @dataclass(frozen=True)
 class Spectra:
-    """Eigenvalues, rightmost first, padded with NaN. Of a large block, only the unstable ones and the next few."""
+    """Exponents, rightmost first, padded with NaN. Of a large block, only the unstable ones and the next few."""
 
     within: Complexes
     noise: Floats
@@ -37,6 +43,16 @@ class Spectra:
     open_within: Bools
     open: Bools
     """Where some exponent could not be computed: of the residents, or of any."""
+
+    @classmethod
+    def smooth(cls, within: Complexes, invaders: Sequence[Complexes] = ()) -> Spectra:
+        """From exponents in any order that are exact but for rounding, at equilibria with no kink."""
+        within, *blocks = (_rightmost_first(each) for each in (within, *invaders))
+        invasion = np.hstack([within.real[:, :0], *(block[:, :1].real for block in blocks)])
+        never, none = np.zeros(len(within), bool), np.full(len(within), np.nan)
+        noise = noise_of(within, within), np.full(invasion.shape, 10 * ROUNDING), np.zeros(len(within))
+        unknown = np.isnan(within[:, 0])
+        return cls(within, noise[0], blocks, invasion, noise[1], none, noise[2], never, never, never, unknown, unknown)
 
     @cached_property
     def unstable_within(self) -> Ints:
@@ -87,6 +103,16 @@ class Spectra:
             invaders=self.invaders[:count], invasion=self.invasion[:, :count],
             invasion_noise=self.invasion_noise[:, :count], joint=self.joint if count else np.nan * self.joint,
         )  # fmt: skip
+
+
+def _rightmost_first(exponents: Complexes) -> Complexes:
+    return -np.sort(-exponents.astype(complex), axis=1)
+
+
+def critical_frequency(within: Complexes) -> Floats:
+    """ω of the complex pair that is nearest to the imaginary axis, by angle."""
+    angle = np.where(within.imag > 0, np.abs(within.real) / within.imag, np.inf)
+    return np.where(np.isfinite(angle).any(axis=1), within.imag[np.arange(len(within)), angle.argmin(axis=1)], np.nan)
 
 
 def largest(spectrum: Complexes) -> Floats:

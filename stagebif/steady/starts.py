@@ -1,18 +1,16 @@
-"""Where Newton's method starts: spread linearly and by decades, bred from known roots, or relaxed along the flow."""
+"""Where Newton's method starts: spread linearly and by decades, or bred from known roots."""
 
 from __future__ import annotations
 
-import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Floats, Ints
-from stagebif.model.derivatives import jacobian_of
 from stagebif.numerics.bracketing import bracketed_zeros
 from stagebif.numerics.linear import dots
 from stagebif.numerics.sampling import scattered_at
 from stagebif.numerics.track import pairs
 from stagebif.steady.faces import Faces
-from stagebif.steady.matrices import WithMatrix
+from stagebif.steady.problem import SteadyProblem
 
 # One kind of start to a column. `_DECADES` is how far it strays from the typical size; 0 spreads it linearly.
 _DECADES = np.array([1, 0, 3, 8, 0, 2, 11, 0])
@@ -21,8 +19,6 @@ _ABOUT_ONE = np.array([0, 0, 0, 0, 0, 1, 0, 0], bool)  # in case the initial val
 _MANY_UNKNOWNS = 30  # beyond, independent values make a jagged profile from which Newton's method gets nowhere
 _MOST_DRAWS = 120
 _MOST_PAIRS, _CLEAR_OF_ROOT = 500, 1e-4
-_RELAXATION_STEPS = 70
-_AT_REST, _LONG = 1e-7, 1e9  # the relative change in a step that is so many times longer than the first
 
 
 def spread(faces: Faces, serial: Ints) -> Floats:
@@ -67,18 +63,18 @@ def bred(faces: Faces, mothers: Floats, fathers: Floats, serial: Ints) -> Floats
     return _with_whole_shares(faces, np.where(newcomers, spread(faces, serial), u).clip(faces.lower, faces.upper))
 
 
-def between_roots(faces: Faces, u: Floats, setting: Floats, problem: Ints) -> tuple[Floats, Ints]:
-    """Starts where the flow turns on the line between two roots of one problem, and one of those roots.
+def between_roots(problem: SteadyProblem, u: Floats, setting: Floats, group: Ints) -> tuple[Floats, Ints]:
+    """Starts where the flow turns on the line between two roots of one group, and one of those roots.
 
     The threshold of a steep switch lies there, and draws Newton's method from nowhere else.
     """
-    a, b = pairs(problem, problem)
+    a, b = pairs(group, group)
     a, b = a[a < b][:_MOST_PAIRS], b[a < b][:_MOST_PAIRS]
 
     def pull(shares: Floats, lanes: Ints) -> Floats:
         start, end = u[a[lanes]], u[b[lanes]]
         shares = _CLEAR_OF_ROOT + (1 - 2 * _CLEAR_OF_ROOT) * shares[:, None]
-        residual = faces.equations(start + shares * (end - start), setting[a[lanes]])[0]
+        residual = problem.equations(start + shares * (end - start), setting[a[lanes]])[0]
         return dots(residual, (end - start) / (np.abs(start) + np.abs(end) + 1e-300) ** 2)
 
     before, after = (pull(np.full(len(a), share), np.arange(len(a))) for share in (0.0, 1.0))
@@ -91,37 +87,3 @@ def _with_whole_shares(faces: Faces, u: Floats) -> Floats:
         stages = list(faces.model.species[s].stages)
         u[:, stages] /= u[:, stages].sum(axis=1, keepdims=True)
     return u
-
-
-class Relaxation:
-    """Implicit Euler steps of growing length along the flow: a start near a stable equilibrium."""
-
-    def __init__(self, faces: Faces) -> None:
-        self._faces = faces
-        x, flow = faces.flow
-        haste = ca.SX.sym("haste")
-        self._step = WithMatrix([x, faces.symbols.setting, haste], jacobian_of(haste * x - flow, x), [flow])
-
-    def __call__(self, setting: Floats, states: Floats | None = None) -> Floats:
-        """From these states, or else from the initial one."""
-        faces, count = self._faces, len(self._faces.model.variables)
-        present = faces.present(setting)
-        typical, active = faces.states(faces.typical[None])[0], faces.active(present)[:, :count]
-        start = faces.model.initial_state if states is None else states
-        x = np.where((start == 0) & (faces.owner[:count] < present.shape[1]), 0.1 * typical, start) * active
-        rates = self._step(x, setting, np.zeros(1))[1][0]
-        haste = 10 * np.nan_to_num(np.abs(rates) / (np.abs(x) + typical)).max(axis=1, keepdims=True) + 1e-12
-        lanes, least = np.arange(len(x)), haste / _LONG
-        for _ in range(_RELAXATION_STEPS):
-            here = x[lanes]
-            matrices, (rates,) = self._step(here, setting[lanes], haste[lanes])
-            scale = np.abs(here) + 0.1 * typical
-            change = matrices.factor(scale).solve(rates[:, :, None])[:, :, 0] * active[lanes]
-            largest = np.nan_to_num(np.abs(change).max(axis=1, keepdims=True), nan=np.inf)
-            moved = here + change * scale
-            moved = np.where(moved < faces.lower[:count], 0.1 * here + 0.9 * faces.lower[:count], moved)
-            x[lanes] = np.where(largest < 1, moved, here)
-            haste[lanes] *= np.clip(largest / 0.3, 0.25, 4)
-            if not len(lanes := lanes[(largest[:, 0] > _AT_REST) | (haste > least)[lanes, 0]]):
-                break
-        return faces.on_face(faces.unknowns(x)[0], present)

@@ -8,29 +8,24 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.numerics.linear import units
-from stagebif.numerics.system import TIGHT, correct
+from stagebif.numerics.system import correct
+from stagebif.numerics.tolerances import TIGHT
 from stagebif.numerics.track import End, Track, without_rows
 from stagebif.steady.curve import EquilibriumCurve
-from stagebif.steady.faces import Faces
+from stagebif.steady.problem import SteadyProblem
 from stagebif.steady.search import Found, Search
-from stagebif.steady.sizes import typical_sizes
-from stagebif.verifier.equilibria import at_rest
-from stagebif.verifier.rates import Rates
 
 _REACH = 1e-2  # scaled distance by which a row may be moved to mend it
 
 
 class Verification:
-    def __init__(self, faces: Faces) -> None:
-        self._faces, self._rates = faces, Rates(faces.written)
-        self._sizes = typical_sizes(faces.written)
-        self._spans = np.array([np.ptp(faces.ranges.get(name, 0)) for name in faces.written.parameter_names], float)
+    def __init__(self, problem: SteadyProblem) -> None:
+        self._problem, self._faces = problem, problem.faces
         self.checked, self.mended, self.left_out = Counter[int](), Counter[int](), Counter[int]()
         """Rows, by the diagram that they belong to."""
 
     def passes(self, u: Floats, setting: Floats) -> Bools:
-        faces = self._faces
-        return at_rest(self._rates, faces.states(u), setting[:, : faces.parameters], self._sizes, self._spans)
+        return self._problem.at_rest(self._faces.states(u), setting[:, : self._faces.parameters])
 
     def roots(self, search: Search, found: Found) -> Found:
         sound = self.passes(found.u, found.setting)

@@ -11,10 +11,9 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats
 from stagebif.numerics.sampling import scattered
+from stagebif.numerics.tolerances import ACCURACY
 from stagebif.verifier.rates import Rates
 
-ACCURACY = 1e-6
-"""Of every state that is reported."""
 _ROUNDING = 1e-15
 _ASIDE = 1e-3  # relative distance at which a pole has lost its hold
 _SWOLLEN = 1e3  # terms so many times larger than they are aside are those of a pole

@@ -8,7 +8,7 @@ from systems import assert_points, crossings, points_of, system
 
 from stagebif.analyses.continuation import continuation
 from stagebif.analyses.equilibria import equilibria
-from stagebif.steady.stability import UNDECIDED
+from stagebif.steady.spectra import UNDECIDED
 
 POSITIVE = {"initial": 0.5, "min": 0}
 BOTH_WAYS = pytest.mark.parametrize("declared", [True, False])

@@ -11,8 +11,8 @@ from stagebif.analyses.equilibria import equilibria
 from stagebif.analyses.plane import plane
 from stagebif.branches import finder
 from stagebif.cycles.field import Fields
+from stagebif.kinds.formulas import equations as face_equations
 from stagebif.model.expression import number
-from stagebif.steady import faces
 from stagebif.steady.search import Search
 from stagebif.steady.totals import Total
 from stagebif.verifier.cycles import on_orbits
@@ -43,7 +43,7 @@ def test_a_pole_is_no_equilibrium_and_a_jump_or_a_limit_may_be():
 
 def test_a_false_total_leaves_its_states_out_and_is_never_proved(monkeypatch):
     false = (Total({0: number(1), 1: number(1)}, 0, number(1)),)
-    monkeypatch.setattr(faces, "conserved_totals", lambda model, ranges: false)
+    monkeypatch.setattr(face_equations, "conserved_totals", lambda model, ranges: false)
     model = system({"S": "I - S - p*S", "I": "S - I - p*I"}, {"p": 0.3, "q": 1})
     for outcome in (
         equilibria(model, prove=True),
@@ -76,7 +76,7 @@ def test_an_inexact_row_of_a_branch_is_mended_and_not_proved(monkeypatch):
 
 
 def test_a_loop_that_the_tracer_passes_over_is_not_proved(monkeypatch):
-    monkeypatch.setattr(faces, "centres", lambda roots, varying: [])
+    monkeypatch.setattr(face_equations, "centres", lambda roots, varying: [])
     model = system({"T": "p - 1.2*(T - 288) + 0.09*tanh((T - 273.15)/0.05)"}, initial={"T": 288})
     outcome = continuation(model, "p", range=(-50, 50), prove=True)
     assert (outcome.completeness == "proved") == (len(outcome.tables["points"]) == 2)

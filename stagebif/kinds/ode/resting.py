@@ -12,12 +12,14 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Floats
+from stagebif.kinds.formulas.equations import FaceEquations
+from stagebif.kinds.formulas.jumps import MOST_JUMPS, Jump
+from stagebif.kinds.formulas.posing import posed
+from stagebif.kinds.formulas.problem import FormulaProblem
 from stagebif.model.batched import Batched
 from stagebif.model.expression import ONE, Expr, apply, fold, named, number, rebuilt
 from stagebif.model.spec import Model, Variable
 from stagebif.model.symbolic import model_symbols, to_casadi, with_term_sizes
-from stagebif.steady.faces import Faces
-from stagebif.steady.jumps import MOST_JUMPS, Jump
 from stagebif.steady.leading import eigenvalues
 from stagebif.steady.search import Effort, Search
 
@@ -48,15 +50,15 @@ def _with_shares(model: Model, jumps: list[Jump]) -> Model:
 
 
 @np.errstate(all="ignore")
-def resting_gaps(faces: Faces, values: Floats) -> list[str]:
+def resting_gaps(formulas: FaceEquations, values: Floats) -> list[str]:
     """A sentence if, at one of these parameter sets, a jump may hold a state that the results lack."""
-    jumps, model = faces.posed.jumps, faces.posed.moving
+    faces, jumps, model = formulas.faces, formulas.posed.jumps, formulas.posed.moving
     if len(jumps) > MOST_JUMPS and any(jump.holds for jump in jumps):
         return [f"More than {MOST_JUMPS} jumps may hold trajectories. States that rest on them are left out."]
     if not jumps or (len(jumps) == 1 and len(model.variables) == 1):
         return []
     count, extended = len(model.variables), _with_shares(model, jumps)
-    search = Search(Faces(extended, faces.ranges))
+    search = Search(FormulaProblem(FaceEquations(extended, posed(extended, faces.ranges), faces.ranges)))
     found = search(values, _EFFORT)
     states, values = search.faces.states(found.u), found.setting[:, : faces.parameters]
     x, p, t, leaves = model_symbols(extended)

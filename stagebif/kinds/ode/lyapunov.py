@@ -1,4 +1,4 @@
-"""The frequency and first Lyapunov coefficient of Hopf points (Kuznetsov, Elements of Applied Bifurcation Theory).
+"""The first Lyapunov coefficient of Hopf points (Kuznetsov, Elements of Applied Bifurcation Theory).
 
     l1 = Re⟨p, C(q, q, q̄) − 2·B(q, A⁻¹B(q, q̄)) + B(q̄, (2iω − A)⁻¹B(q, q))⟩ / 2ω
 
@@ -14,18 +14,12 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats
+from stagebif.kinds.formulas.problem import FormulaProblem
 from stagebif.model.batched import Batched
 from stagebif.numerics.linear import Jacobians, finite_or_identity, solve_each
 from stagebif.numerics.sparse import Sparse
-from stagebif.steady.stability import Stability
 
 _DEGENERATE = 1e-12  # l1 beside its terms, below which it is 0
-
-
-def critical_frequency(within: Complexes) -> Floats:
-    """ω of the complex pair that is nearest to the imaginary axis, by angle."""
-    angle = np.where(within.imag > 0, np.abs(within.real) / within.imag, np.inf)
-    return np.where(np.isfinite(angle).any(axis=1), within.imag[np.arange(len(within)), angle.argmin(axis=1)], np.nan)
 
 
 def _resolved(jacobians: Jacobians, active: Bools, shifts: Complexes, right: Complexes, transposed: bool) -> Complexes:
@@ -45,15 +39,15 @@ def _resolved(jacobians: Jacobians, active: Bools, shifts: Complexes, right: Com
 
 
 class Lyapunov:
-    def __init__(self, stability: Stability) -> None:
-        self._stability, self._faces = stability, stability.faces
+    def __init__(self, problem: FormulaProblem) -> None:
+        self._problem, self._faces = problem, problem.faces
 
     @cached_property
     def _forms(self) -> Batched:
-        x, flow = self._faces.flow
+        x, flow = self._problem.formulas.flow
         a, b, c = (ca.SX.sym(name, x.numel()) for name in "abc")
         second = ca.jtimes(ca.jtimes(flow, x, a), x, b)
-        return Batched([x, self._faces.symbols.setting, a, b, c], [second, ca.jtimes(second, x, c)])
+        return Batched([x, self._problem.formulas.symbols.setting, a, b, c], [second, ca.jtimes(second, x, c)])
 
     def _form(self, x: Floats, setting: Floats, *directions: Complexes) -> Complexes:
         """B or C of complex directions, from every choice of their real and imaginary parts."""
@@ -71,7 +65,7 @@ class Lyapunov:
             return np.empty(0)
         x = self._faces.states(u)
         active = self._faces.active(self._faces.present(setting))[:, : x.shape[1]]
-        jacobians, frequency = self._stability.jacobians(u, setting), np.nan_to_num(omega, nan=1.0)
+        jacobians, frequency = self._problem.linearisation.jacobians(u, setting), np.nan_to_num(omega, nan=1.0)
 
         def solved(shift: complex, right: Complexes, transposed: bool = False) -> Complexes:
             return _resolved(jacobians, active, shift * frequency, right, transposed)

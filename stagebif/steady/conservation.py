@@ -17,7 +17,7 @@ from stagebif.steady.totals import Total
 
 
 @dataclass(frozen=True)
-class Field:
+class StabilisedField:
     equations: tuple[Expr, ...]
     totals: tuple[Total, ...]
     among_species: tuple[Total, ...]
@@ -26,9 +26,9 @@ class Field:
     """The matrix whose eigenvalues the anchors add to the spectrum."""
 
 
-def anchored(model: Model, totals: tuple[Total, ...]) -> Field:
+def anchored(model: Model, totals: tuple[Total, ...]) -> StabilisedField:
     if not totals:
-        return Field(model.equations, (), (), ())
+        return StabilisedField(model.equations, (), (), ())
     staged = {stage for species in model.species for stage in species.stages}
     sizes = typical_sizes(model)
     values = dict(zip(model.variable_names + model.parameter_names, [*sizes, *model.values], strict=True))
@@ -51,4 +51,4 @@ def anchored(model: Model, totals: tuple[Total, ...]) -> Field:
         )
         for each in totals
     )
-    return Field(tuple(equations), totals, tuple(each for each in totals if each.pivot in staged), pulls)
+    return StabilisedField(tuple(equations), totals, tuple(each for each in totals if each.pivot in staged), pulls)

@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from stagebif.kinds.formulas.jumps import Jump, jumps_of, with_sliding
 from stagebif.model.asymptotics import critical_arguments, singular_nodes
 from stagebif.model.derivatives import LARGE
 from stagebif.model.expression import Expr, names_in, value_or_nan, walk
 from stagebif.model.populations import closed_groups
-from stagebif.model.removable import cancelled
+from stagebif.model.removable import without_removable_forms
 from stagebif.model.spec import Model, Species
-from stagebif.steady.jumps import Jump, jumps_of, with_sliding
 from stagebif.steady.samples import Ranges
 
 _MOST_SPECIES = 10  # each one more doubles the communities to search
@@ -35,7 +35,7 @@ class Posed:
 def posed(model: Model, ranges: Ranges) -> Posed:
     if len(model.variables) >= LARGE:
         return Posed(model, model, [], [])
-    moving = replace(model, equations=tuple(cancelled(model.equations)))
+    moving = without_removable_forms(model)
     jumps, hidden = jumps_of(moving, ranges), _singular_groups(moving, ranges)
     equations, added = with_sliding(moving, jumps)
     stages = {stage for group in hidden for stage in group.stages}

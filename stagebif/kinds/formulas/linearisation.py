@@ -13,16 +13,17 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
+from stagebif.kinds.formulas.equations import FaceEquations
+from stagebif.kinds.formulas.one_sided import OneSided, ties
 from stagebif.model.batched import Batched
 from stagebif.model.derivatives import LARGE, Split, entries_of, jacobian_of
 from stagebif.model.symbolic import to_casadi
 from stagebif.numerics.linear import Dense, Jacobians
-from stagebif.steady.faces import Faces
+from stagebif.numerics.tolerances import LOST
 from stagebif.steady.leading import Blocks, eigenvalues, stable_shares
 from stagebif.steady.matrices import WithMatrix
-from stagebif.steady.one_sided import OneSided, ties
 from stagebif.steady.sizes import typical_rate, typical_rates, typical_sizes
-from stagebif.steady.slow_modes import LOST, with_slow_modes
+from stagebif.steady.slow_modes import with_slow_modes
 from stagebif.steady.spectra import NEUTRAL, Spectra, largest
 
 _NO_GROWTH = 1e-12  # an invasion rate beside the terms that make it up
@@ -32,11 +33,6 @@ _SLOW = 1e-10  # an eigenvalue this small beside the largest has lost most of it
 _BLURRED = 1e-2
 _LISTED = 1e-5  # relative distance within which a short list of eigenvalues holds one that was added
 _SHARE_ROUNDS = 12  # for an invader whose growth depends on its own stage structure even when rare
-
-UNDECIDED = (
-    "Whether some equilibria are stable could not be decided: the equations are not smooth there, or their rates are "
-    "too far apart. They are listed as not stable; `simulate` from beside one to see."
-)
 
 
 @dataclass(frozen=True)
@@ -48,14 +44,15 @@ class _Residents:
     """Where all eigenvalues are listed."""
 
 
-class Stability:
-    def __init__(self, faces: Faces, whole: bool = False) -> None:
+class Linearisation:
+    def __init__(self, equations: FaceEquations, whole: bool = False) -> None:
         """With `whole`, all eigenvalues are computed however large the model is."""
-        self.faces, self.blocks, self._one_sided = faces, Blocks(whole), OneSided(faces)
-        symbols, (x, flow) = faces.symbols, faces.flow
-        pulls = [entry for row in faces.field.pulls for entry in row]
-        others = [pulls, faces.posed.added, [ties(faces.model, faces.field.equations)]]
-        leaves, self._may_tie = faces.leaves(symbols.setting, x), others[2][0].value != 0
+        self.faces = faces = equations.faces
+        self.blocks, self._one_sided = Blocks(whole), OneSided(equations)
+        symbols, (x, flow) = equations.symbols, equations.flow
+        pulls = [entry for row in equations.field.pulls for entry in row]
+        others = [pulls, equations.posed.added, [ties(faces.model, equations.field.equations)]]
+        leaves, self._may_tie = equations.leaves(symbols.setting, x), others[2][0].value != 0
         self._jacobian = WithMatrix([x, symbols.setting], jacobian_of(flow, x), [to_casadi(e, leaves) for e in others])
         self.width = self.blocks.width(x.numel(), self._jacobian.pattern is not None)
         """Of `Spectra.within`."""
@@ -76,7 +73,7 @@ class Stability:
         jacobians, (pulls, slides, tied) = self._jacobian(x, setting)
         rough, open_ = tied[:, 0] > 0, np.zeros(len(u), bool)
         residents = self._residents(x, setting, jacobians, rough, open_)
-        count = len(self.faces.field.totals)
+        count = len(self.faces.totals)
         added = np.hstack([eigenvalues(pulls.reshape(-1, count, count)) if count else pulls, slides])
         within, errors = _without(residents, added)
         # An eigenvalue that is lost beside far larger ones is not thereby 0.
@@ -207,8 +204,8 @@ class Stability:
             blocks.insert(s, compiled(u, setting)[0])
         return blocks, terms
 
-    def with_invader(self, u: Floats, setting: Floats, invader: Ints) -> tuple[Floats, Floats]:
-        """Each lane as a point of the community with one more species, whose total is 0."""
+    def with_stable_shares(self, u: Floats, setting: Floats, invader: Ints) -> Floats:
+        """With the stage structure in which each lane's invader grows."""
         u = u.copy()
         for s in self.faces.staged:
             chosen = invader == s
@@ -216,9 +213,7 @@ class Stability:
                 lanes, block = np.flatnonzero(chosen), self._invasion_blocks(u, setting)[0][s]
                 rates = self._of_invader(s, block, chosen)[lanes, 0].real if s in self._large else np.empty(0)
                 u[lanes[:, None], self.faces.model.species[s].stages] = stable_shares(block, lanes, rates)
-        setting = setting.copy()
-        setting[np.arange(len(u)), self.faces.parameters + invader] = 1
-        return u, setting
+        return u
 
 
 def _without(residents: _Residents, added: Complexes) -> tuple[Complexes, Floats]:

@@ -15,17 +15,22 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
+from stagebif.kinds.formulas.compiled import CompiledEquations
+from stagebif.kinds.ode.problem import OdeProblem
 from stagebif.model.batched import Batched
 from stagebif.numerics.linear import Dense, Jacobians, finite_or_identity, solve_each
 from stagebif.numerics.locator import Zeros
+from stagebif.numerics.marks import on_walls
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.track import Track
-from stagebif.plane.curve import PlaneCurve, Setup
+from stagebif.plane.curve import CRITICAL, Setup
+from stagebif.plane.onset import OnsetCurve
 from stagebif.point_types import PointType
-from stagebif.steady.hopf import Lyapunov
 from stagebif.steady.leading import eigenvalues
-from stagebif.steady.spectra import Spectra
+from stagebif.steady.problem import Onset
+from stagebif.steady.spectra import Spectra, critical_frequency
 
+_WITHOUT_L1 = (PointType.ZH, PointType.BT, PointType.CP, PointType.MEET)
 _KAPPA_FLOOR = 0.03  # of its value at the seed
 _COPY = 1e-8  # relative distance within which a symmetry repeats an eigenvalue
 _NEUTRAL = 1e-13  # a singular value that is rounding
@@ -44,16 +49,30 @@ def _critical_pair(values: Complexes, kappa: Floats) -> tuple[Complexes, Complex
     return first[:, 0], second[:, 0], critical
 
 
-class HopfCurve(PlaneCurve):
+class HopfCurve(OnsetCurve):
     """Its own monitor is the first Lyapunov coefficient, with its pole at a zero eigenvalue multiplied out."""
 
-    own_monitors = 1
+    type, own_monitors = PointType.H, 1
+    problem: OdeProblem
+    face: CompiledEquations
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, extra=1)
-        self._lyapunov = Lyapunov(setup.stability)
 
-    def seeded(self, u: Floats, setting: Floats, kappa: Floats, usual: Floats) -> tuple[Floats, Floats]:
+    def through(self, u: Floats, setting: Floats, within: Complexes) -> tuple[Floats, Floats]:
+        lane, slot = np.nonzero(np.abs(within.real) < CRITICAL * within.imag)
+        kappa = within.imag[lane, slot] ** 2
+        return self._seeded(u[lane], setting[lane], kappa, kappa)
+
+    def near(self, u: Floats, setting: Floats, within: Complexes) -> tuple[Floats, Floats]:
+        kappa = critical_frequency(within) ** 2
+        return self._seeded(u[kappa > 0], setting[kappa > 0], kappa[kappa > 0], kappa[kappa > 0])
+
+    def from_double_zeros(self, u: Floats, setting: Floats, nearby: Complexes) -> tuple[Floats, Floats]:
+        sizes = np.sort(np.abs(nearby), axis=1)
+        return self._seeded(u, setting, np.zeros(len(u)), np.nan_to_num(sizes[:, 0] * sizes[:, 1], nan=1.0) + 1e-300)
+
+    def _seeded(self, u: Floats, setting: Floats, kappa: Floats, usual: Floats) -> tuple[Floats, Floats]:
         """`usual` is a size for κ, which is itself 0 at a Bogdanov-Takens point."""
         ones = np.ones(len(u))
         limits = {
@@ -67,19 +86,18 @@ class HopfCurve(PlaneCurve):
 
     @cached_property
     def _compiled(self) -> tuple[Batched, Batched]:
-        x, flow = self.faces.flow
-        symbols = self.faces.symbols
+        face, symbols, (x, flow) = self.face, self.problem.formulas.symbols, self.problem.formulas.flow
         matrix = ca.Function("A", [x, symbols.setting], [ca.jacobian(flow, x)])(symbols.state, symbols.setting)
-        matrix = self.in_own_symbols([matrix])[0]
+        matrix = face.in_own_symbols([matrix])[0]
         left, right = ca.SX.sym("left", x.numel(), 2), ca.SX.sym("right", x.numel(), 2)
-        gradient = ca.gradient(ca.dot(left, matrix @ right), self.z)
+        gradient = ca.gradient(ca.dot(left, matrix @ right), face.z)
         return (
-            Batched([self.z, self.constants], [*self.face, matrix], matrices=[1, 2]),
-            Batched([self.z, self.constants, ca.vec(left.T), ca.vec(right.T)], [gradient]),
+            Batched([face.z, face.constants], [face.residual, face.jacobian, matrix], matrices=[1, 2]),
+            Batched([face.z, face.constants, ca.vec(left.T), ca.vec(right.T)], [gradient]),
         )
 
     def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians]:
-        residual, jacobian, matrix = self._compiled[0](z, self.fixed(context))
+        residual, jacobian, matrix = self._compiled[0](z, self.face.fixed(context))
         count, size = matrix.shape[:2]
         kappa, identity = z[:, -3], np.eye(size)
         active = self.faces.active(self.faces.present(context))[:, :size]
@@ -101,7 +119,7 @@ class HopfCurve(PlaneCurve):
             dual = solve_each(dual @ plane, dual).mT * (active / sizes)[at, :, None]
             rights = np.stack([plane, trace[at] * plane - matrix[at] @ plane]) * (active * sizes)[at, :, None]
             for two in np.arange(2 * k).reshape(k, 2):
-                lanes = z[at], self.fixed(context)[at], dual[..., two].reshape(len(at), 2 * size)
+                lanes = z[at], self.face.fixed(context)[at], dual[..., two].reshape(len(at), 2 * size)
                 twice = *(np.vstack([part, part]) for part in lanes), rights[..., two].reshape(-1, 2 * size)
                 gradients[:, at] += self._compiled[1](*twice)[0].reshape(2, len(at), self.size) / k
         gradients[1, :, -3] = -1
@@ -115,7 +133,16 @@ class HopfCurve(PlaneCurve):
         return np.sqrt(np.where(rows.z[:, -3] > 0, rows.z[:, -3], np.nan))
 
     def lyapunov(self, rows: Track) -> Floats:
-        return self._lyapunov(*self.equilibria(rows), self.frequency(rows))
+        return self.problem.lyapunov(*self.equilibria(rows), self.frequency(rows))
+
+    def onset(self, rows: Track) -> Onset:
+        l1 = np.where(np.isin(rows.mark, _WITHOUT_L1), np.nan, self.lyapunov(rows))
+        return Onset(2 * np.pi / self.frequency(rows), l1)
+
+    def mark_own_ends(self, track: Track) -> None:
+        ends = np.flatnonzero(track.end)
+        track.mark[ends[on_walls(self, track[ends])[:, -3] & (track.mark[ends] == 0)]] = PointType.BT
+        track.values[track.mark != 0, 0] = np.nan
 
     def monitors(self, rows: Track, spectra: Spectra) -> tuple[Floats, Floats]:
         others = self.others(rows, spectra)
@@ -132,9 +159,6 @@ class HopfCurve(PlaneCurve):
         matrix = matrix * self.scales(rows.z, rows.context)[:, None, :]
         matrix = finite_or_identity(matrix / (np.abs(matrix).max(axis=2, keepdims=True) + 1e-300))[0]
         return np.linalg.svd(matrix, compute_uv=False)[:, -1] < _NEUTRAL
-
-    def types(self, rows: Track) -> Ints:
-        return np.full(len(rows), PointType.H)
 
     def classify(self, zeros: Zeros, monitors: Ints, real: Bools) -> Ints:
         return np.where(monitors < self.own_monitors, PointType.GH, np.where(real, PointType.ZH, PointType.HH))

@@ -15,6 +15,7 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
+from stagebif.kinds.formulas.equations import FaceEquations
 from stagebif.model.asymptotics import ABSENT, TIE, Term, critical_arguments, germs, singular_nodes
 from stagebif.model.batched import Batched
 from stagebif.model.expression import ONE, ZERO, Expr, apply, fold, named, names_in, total, walk
@@ -24,7 +25,6 @@ from stagebif.model.symbolic import leaves_of, to_casadi
 from stagebif.numerics.linear import Dense, Jacobians, dots, norms, solve_each, units
 from stagebif.numerics.roots import find_roots
 from stagebif.numerics.sampling import scattered
-from stagebif.steady.faces import Faces
 from stagebif.steady.leading import eigenvalues
 from stagebif.steady.sizes import bounds, typical_rate, typical_sizes
 
@@ -87,7 +87,8 @@ class _Block:
 class OneSided:
     """Displacements are in units of each variable's typical size."""
 
-    def __init__(self, faces: Faces) -> None:
+    def __init__(self, equations: FaceEquations) -> None:
+        self._equations, faces = equations, equations.faces
         self._faces, self._count = faces, len(faces.model.variables)
         self._sizes, (self._lower, self._upper) = typical_sizes(faces.model), bounds(faces.model)
 
@@ -98,7 +99,7 @@ class OneSided:
     @cached_property
     def _derivative(self) -> Batched:
         """Of x, the setting, v and the order of each displacement: h, its Jacobian, and which rates are steep."""
-        model, equations = self._faces.model, self._faces.field.equations
+        model, equations = self._faces.model, self._equations.field.equations
         x, v, orders = (ca.SX.sym(name, self._count) for name in ("x", "v", "orders"))
         directions, order_names = ([f"<{kind} {name}>" for name in model.variable_names] for kind in ("v", "order"))
         terms = map(Term, map(named, directions), map(named, order_names))
@@ -112,9 +113,9 @@ class OneSided:
             steep.append(apply("if", jumps, leap, apply("if", apply("lt", order, 1 - _SAME_ORDER), coefficient, ZERO)))
             plain = apply("if", apply("lt", order, 1 + _SAME_ORDER), coefficient, ZERO)
             rates.append(apply("if", steep[-1], steep[-1] * _STEEP, plain))
-        setting = self._faces.symbols.setting
+        setting = self._equations.symbols.setting
         leaves = (
-            self._faces.leaves(setting, x) | leaves_of(directions, v * self._sizes) | leaves_of(order_names, orders)
+            self._equations.leaves(setting, x) | leaves_of(directions, v * self._sizes) | leaves_of(order_names, orders)
         )
         both = to_casadi([*rates, *steep], leaves)
         h = both[: self._count] / self._sizes
@@ -157,7 +158,7 @@ class OneSided:
 
     @cached_property
     def _uses(self) -> Bools:
-        used = [names_in([equation]) for equation in self._faces.field.equations]
+        used = [names_in([equation]) for equation in self._equations.field.equations]
         return np.array([[name in names for name in self._faces.model.variable_names] for names in used])
 
     def of_residents(self, x: Floats, setting: Floats, members: Ints) -> Growth:

@@ -1,0 +1,18 @@
+"""The one place that asks of a model which kind it is."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from stagebif.kinds.kind import Kind
+from stagebif.kinds.ode.kind import Ode
+
+if TYPE_CHECKING:
+    from stagebif.model.spec import Model
+
+KINDS: list[Kind] = [Ode()]
+"""The first that recognises a model has it."""
+
+
+def kind_of(model: Model) -> Kind:
+    return next(kind for kind in KINDS if kind.recognises(model))

@@ -1,0 +1,1 @@
+"""What the kinds share whose equilibria are the roots of formulas."""

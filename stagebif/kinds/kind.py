@@ -1,0 +1,51 @@
+"""What a kind of model gives to the analyses."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+from stagebif.errors import InputError
+
+if TYPE_CHECKING:
+    from stagebif.model.spec import Model
+    from stagebif.plane.onset import OnsetCurve
+    from stagebif.steady.faces import Faces
+    from stagebif.steady.problem import SteadyProblem
+    from stagebif.steady.samples import Ranges
+
+EXTRAS = ("simulate", "phase", "assembly", "--cycles", "--orbit-diagram", "--prove")
+"""The commands and flags that need more of a kind than its equilibria."""
+
+
+class Kind(ABC):
+    name: str
+    """As in "--prove does not work for ..."."""
+    offers: Collection[str] = ()
+    """Of `EXTRAS`."""
+
+    @abstractmethod
+    def recognises(self, model: Model) -> bool:
+        """The kind is read off the model."""
+
+    def check(self, model: Model, ranges: Ranges) -> None:  # noqa: B027  # a kind may have nothing to refuse
+        """Refuse, quickly, a model whose equilibria cannot be sought as the parameters in `ranges` vary."""
+
+    @abstractmethod
+    def steady(self, model: Model, ranges: Ranges, whole: bool = False, like: Faces | None = None) -> SteadyProblem:
+        """Its equilibria, as the parameters in `ranges` vary.
+
+        With `whole`, a large model lists all its exponents. A problem `like` other faces has their unknowns.
+        """
+
+    @property
+    def onset_curves(self) -> tuple[type[OnsetCurve], ...]:
+        """The curves of a plane beyond folds, branch points and invasion, which need only the residual."""
+        return ()
+
+    def require(self, model: Model, asked: Collection[str]) -> None:
+        for extra in EXTRAS:
+            if extra in asked and extra not in self.offers:
+                remedy = "Leave it out" if extra.startswith("-") else "Use `equilibria`, `continue` or `diagram`"
+                raise InputError(f"`{extra}` does not work for {self.name}", remedy, model.file)

@@ -1,0 +1,122 @@
+"""The seam: all that the search, the branches and the curves of a plane know of a model.
+
+A kind of model gives a residual, whose roots are its equilibria, and their characteristic exponents: the eigenvalues
+of an ODE, the logarithms of a map's multipliers, the roots of a characteristic equation. An equilibrium is stable if
+every exponent has a negative real part. Only arrays pass, so a residual need not be a formula.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from stagebif.arrays import Bools, Complexes, Floats, Ints
+from stagebif.numerics.linear import Jacobians
+from stagebif.numerics.roots import Roots
+from stagebif.point_types import PointType
+from stagebif.steady.embedding import CurveEquations, Embedding
+from stagebif.steady.faces import Faces
+from stagebif.steady.spectra import Spectra, critical_frequency
+
+ONSETS = (PointType.H, PointType.PD, PointType.NS)
+"""The points at which an equilibrium begins to oscillate."""
+
+
+class Onset(NamedTuple):
+    """What is born where an exponent crosses the imaginary axis away from 0."""
+
+    period: Floats
+    l1: Floats
+    """Negative if it is supercritical."""
+
+    @classmethod
+    def none(cls, count: int) -> Onset:
+        return cls(*np.full((len(cls._fields), count), np.nan))
+
+
+class SteadyProblem(ABC):
+    """Every method takes u and the setting of `faces`, with the lane as the first axis.
+
+    A kind must give the three abstract methods. The others have answers that serve a smooth model.
+    """
+
+    faces: Faces
+    takes_limits = False
+    """Whether the equations are singular where some species is absent."""
+
+    @property
+    def width(self) -> int:
+        """How many exponents of the residents are listed."""
+        return len(self.faces.model.variables)
+
+    @abstractmethod
+    def equations(self, u: Floats, setting: Floats) -> tuple[Floats, Jacobians, Floats]:
+        """F as `Faces` defines it, its Jacobian in u, and the size of the terms to which its rounding is relative."""
+
+    @abstractmethod
+    def spectra(self, u: Floats, setting: Floats) -> Spectra:
+        """The rightmost exponents of the residents, and of each species that is absent."""
+
+    @abstractmethod
+    def at_rest(self, states: Floats, values: Floats) -> Bools:
+        """The verifier's judgement, from the model as it was written and without the use of `equations`."""
+
+    def on_curves(self, embedding: Embedding) -> CurveEquations:
+        """F with some parameters set free, and its higher derivatives."""
+        return CurveEquations(self.equations, self.faces, embedding)
+
+    def onset_types(self, exponents: Complexes) -> Ints:
+        """One of `ONSETS` for each exponent on the imaginary axis."""
+        return np.full(len(exponents), PointType.H)
+
+    def onset(self, u: Floats, setting: Floats, within: Complexes) -> Onset:
+        """At equilibria that have such an exponent among those `within`."""
+        return Onset.none(len(u))._replace(period=2 * np.pi / critical_frequency(within))
+
+    def growth_rates(self, u: Floats, setting: Floats) -> tuple[Floats, Floats]:
+        """(lanes, species): how fast each would grow in the long run if the others were held; and the noise."""
+        rates, noise = np.empty((2, len(u), len(self.faces.invaders)))
+        for s in range(rates.shape[1]):
+            present = self.faces.present(setting) & (np.arange(rates.shape[1]) != s)
+            without = self.faces.settings(setting[:, : self.faces.parameters], present)
+            spectra = self.spectra(self.faces.on_face(u, present), without)
+            rates[:, s], noise[:, s] = spectra.invasion[:, s], spectra.invasion_noise[:, s]
+        return rates, noise
+
+    def with_invader(self, u: Floats, setting: Floats, invader: Ints) -> tuple[Floats, Floats]:
+        """Each lane as a point of the community with one more species, whose total is 0.
+
+        The shares of its stages are left to Newton's method, unless the kind knows them.
+        """
+        setting = setting.copy()
+        setting[np.arange(len(u)), self.faces.parameters + invader] = 1
+        return u.copy(), setting
+
+    def relaxed(self, setting: Floats, states: Floats | None = None) -> Floats:
+        """Starts for Newton's method, nearer to a stable equilibrium than these states or else the initial one."""
+        initial = np.tile(self.faces.model.initial_state, (len(setting), 1))
+        return self.faces.populated(initial if states is None else states)
+
+    def polished(self, roots: Roots, setting: Floats) -> Roots:
+        """A chance to mend or drop roots that rounding has made uncertain. `setting` is that of the starts."""
+        return roots
+
+    def reachable(self, u: Floats, setting: Floats) -> Bools:
+        """False where no trajectory from the initial state can arrive."""
+        return np.ones(len(u), bool)
+
+    def gaps(self, values: Floats) -> list[str]:
+        """Sentences on what may be missing from the answers so far, judged at some parameter sets."""
+        return []
+
+    @property
+    def counts_all(self) -> bool:
+        """Whether every unstable exponent has been counted so far."""
+        return True
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on how the exponents were computed, if users need to know."""
+        return []
