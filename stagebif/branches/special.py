@@ -12,25 +12,26 @@ import numpy as np
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.system import BRACKETED, BranchSystem
 from stagebif.numerics.linear import norms, units
-from stagebif.numerics.locator import refined, sign_changes, signs, watched, zeros_of
+from stagebif.numerics.locator import Zeros, refined, sign_changes, signs, watched
 from stagebif.numerics.marks import (
     AT_WALL,
     FLANK,
     on_walls,
     silenced,
     with_flanks,
-    with_marks,
+    with_points_apart,
     with_rows,
-    without_twins,
+    with_special_points,
 )
 from stagebif.numerics.meeting import meetings_near
 from stagebif.numerics.system import correct
-from stagebif.numerics.tolerances import TIGHT
+from stagebif.numerics.tolerances import SINGULAR_REACH, TIGHT
 from stagebif.numerics.track import Arcs, End, Track, between, lengths_along
 from stagebif.point_types import PointType
 from stagebif.steady.spectra import Spectra, is_real
 
 _SLOPE, _ORIENTATION, _SLIDING, _EIGENVALUES = range(4)
+_SINGULAR = (PointType.LP, PointType.BP, PointType.INVASION, PointType.EDGE, PointType.KINK)
 _MOST_HALVINGS = 20
 _CREEPING = 10  # the error of Newton's method at a singular solution, in units of its last step
 _POLE = 1e4  # eigenvalues that grow so many times within a step change sign at a pole
@@ -40,7 +41,6 @@ _DEEP_DIP = 2e-3  # scaled length of the two steps about a dip that refining cou
 _FROZEN = 1e-100  # times the scale of an unknown, so that even a huge derivative in it has no say
 _MULTIPLE = 1e3  # times its noise: a second eigenvalue that vanishes, at a point that is only roughly located
 _NO_MOVE = 1e-10  # scaled
-_BLURRED = 1e-4  # scaled distance from such a point within which rows, and folds on them, are rounding
 _ROUGH_FRAME = 1e-5  # scaled distance from an end of the range at which a branch that creeps up to it may stop
 
 
@@ -78,12 +78,14 @@ class SpecialPoints:
         """The track, watched, with a marked row at every special point and a plain row between any two."""
         track = self._with_ends(watched(self._with_exact_thresholds(self._with_exact_slopes(track)), self.watch))
         track = refined(self.system, self._with_branch_points(self._with_newcomers(track)), self.watch)
-        track = self._with_corners(self._with_crossings(self._with_folds(self._with_branch_points(track))))
-        track = self._with_meetings(track)
+        track = self._with_branch_points(track)
+        track = with_special_points(self.system, track, self.watch, np.array([_SLOPE]), self._fold_types)
+        track = with_special_points(self.system, track, self.watch, np.array([_SLIDING]), self._fold_types)
+        track = with_special_points(self.system, track, self.watch, slice(_EIGENVALUES, None), self._crossing_types)
+        track = self._with_meetings(self._with_corners(track))
         # At the very end of a range, such as a supply of 0, much vanishes that is no bifurcation.
         track.mark[self.system.at_frame(track.z, track.context) | self.system.on_poles(track)] = PointType.NONE
-        steps = np.flatnonzero(track.linked & (track.mark != 0) & (np.roll(track.mark, -1) != 0))
-        return with_rows(self.system, track, self.watch, steps, np.full(len(steps), 0.5))
+        return with_points_apart(self.system, track, self.watch)
 
     def second_least(self, rows: Track) -> Floats:
         """The second least real part of an eigenvalue, in units of its noise; inf if there is none."""
@@ -160,7 +162,7 @@ class SpecialPoints:
         kept, met, better = np.ones(len(track), bool), np.isfinite(errors), moves > 3 * errors + _NO_MOVE
         for row, move in zip(rows[met], moves[met], strict=True):
             if kept[row]:
-                kept &= np.abs(reached - reached[row]) > 2 * move + _BLURRED
+                kept &= np.abs(reached - reached[row]) > 2 * move + SINGULAR_REACH
                 kept[row], track.mark[row] = True, PointType.BP
         track.error[rows[met]] = np.where(better, errors, np.maximum(errors, moves))[met]
         track.z[rows[better]] = np.clip(z, *self.system.walls(track.context[rows]))[better]
@@ -225,51 +227,43 @@ class SpecialPoints:
         before, after = (self.system.switches(track.z[rows], track.context[rows]) for rows in (steps, steps + 1))
         return (before * after < 0).any(axis=1)
 
-    def _with_folds(self, track: Track) -> Track:
+    def _fold_types(self, track: Track, zeros: Zeros) -> Ints:
         """Where the slope jumps instead, or a state begins to slide, the point is a kink."""
-        zeros = zeros_of(self.system, track, self.watch, *sign_changes(track, np.array([_SLOPE, _SLIDING])))
         jumps = np.where(self._holds_switch(track, zeros.steps), PointType.KINK, PointType.NONE)
         marks = np.where(zeros.jumped, jumps, PointType.LP)
-        true = np.ones(len(marks), bool)
         if len(rough := np.flatnonzero(~zeros.exact)):  # beside a branch point, tangents can be all rounding
             reached = lengths_along(self.system, track)
             gaps = np.abs(reached[zeros.steps[rough], None] - reached[track.mark == PointType.BP])
-            true[rough] = ~(gaps < _BLURRED).any(axis=1)
-        return with_marks(track, zeros.steps[true], zeros.shares[true], zeros.rows[true], marks[true])
+            marks[rough[(gaps < SINGULAR_REACH).any(axis=1)]] = PointType.NONE
+        return marks
 
-    def _with_crossings(self, track: Track) -> Track:
-        """Eigenvalues that cross the imaginary axis, other than the real one of a fold or a simple branch point."""
-        steps, monitors = sign_changes(track, slice(_EIGENVALUES, None))
-        if not len(steps):
-            return track
-        steps, monitors = without_twins(track, steps, monitors)
-        zeros = zeros_of(self.system, track, self.watch, steps, monitors)
+    def _crossing_types(self, track: Track, zeros: Zeros) -> Ints:
+        """For exponents that cross the imaginary axis, other than the real one of a fold or a simple branch point."""
+        steps, monitors = zeros.steps, zeros.monitors
         spectra, resident = self.spectra(zeros.rows), monitors < self.invasions
         within = np.column_stack([spectra.within, spectra.joint])
-        crossing = within[np.arange(len(steps)), np.where(resident, monitors - _EIGENVALUES, 0)]
-        real = is_real(crossing, within, track.values[steps, monitors])
-        marks = np.select(
-            [
-                zeros.jumped & (self._holds_switch(track, steps) | spectra.rough),
-                zeros.jumped & zeros.exact,
-                ~resident,
-                ~real,
-            ],
-            [PointType.KINK, PointType.NONE, PointType.INVASION, self.problem.onset_types(crossing)],
-            PointType.BP,
-        )
+        exponent = within[np.arange(len(steps)), np.where(resident, monitors - _EIGENVALUES, 0)]
+        real = is_real(exponent, within, track.values[steps, monitors])
+        marks = np.where(resident, np.where(real, PointType.BP, self.problem.onset_types(exponent)), PointType.INVASION)
+        marks[zeros.jumped & zeros.exact] = PointType.NONE
+        marks[zeros.jumped & (self._holds_switch(track, steps) | spectra.rough)] = PointType.KINK
         marks[spectra.open & spectra.rough] = PointType.KINK  # as where a spiral across a kink turns outwards
         # A way to invade together may come or go by a jump, which matters only if nothing else grows.
         growing = (signs(zeros.rows)[:, _EIGENVALUES:] > 0).sum(axis=1) > (spectra.joint > spectra.joint_noise)
         marks[(monitors == self.invasions - 1) & zeros.jumped & growing] = PointType.NONE
-        singular = np.isin(track.mark, [PointType.LP, PointType.BP, PointType.INVASION, PointType.EDGE, PointType.KINK])
-        explained = (singular[steps] & (zeros.shares < 0.5)) | (singular[steps + 1] & (zeros.shares > 0.5))
-        marks[(marks == PointType.BP) & explained] = PointType.NONE
-        sizes = np.abs(np.stack([zeros.rows.values, track.values[steps], track.values[steps + 1]]))
+        unconfirmed = self._beside_singular_point(track, zeros) | ~(zeros.exact | self._eigenvalues_dip(track, steps))
+        marks[((marks == PointType.BP) & unconfirmed) | (resident & self._at_pole(track, zeros))] = PointType.NONE
+        return marks
+
+    def _beside_singular_point(self, track: Track, zeros: Zeros) -> Bools:
+        """Whether the nearer row of the step is a point that has a zero exponent anyway."""
+        singular = np.isin(track.mark, _SINGULAR)
+        return (singular[zeros.steps] & (zeros.shares < 0.5)) | (singular[zeros.steps + 1] & (zeros.shares > 0.5))
+
+    def _at_pole(self, track: Track, zeros: Zeros) -> Bools:
+        sizes = np.abs(np.stack([zeros.rows.values, track.values[zeros.steps], track.values[zeros.steps + 1]]))
         here, *ends = np.fmax.reduce(sizes[:, :, _EIGENVALUES : self.invasions], axis=2)
-        pole = resident & ~(here <= _POLE * np.fmax(*ends))
-        marks[pole | ((marks == PointType.BP) & ~zeros.exact & ~self._eigenvalues_dip(track, steps))] = PointType.NONE
-        return with_marks(track, steps, zeros.shares, zeros.rows, marks)
+        return ~(here <= _POLE * np.fmax(*ends))
 
     def _with_corners(self, track: Track) -> Track:
         """A corner is a point if the branch turns back in it, its stability changes, or it begins to slide."""
@@ -284,7 +278,6 @@ class SpecialPoints:
         )
         rows = rows[((sign[before] > 0) != (sign[after] > 0)).any(axis=1)]
         depths = [np.abs(self.system.switches(track.z[at], track.context[at])) for at in (rows, rows + 1)]
-        track.mark[rows + (depths[1] < 0.5 * depths[0]).any(axis=1)] = (
-            PointType.KINK
-        )  # the nearer of the corner's two rows
+        nearer = rows + (depths[1] < 0.5 * depths[0]).any(axis=1)
+        track.mark[nearer] = PointType.KINK
         return track

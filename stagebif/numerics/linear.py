@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -20,14 +21,18 @@ class Factors(Protocol):
         """The sign of the determinant, and the logarithm of its size, in some lanes."""
 
 
-class Jacobians(Protocol):
-    """Matrices (lanes, equations, unknowns)."""
+class Factorable(Protocol):
+    """Matrices (lanes, equations, unknowns), as far as the corrector needs them."""
 
     def factor(self, scale: Floats, border: Floats | None = None) -> Factors:
         """Multiply the columns by `scale`, and append the row `border` if one is needed to make them square."""
 
     def times(self, vectors: Floats) -> Floats:
         """J·v in each lane."""
+
+
+class Jacobians(Factorable, Protocol):
+    """The same with access to their entries."""
 
     def reach(self, sizes: Floats) -> Floats:
         """|J|·sizes: how far each equation can move if the unknowns move by `sizes`."""
@@ -92,6 +97,20 @@ def finite_or_identity(matrices: Floats) -> tuple[Floats, Floats]:
     if not finite.all():
         matrices = np.where(finite[:, None, None], matrices, np.eye(*matrices.shape[1:]))
     return matrices, np.where(finite, 1.0, np.nan)
+
+
+def null_vector(solve: Callable[[Floats], Floats], start: Floats, iterations: int) -> Floats:
+    """Inverse iteration (Wielandt): the unit vector that `solve`, a nearly singular inverse, stretches most."""
+    vector = start
+    for _ in range(iterations):
+        vector = solve(vector)
+        vector = vector / np.linalg.norm(vector, axis=1, keepdims=True)
+    return vector
+
+
+def solved(factors: Factors, right: Floats) -> Floats:
+    """For one right-hand side in each lane."""
+    return factors.solve(right[:, :, None])[:, :, 0]
 
 
 def taken(lanes: Ints, *arrays: Any) -> list[Any]:

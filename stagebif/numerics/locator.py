@@ -90,6 +90,8 @@ class Zeros:
     """The monitor changes sign by a jump, as at a kink or a pole."""
     exact: Bools
     """False where the corrector failed near the zero, so that the row is interpolated."""
+    monitors: Ints
+    """The column that vanishes in each, if they were found by `zeros_of`."""
 
 
 def zeros_of(system: System, track: Track, watch: Watch, steps: Ints, monitors: Ints) -> Zeros:
@@ -102,7 +104,7 @@ def zeros_of(system: System, track: Track, watch: Watch, steps: Ints, monitors: 
     zeros = locate(system, track, steps, value, np.where(before * after < 0, before, 0), after)
     rows, each = watched(zeros.rows, watch) if len(steps) else track[steps], np.arange(len(steps))
     audible = ~(np.abs(rows.values[each, monitors]) <= rows.noise[each, monitors])
-    return replace(zeros, rows=rows, jumped=zeros.jumped & audible)
+    return replace(zeros, rows=rows, jumped=zeros.jumped & audible, monitors=monitors)
 
 
 def locate(
@@ -117,4 +119,4 @@ def locate(
         return np.where(found, value(rows, which), np.nan)
 
     zeros = bracketed_zeros(on_curve, before, after)
-    return Zeros(steps, zeros.shares, result, zeros.jumped, zeros.exact)
+    return Zeros(steps, zeros.shares, result, zeros.jumped, zeros.exact, 0 * steps)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.numerics.linear import units
-from stagebif.numerics.locator import Watch, watched
+from stagebif.numerics.locator import Watch, Zeros, sign_changes, watched, zeros_of
 from stagebif.numerics.system import System
 from stagebif.numerics.track import End, Track, between
 
@@ -41,17 +42,33 @@ def silenced(track: Track, steps: Ints, rows: Track) -> Track:
     return replace(rows, noise=np.fmax(rows.noise, _VANISHED * beside))
 
 
-def with_marks(track: Track, steps: Ints, shares: Floats, rows: Track, marks: Ints) -> Track:
-    """Insert the located rows whose mark is not 0, one for each place."""
-    order = np.lexsort((shares, steps))
+def with_special_points(
+    system: System, track: Track, watch: Watch, columns: slice | Ints, classify: Callable[[Track, Zeros], Ints]
+) -> Track:
+    """The one pass from monitors to points: find their sign changes, locate each, classify it and insert its row.
+
+    `classify` gives the type of each zero; one of type 0 is no point.
+    """
+    steps, monitors = _without_twins(track, *sign_changes(track, columns))
+    if not len(steps):
+        return track
+    zeros = zeros_of(system, track, watch, steps, monitors)
+    marks, order = classify(track, zeros), np.lexsort((zeros.shares, steps))
     order = order[marks[order] != 0]
-    order = order[np.diff(2 * steps[order] + shares[order], prepend=-1) > _SAME_PLACE]
-    return track.inserted(steps[order], shares[order], silenced(track, steps[order], rows[order].marked(marks[order])))
+    order = order[np.diff(2 * steps[order] + zeros.shares[order], prepend=-1) > _SAME_PLACE]
+    rows = silenced(track, steps[order], zeros.rows[order].marked(marks[order]))
+    return track.inserted(steps[order], zeros.shares[order], rows)
 
 
-def without_twins(track: Track, steps: Ints, monitors: Ints) -> tuple[Ints, Ints]:
+def with_points_apart(system: System, track: Track, watch: Watch) -> Track:
+    """With a plain row between any two special points, which says what holds between them."""
+    steps = np.flatnonzero(track.linked & (track.mark != 0) & (np.roll(track.mark, -1) != 0))
+    return with_rows(system, track, watch, steps, np.full(len(steps), 0.5))
+
+
+def _without_twins(track: Track, steps: Ints, monitors: Ints) -> tuple[Ints, Ints]:
     """Sign changes less those of a monitor that equals the one before it, as the real parts of a complex pair do."""
-    twin = np.ones(len(steps), bool)
+    twin = monitors > 0
     for rows in (steps, steps + 1):
         twin &= track.values[rows, monitors] == track.values[rows, monitors - 1]
     return steps[~twin], monitors[~twin]

@@ -4,29 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from stagebif.arrays import Bools, Floats, Ints
-from stagebif.numerics.linear import Dense, Jacobians, dots, finite_or_identity, units
+from stagebif.arrays import Bools, Floats, Ints, Lanes
+from stagebif.numerics.linear import Dense, Jacobians, dots, finite_or_identity, null_vector, solved
 from stagebif.numerics.sampling import scattered
-from stagebif.numerics.tolerances import ROUNDING
+from stagebif.numerics.tolerances import ACCURACY, ROUNDING, SINGULAR_REACH
 
 Equations: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Jacobians, Floats]]
 """From unknowns and contexts to F, its Jacobian, and the size of the terms of F, to which its rounding is relative."""
 
 _TINY = 1e-15  # of its typical size: an unknown's own rounding, when its root is 0
-_DUSTY_STEPS = 3  # iterations for which a point must stay a root if it is one only to within that
-_SETTLED = 1e-4  # relative step at a root; an asymptote has a small residual too, but a large step
-_CREPT = 1e-6
+_NEAR_ZERO_STEPS = 3  # iterations for which a point must stay a root if it is one only to within that
 _ASIDE = 1e-3  # relative distance at which a pole has lost its hold
 _PROPORTIONS = (1, 0.3, 0.02, 1e-3, 30)
 _BOLD_STEPS, _SHORTENING = 10, 0.88
 _OVERSHOOT, _SHORT_OF_ROOT = 1.2, 1.01  # the root may lie on the edge of the domain
 _UNDERFLOW = 1e-250
 _MOST_ITERATIONS = 50
-_MOST_REBUFFS = 9  # times that a start may be turned back at a bound or the edge of the domain
+_MOST_BOUND_HITS = 9  # times that a start may be turned back at a bound or the edge of the domain
 _LONGEST_STRIDE = 10.0  # times an unknown's size
 _TOO_FAR = 1e25
 _MANY = 100  # unknowns
@@ -34,101 +33,164 @@ _SVD_LIMIT = 300  # unknowns up to which a singular Jacobian is worth a least-sq
 
 
 @dataclass(frozen=True)
-class Roots:
+class Roots(Lanes):
     z: Floats
     lane: Ints
     """The start that led here."""
     error: Floats
     """How far rounding may have moved each unknown; inf where the Jacobian is singular."""
 
-    def __getitem__(self, chosen: Ints | Bools) -> Roots:
-        return Roots(self.z[chosen], self.lane[chosen], self.error[chosen])
+
+@dataclass(frozen=True)
+class Strategies(Lanes):
+    """How each start is globalised. No one way reaches every root, so a search mixes them."""
+
+    confined: Bools
+    """It keeps within the bounds as it goes. The others roam, and may come back."""
+    damped: Bools
+    """After the first steps, it takes ever shorter ones."""
+    secant: Bools
+    """It shortens a step that overshoots by a steady factor."""
+
+    @classmethod
+    def mixed(cls, count: int) -> Strategies:
+        lanes = np.arange(count)
+        return cls(confined=lanes % 3 != 2, damped=lanes % 2 == 1, secant=lanes % 4 == 2)
+
+
+@dataclass
+class _Starts(Lanes):
+    """Those that are still under way."""
+
+    lane: Ints
+    z: Floats
+    previous: Floats
+    newton: Floats
+    """The last full step."""
+    bound_hits: Ints
+    near_zero: Ints
+    """For how many iterations it has been a root but for unknowns that are 0 within rounding."""
+
+
+class _Ends(NamedTuple):
+    z: Floats
+    converged: Bools
+    near_zero: Bools
+    linear_error: Floats
+    """Of those that converged only linearly."""
 
 
 def find_roots(
     equations: Equations, starts: Floats, context: Floats, typical: Floats, lower: Floats, upper: Floats
 ) -> Roots:
-    """Roots within the bounds. With one unknown more than equations, the shortest steps lead onto the curve.
+    """Roots within the bounds, by Newton's method with `Strategies.mixed`.
 
-    `typical`, `lower` and `upper` have the shape of `starts`. Two lanes in three keep within the bounds as they go;
-    the third roams.
+    With one unknown more than equations, the shortest (Gauss-Newton) steps lead onto the curve. `typical`, `lower` and
+    `upper` have the shape of `starts`.
     """
-    z, converged, dusty, crept = _iterated(equations, starts, context, typical, lower, upper)
-    _snap_to_zero(equations, z, context, np.flatnonzero(converged), np.where(dusty, 1e-9, 1e-13)[:, None] * typical)
-    converged[_at_poles(equations, z, context, typical, np.flatnonzero(converged & ~crept.any(axis=1)))] = False
+    z, converged, near_zero, linear_error = _iterated(equations, starts, context, typical, lower, upper)
+    small = np.where(near_zero, 1e-9, ROUNDING)[:, None] * typical
+    _snap_to_zero(equations, z, context, np.flatnonzero(converged), small)
+    quadratic = np.flatnonzero(converged & ~linear_error.any(axis=1))
+    converged[_at_poles(equations, z, context, typical, quadratic)] = False
     lanes = np.flatnonzero(converged)
-    slack = 1e-12 * typical[lanes]
+    slack = 10 * ROUNDING * typical[lanes]
     lanes = lanes[((z[lanes] >= lower[lanes] - slack) & (z[lanes] <= upper[lanes] + slack)).all(axis=1)]
     z, context, typical = z[lanes].clip(lower[lanes], upper[lanes]), context[lanes], typical[lanes]
     if z.shape[1] > _MANY and len(z):  # beside huge terms, a residual looks like rounding one step too soon
         step = _steps(*equations(z, context)[:2], np.abs(z) + 1e-9 * typical)
-        small = (np.abs(step) <= _SETTLED * (np.abs(z) + typical)).all(axis=1, keepdims=True)
+        small = (np.abs(step) <= SINGULAR_REACH * (np.abs(z) + typical)).all(axis=1, keepdims=True)
         z = np.where(small, z + step, z).clip(lower[lanes], upper[lanes])
-    error = np.maximum(root_errors(equations, z, context, typical), crept[lanes])
-    snapped = _snap_to_zero(equations, z, context, np.arange(len(z)), np.minimum(10 * error, 1e-4 * typical))
+    error = np.maximum(root_errors(equations, z, context, typical), linear_error[lanes])
+    snapped = _snap_to_zero(equations, z, context, np.arange(len(z)), np.minimum(10 * error, SINGULAR_REACH * typical))
     error[snapped] = root_errors(equations, z[snapped], context[snapped], typical[snapped])
     return Roots(z, lanes, error)
 
 
 def _iterated(
     equations: Equations, starts: Floats, context: Floats, typical: Floats, lower: Floats, upper: Floats
-) -> tuple[Floats, Bools, Ints, Floats]:
-    """The last iterates, which of them are roots, which only but for dust, and the error of those that crept."""
-    z, converged = starts.copy(), np.zeros(len(starts), bool)
-    dusty, newton = np.zeros(len(z), int), np.zeros(z.shape)
-    lanes, here, previous, rebuffs = np.arange(len(z)), starts, starts, np.zeros(len(z), int)
-    for iteration in range(_MOST_ITERATIONS if len(z) else 0):
-        usual = typical[lanes]
-        residual, jacobians, terms = equations(here, context[lanes])
-        size = np.abs(here)
-        scale = np.maximum(size, 1e-9 * usual) if residual.shape == here.shape else size + 0.1 * usual
-        if residual.shape != here.shape:
-            # A start that has not landed by now zigzags in a narrow valley. Other proportions let it run along it.
-            scale[:, -1] = usual[:, -1] * _PROPORTIONS[iteration // 10 % len(_PROPORTIONS)] ** (lanes % 2)
+) -> _Ends:
+    count, strategies = len(starts), Strategies.mixed(len(starts))
+    ends = _Ends(starts.copy(), np.zeros(count, bool), np.zeros(count, bool), np.zeros(starts.shape))
+    left = _Starts(np.arange(count), starts, starts, np.zeros(starts.shape), *np.zeros((2, count), int))
+    for iteration in range(_MOST_ITERATIONS if count else 0):
+        lanes, size, usual = left.lane, np.abs(left.z), typical[left.lane]
+        residual, jacobians, terms = equations(left.z, context[lanes])
+        square = residual.shape == size.shape
+        scale = np.maximum(size, 1e-9 * usual) if square else _curve_scale(size, usual, iteration, strategies[lanes])
         step = _steps(residual, jacobians, scale)
-        done = (np.abs(step) <= _SETTLED * size + _TINY * 1e3 * usual).all(axis=1)
-        # On a root of infinite slope there is no step at all.
-        exact = ~np.isfinite(step).all(axis=1) & _vanishes(residual, terms)
-        step[exact], done = 0, done | exact
-        if done.any():
-            nearly = done & _vanishes(residual, terms, _TINY * jacobians.reach(usual))
-            done &= _vanishes(residual, terms)
-            dusty[lanes] = (dusty[lanes] + 1) * (nearly & ~done)
-            done |= dusty[lanes] > _DUSTY_STEPS
-        plain, last = step, (newton[lanes], here - previous)
-        newton[lanes] = np.where(np.isfinite(step), step, last[0])
-        if iteration >= _BOLD_STEPS and residual.shape == here.shape:
-            # Full steps can cycle for ever across a steep sigmoid. Ever shorter ones follow Newton's flow to the root.
-            stride = (np.abs(step) / (size + 0.1 * usual)).max(axis=1)
-            shortened = np.minimum(1, _SHORTENING ** (iteration - _BOLD_STEPS + 4) / stride)
-            step = step * np.where(lanes % 2, shortened, 1)[:, None]
-        if iteration and residual.shape == here.shape:
-            step = np.where((lanes % 4 == 2)[:, None], _without_overshoot(plain, *last, size + 0.1 * usual), step)
-        target = here + np.clip(step, -_LONGEST_STRIDE * (size + usual), _LONGEST_STRIDE * (size + usual))
-        lost = ~np.isfinite(target).all(axis=1)
-        confined = _confined(here, target, lower[lanes], upper[lanes])
-        held = (lanes % 3 != 2) & ~done & ~lost & (confined != target).any(axis=1)
-        target[held], target[lost] = confined[held], (0.7 * previous + 0.3 * here)[lost]
-        previous = np.where(lost[:, None], previous, here)
-        rebuffs += held + 2 * lost
-        z[lanes], converged[lanes] = target, done
-        moving = (target != here).any(axis=1) | (dusty[lanes] > 0)
-        going = ~done & (rebuffs < _MOST_REBUFFS) & moving & (size < _TOO_FAR * usual).all(axis=1)
-        lanes, here, previous, rebuffs = lanes[going], target[going], previous[going], rebuffs[going]
-        if not len(lanes):
+        done = _arrived(left, step, residual, jacobians, terms, usual)
+        step = _globalised(left, step, size + 0.1 * usual, iteration * square, strategies[lanes])
+        moved = _move(left, step, size + usual, strategies.confined[lanes] & ~done, lower[lanes], upper[lanes])
+        ends.z[lanes], ends.converged[lanes], ends.near_zero[lanes] = left.z, done, left.near_zero > 0
+        going = ~done & (left.bound_hits < _MOST_BOUND_HITS) & (moved | (left.near_zero > 0))
+        going &= (size < _TOO_FAR * usual).all(axis=1)
+        if not len(left := left[going]):
             break
-    crept = np.zeros(z.shape)
-    if len(lanes):  # still going: a root of high multiplicity is approached by a fixed share in each step
-        near: Bools = (np.abs(step) <= _CREPT * size).all(axis=1) & (np.abs(residual) <= _CREPT * terms).all(axis=1)
-        converged[lanes[near[going]]], crept[lanes[near[going]]] = True, 10 * _CREPT * size[going][near[going]]
-    # Newton only creeps towards a multiple root at 0.
-    converged[_snap_to_zero(equations, z, context, lanes, 1e-4 * typical)] = True
-    # Where the slope at 0 is infinite, it overshoots instead, and is turned back until it gives up.
-    if len(lanes := np.flatnonzero(~converged & ((z > 0) & (z < 1e-4 * typical) & (lower == 0)).any(axis=1))):
-        snapped = np.where(np.abs(z[lanes]) < 1e-4 * typical[lanes], 0.0, z[lanes])
+    if len(left):  # still going: a root of high multiplicity is approached by a fixed share in each step
+        near = (np.abs(step) <= ACCURACY * size).all(axis=1) & (np.abs(residual) <= ACCURACY * terms).all(axis=1)
+        ends.converged[lanes[near & going]] = True
+        ends.linear_error[lanes[near & going]] = 10 * ACCURACY * size[near & going]
+    _try_zeros(equations, ends, left.lane, context, typical, lower)
+    return ends
+
+
+def _curve_scale(size: Floats, usual: Floats, iteration: int, strategies: Strategies) -> Floats:
+    """A start that has not landed on a curve soon zigzags in a narrow valley. Other proportions let it run along it."""
+    scale = size + 0.1 * usual
+    scale[:, -1] = usual[:, -1] * _PROPORTIONS[iteration // 10 % len(_PROPORTIONS)] ** strategies.damped
+    return scale
+
+
+def _arrived(
+    left: _Starts, step: Floats, residual: Floats, jacobians: Jacobians, terms: Floats, usual: Floats
+) -> Bools:
+    """An asymptote has a small residual too, so the step must be small as well. An infinite slope leaves no step."""
+    done = (np.abs(step) <= SINGULAR_REACH * np.abs(left.z) + _TINY * 1e3 * usual).all(axis=1)
+    exact = ~np.isfinite(step).all(axis=1) & _vanishes(residual, terms)
+    step[exact], done = 0, done | exact
+    if done.any():
+        nearly = done & _vanishes(residual, terms, _TINY * jacobians.reach(usual))
+        done &= _vanishes(residual, terms)
+        left.near_zero = (left.near_zero + 1) * (nearly & ~done)
+        done |= left.near_zero > _NEAR_ZERO_STEPS
+    return done
+
+
+def _globalised(left: _Starts, newton: Floats, scale: Floats, iteration: int, strategies: Strategies) -> Floats:
+    """Full steps can cycle for ever across a steep sigmoid. Ever shorter ones follow Newton's flow to the root."""
+    step, last = newton, left.newton
+    left.newton = np.where(np.isfinite(newton), newton, last)
+    if iteration >= _BOLD_STEPS:
+        shortened = np.minimum(1, _SHORTENING ** (iteration - _BOLD_STEPS + 4) / (np.abs(step) / scale).max(axis=1))
+        step = step * np.where(strategies.damped, shortened, 1)[:, None]
+    if iteration:
+        step = np.where(
+            strategies.secant[:, None], _without_overshoot(newton, last, left.z - left.previous, scale), step
+        )
+    return step
+
+
+def _move(left: _Starts, step: Floats, size: Floats, confined: Bools, lower: Floats, upper: Floats) -> Bools:
+    """Take the steps; a start that has left the domain goes most of the way back. Returns which have moved."""
+    here = left.z
+    target = here + np.clip(step, -_LONGEST_STRIDE * size, _LONGEST_STRIDE * size)
+    lost, inside = ~np.isfinite(target).all(axis=1), _confined(here, target, lower, upper)
+    held = confined & ~lost & (inside != target).any(axis=1)
+    target[held], target[lost] = inside[held], (0.7 * left.previous + 0.3 * here)[lost]
+    left.z, left.previous = target, np.where(lost[:, None], left.previous, here)
+    left.bound_hits = left.bound_hits + held + 2 * lost
+    return (target != here).any(axis=1)
+
+
+def _try_zeros(equations: Equations, ends: _Ends, slow: Ints, context: Floats, typical: Floats, lower: Floats) -> None:
+    """Newton's method only creeps towards a multiple root at 0, and overshoots one of infinite slope."""
+    z, small = ends.z, SINGULAR_REACH * typical
+    ends.converged[_snap_to_zero(equations, z, context, slow, small)] = True
+    if len(lanes := np.flatnonzero(~ends.converged & ((z > 0) & (z < small) & (lower == 0)).any(axis=1))):
+        snapped = np.where(np.abs(z[lanes]) < small[lanes], 0.0, z[lanes])
         exact = _vanishes(*equations(snapped, context[lanes])[::2])
-        z[lanes[exact]], converged[lanes[exact]] = snapped[exact], True
-    return z, converged, dusty, crept
+        z[lanes[exact]], ends.converged[lanes[exact]] = snapped[exact], True
 
 
 def _without_overshoot(step: Floats, before: Floats, moved: Floats, scale: Floats) -> Floats:
@@ -147,7 +209,7 @@ def _at_poles(equations: Equations, z: Floats, context: Floats, typical: Floats,
     for nudge in (_ASIDE, -_ASIDE):
         if len(lanes):
             aside = z[lanes] + nudge * (np.abs(z[lanes]) + typical[lanes]) * (0.5 + scattered(1, z.shape[1]))
-            large = (residual > _CREPT * equations(aside, context[lanes])[2]).any(axis=1)
+            large = (residual > ACCURACY * equations(aside, context[lanes])[2]).any(axis=1)
             lanes, residual = lanes[large], residual[large]
     return lanes
 
@@ -170,7 +232,7 @@ def shortest_steps(residual: Floats, jacobians: Jacobians, scale: Floats) -> Flo
 def _steps(residual: Floats, jacobians: Jacobians, scale: Floats) -> Floats:
     size = scale.shape[1]
     if residual.shape[1] == size:
-        step = jacobians.factor(scale).solve(residual[:, :, None])[:, :, 0]
+        step = solved(jacobians.factor(scale), residual)
     else:
         step = shortest_steps(residual, jacobians, scale)
     singular = np.flatnonzero(~np.isfinite(step).all(axis=1) & np.isfinite(residual).all(axis=1))
@@ -179,11 +241,11 @@ def _steps(residual: Floats, jacobians: Jacobians, scale: Floats) -> Floats:
     return -step * scale
 
 
-def null_vectors(jacobians: Jacobians, scale: Floats) -> Floats:
+def weakest_directions(jacobians: Jacobians, scale: Floats) -> Floats:
     """The unit vector, in scaled coordinates, that each square matrix shrinks most."""
     if not isinstance(jacobians, Dense):
         push = jacobians.reach(scale) * (scattered(1, scale.shape[1]) - 0.45)
-        return units(jacobians.factor(scale).solve(push[:, :, None])[:, :, 0])
+        return null_vector(partial(solved, jacobians.factor(scale)), push, 1)
     matrices = np.nan_to_num(jacobians.matrices * scale[:, None, :], posinf=_TOO_FAR, neginf=-_TOO_FAR)
     matrices /= np.abs(matrices).max(axis=2, keepdims=True) + 1e-300
     return np.linalg.svd(finite_or_identity(matrices)[0])[2][:, -1]
@@ -220,7 +282,7 @@ def _snap_to_zero(equations: Equations, z: Floats, context: Floats, lanes: Ints,
     if len(off := np.flatnonzero(~_vanishes(residual, terms))):
         # What the small ones held of a total goes back to the others.
         step = np.nan_to_num(_steps(residual, jacobians, np.abs(snapped) + 1e-9 * small[lanes]))[off]
-        snapped[off] += np.where(np.abs(step) < _SETTLED * np.abs(snapped[off]), step, 0)
+        snapped[off] += np.where(np.abs(step) < SINGULAR_REACH * np.abs(snapped[off]), step, 0)
         residual, _, terms = equations(snapped, context[lanes])
     exact = _vanishes(residual, terms)
     z[lanes[exact]] = snapped[exact]
@@ -249,7 +311,7 @@ def multiple(equations: Equations, z: Floats, error: Floats, context: Floats, ty
         return np.zeros(len(z), bool)
     scale, lanes = np.abs(z) + typical, np.arange(len(z))
     residual, jacobians, _ = equations(z, context)
-    step = jacobians.factor(scale).solve(residual[:, :, None])[:, :, 0] * scale
+    step = solved(jacobians.factor(scale), residual) * scale
     shift = np.nan_to_num(np.fmax(error, np.abs(step)), posinf=0) * (0.5 + scattered(1, z.shape[1]))
     near, far = (equations(z + times * shift, context)[1].factor(scale).determinant(lanes)[1] for times in (4, 16))
     return np.isfinite(near) & (far - near > np.log(2))

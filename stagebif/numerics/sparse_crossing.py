@@ -13,7 +13,7 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.numerics.crossing import CONVERGED, NO_GAP, Crossings, lies_in_step
-from stagebif.numerics.linear import Factors, Jacobians, dots, norms, solve_each, units
+from stagebif.numerics.linear import Factors, Jacobians, dots, norms, null_vector, solve_each, solved, units
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.tolerances import ROUNDING
 
@@ -56,16 +56,19 @@ def _singular_place(
 ) -> tuple[Floats, Floats, Floats]:
     """The share of the step at which the Jacobian, taken as linear along it, is singular; and φ and ψ there."""
     before, middle, after = (equations(z)[1] for z in (a, (a + b) / 2, b))
-    factors, phi = middle.factor(scale, chord), units(scattered(1, a.shape[1]) - 0.4 + 0 * a)
-    for _ in range(_INVERSE_ITERATIONS):
-        psi = after.times(phi * scale) - before.times(phi * scale)
-        image = _solved(factors, psi)
-        gain, phi = dots(image, phi), units(image)
-    return 0.5 - 1 / gain, phi, psi
+    factors = middle.factor(scale, chord)
+
+    def change(phi: Floats) -> Floats:
+        return after.times(phi * scale) - before.times(phi * scale)
+
+    start = scattered(1, a.shape[1]) - 0.4 + 0 * a
+    phi = null_vector(lambda phi: _solved(factors, change(phi)), start, _INVERSE_ITERATIONS - 1)
+    image = _solved(factors, psi := change(phi))
+    return 0.5 - 1 / dots(image, phi), units(image), psi
 
 
 def _solved(factors: Factors, rates: Floats, last: float = 0.0) -> Floats:
-    return factors.solve(np.column_stack([rates, np.full(len(rates), last)])[:, :, None])[:, :, 0]
+    return solved(factors, np.column_stack([rates, np.full(len(rates), last)]))
 
 
 class _Reduced:

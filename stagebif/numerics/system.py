@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from stagebif.arrays import Bools, Floats
-from stagebif.numerics.linear import Jacobians, norms, taken
+from stagebif.arrays import Bools, Floats, Ints
+from stagebif.numerics.linear import Factorable, Factors, norms, taken
 from stagebif.numerics.tolerances import CLOSE, TIGHT
 
-_ROUNDING = 1e-8  # a step below this that no longer shrinks is rounding noise, not divergence
+_ROUNDING = CLOSE / 10  # a step below this that no longer shrinks is rounding noise, not divergence
 _CONTRACTION = 0.5  # slower convergence means that another branch is near
-_AT_FRAME = 1e-8
+_AT_FRAME = CLOSE / 10
 _MOST_ITERATIONS = 8
 _BRISK = 2e-3  # a ratio of two steps that leaves 4e-6 of the second as the error, and as much in the tangent
 _QUICK = 0.05  # a first step, or a ratio of two, this small lets old factors serve again
@@ -45,7 +46,7 @@ class System(ABC):
     """Whether the size of the bordered determinant means something, so that a dip in it foretells a crossing."""
 
     @abstractmethod
-    def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians]:
+    def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Factorable]:
         """F and its Jacobian."""
 
     def along(self, z: Floats, direction: Floats, context: Floats) -> tuple[Floats, Floats]:
@@ -119,6 +120,29 @@ class Corrected:
     """The last Newton step, in scaled coordinates, which bounds what is left; inf where it did not converge."""
 
 
+@dataclass
+class _Iterates:
+    """The lanes that the corrector is still working on."""
+
+    lane: Ints
+    z: Floats
+    context: Floats
+    scale: Floats
+    border: Floats
+    tolerance: Floats
+    allowed: Floats
+    """The longest step that still counts as convergence."""
+    length: Floats
+    """Of the last step."""
+
+
+class _Step(NamedTuple):
+    residual: Floats
+    solution: Floats
+    """(lanes, size, 2): the Newton step and the tangent."""
+    factors: Factors
+
+
 def correct(
     system: System,
     guess: Floats,
@@ -129,57 +153,72 @@ def correct(
     reach: Floats | float = np.inf,
     stepping: bool = False,
 ) -> Corrected:
-    """Newton's method on F(z) = 0, border·(z − guess)/scale = 0. A first step longer than `reach` fails.
+    """Keller's (1977) corrector is Newton's method on F(z) = 0, border·(z − guess)/scale = 0.
 
-    `stepping` is for the tracer: it adds the determinant, and allows the system's slack.
+    A first step longer than `reach` fails. `stepping` is for the tracer: it adds the determinant, and allows the
+    system's slack.
     """
-    count, size = guess.shape
-    z, tangent = guess.copy(), guess * np.nan
-    converged, undefined = np.zeros(count, bool), np.zeros(count, bool)
-    sign, log_size, contraction = np.zeros(count), np.zeros(count), np.zeros(count)
-    lanes, here, error = np.arange(count), guess, np.full(count, np.inf)
-    tolerance, allowed = np.zeros(count) + tolerance, np.zeros(count) + reach
-    reusing, length, solution = False, np.ones(count), np.empty((count, size, 2))
+    count = len(guess)
+    zeros = np.zeros(count)
+    sign, log_size, contraction = np.zeros((3, count))
+    result = Corrected(guess.copy(), guess * np.nan, zeros > 0, zeros == 0, sign, log_size, contraction, zeros + np.inf)
+    left = _Iterates(np.arange(count), guess, context, scale, border, zeros + tolerance, zeros + reach, zeros + 1)
+    reused: _Step | None = None
     for iteration in range(_MOST_ITERATIONS * (1 + system.reuses_factors) if count else 0):
-        right, before = np.zeros((len(lanes), size, 2)), length
-        if reusing:  # old factors then correct the tangent too
-            direction = solution[:, :, 1]
-            residual, right[:, :-1, 1] = system.along(here, direction * scale, context)
-        else:
-            residual, jacobians = system.linearise(here, context)
-            factors, right[:, -1, 1] = jacobians.factor(scale, border), 1
-        right[:, :-1, 0] = residual
-        solution = factors.solve(right)
-        if reusing:
-            solution[:, :, 1] = direction - solution[:, :, 1]
-        here = here - solution[:, :, 0] * scale
-        length = norms(solution[:, :, 0])
+        step, before = _chord_step(system, left, reused) if reused else _newton_step(system, left), left.length
+        left.z, left.length = left.z - step.solution[:, :, 0] * left.scale, norms(step.solution[:, :, 0])
         if iteration == 1:
-            contraction[lanes] = np.where(length > TIGHT, length / before, 0)
-        going = length <= allowed
-        enough = tolerance
-        if iteration and stepping and system.slack > 1:
-            enough = np.maximum(tolerance, np.minimum(_BRISK * before, system.slack * tolerance))
-        done = length <= np.where(going, enough, _ROUNDING)
-        going &= ~done
-        allowed, left = _CONTRACTION * length, going.nonzero()[0]
-        reusing = system.reuses_factors and not np.count_nonzero(~(done | (going & (length < _QUICK * before))))
-        if len(left) == len(lanes) or (reusing and 3 * len(left) > len(lanes)):
-            allowed = np.where(done, tolerance, allowed) if len(left) < len(lanes) else allowed
+            result.contraction[left.lane] = np.where(left.length > TIGHT, left.length / before, 0)
+        done, going = _judged(left, before, system.slack if iteration and stepping else 1)
+        quick = system.reuses_factors and not np.count_nonzero(~(done | (going & (left.length < _QUICK * before))))
+        reused, remaining = step if quick else None, going.nonzero()[0]
+        if len(remaining) == len(going):
             continue
-        if len(where := done.nonzero()[0]):
-            finished, point, direction = taken(where, lanes, here, solution[:, :, 1])
-            stretch = norms(direction)
-            z[finished], tangent[finished], converged[finished] = point, direction / stretch[:, None], True
-            error[finished] = length[where]
-            if stepping:
-                sign[finished], sizes = factors.determinant(where)
-                log_size[finished] = sizes + np.log(stretch)
-        if len(where) + len(left) < len(lanes):
-            undefined[lanes] = ~np.isfinite(residual).all(axis=1)
-        if not len(left):
+        if quick and 3 * len(remaining) > len(going):  # the finished lanes ride along, to keep the factors
+            left.allowed = np.where(done, left.tolerance, left.allowed)
+            continue
+        _record(result, left, step, done.nonzero()[0], len(remaining), stepping)
+        if not len(remaining):
             break
-        lanes, here, context, scale, border = taken(left, lanes, here, context, scale, border)
-        tolerance, allowed, length = taken(left, tolerance, allowed, length)
-        reusing = False
-    return Corrected(z, tangent, converged, ~undefined, sign, log_size, contraction, error)
+        left, reused = _Iterates(*taken(remaining, *vars(left).values())), None
+    return result
+
+
+def _newton_step(system: System, left: _Iterates) -> _Step:
+    residual, jacobians = system.linearise(left.z, left.context)
+    factors, right = jacobians.factor(left.scale, left.border), np.zeros((*left.z.shape, 2))
+    right[:, :-1, 0], right[:, -1, 1] = residual, 1
+    return _Step(residual, factors.solve(right), factors)
+
+
+def _chord_step(system: System, left: _Iterates, last: _Step) -> _Step:
+    """With the factors of the last step, which then correct the tangent too."""
+    direction, right = last.solution[:, :, 1], np.zeros((*left.z.shape, 2))
+    residual, right[:, :-1, 1] = system.along(left.z, direction * left.scale, left.context)
+    right[:, :-1, 0] = residual
+    solution = last.factors.solve(right)
+    solution[:, :, 1] = direction - solution[:, :, 1]
+    return _Step(residual, solution, last.factors)
+
+
+def _judged(left: _Iterates, before: Floats, slack: float) -> tuple[Bools, Bools]:
+    """Which lanes have converged, and which go on. The others have failed."""
+    contracting, enough = left.length <= left.allowed, left.tolerance
+    if slack > 1:
+        enough = np.maximum(enough, np.minimum(_BRISK * before, slack * enough))
+    done = left.length <= np.where(contracting, enough, _ROUNDING)
+    left.allowed = _CONTRACTION * left.length
+    return done, contracting & ~done
+
+
+def _record(result: Corrected, left: _Iterates, step: _Step, done: Ints, going: int, stepping: bool) -> None:
+    if len(done):
+        lane, point, direction = taken(done, left.lane, left.z, step.solution[:, :, 1])
+        stretch = norms(direction)
+        result.z[lane], result.tangent[lane], result.converged[lane] = point, direction / stretch[:, None], True
+        result.error[lane] = left.length[done]
+        if stepping:
+            result.sign[lane], sizes = step.factors.determinant(done)
+            result.log_size[lane] = sizes + np.log(stretch)
+    if len(done) + going < len(left.lane):
+        result.defined[left.lane] = np.isfinite(step.residual).all(axis=1)

@@ -1,30 +1,31 @@
-"""Pseudo-arclength continuation of many curves at once."""
+"""The one tracer follows many curves at once, by the pseudo-arclength continuation of Keller (1977)."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stagebif.arrays import Bools, Floats, Ints
+from stagebif.arrays import Bools, Floats, Ints, Lanes
 from stagebif.numerics.centres import passed_over
 from stagebif.numerics.cover import lies_in
 from stagebif.numerics.linear import norms, taken, units
 from stagebif.numerics.locator import locate
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.system import Corrected, System, correct
+from stagebif.numerics.tolerances import CLOSE, ROUNDING, TIGHT
 from stagebif.numerics.track import End, Track
 from stagebif.progress import out_of_time
 
-_MIN_STEP = 1e-11
+_MIN_STEP = TIGHT
 _MAX_TURN, _AIMED_TURN = 0.3, 0.15  # radians in one step
 _AIMED_CONTRACTION = 0.02  # keeps the predictor's error well below the gap to a neighbouring curve
 _MAX_WIGGLE = 0.04  # between the chord and the mean of the two tangents: more may hide an S
 _WALL_SLACK = 1e-9  # a curve that runs along a wall is not crossing it
 _AT_WALL = 1e-5  # a curve that stalls this near a wall has reached it: the wall is singular
-_AT_SINGULAR_WALL = 1e-7  # nor is a wall on which Newton's method fails approached any closer than this
-_SLIPPING = 1e-6  # a step this short could pass a corner within Newton's tolerance, so it may not pass a switch
+_AT_SINGULAR_WALL = CLOSE  # nor is a wall on which Newton's method fails approached any closer than this
+_SLIPPING = 10 * CLOSE  # a step this short could pass a corner within Newton's tolerance, so it may not pass a switch
 _AT_SWITCH = 1e-9
 _MOST_DOUBTS = 2  # if shorter steps too meet no foretold crossing, the determinant only touches zero
 _NEARLY_INFINITE = 1e-3  # remoteness at which a stall is put down to lost digits
@@ -32,8 +33,8 @@ _MOST_TRIES = 4  # for each step allowed, counting the rejected
 
 
 @dataclass
-class _Lanes:
-    """The state of the curves under way."""
+class _Fronts(Lanes):
+    """The state of the curves under way, one to a lane."""
 
     name: Ints
     z: Floats
@@ -70,11 +71,8 @@ class _Lanes:
                 new[rejected] = getattr(self, name)[rejected]
             setattr(self, name, new)
 
-    def __getitem__(self, chosen: Any) -> _Lanes:
-        return _Lanes(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
-
-def _null_vectors(system: System, z: Floats, context: Floats, scale: Floats) -> Floats:
+def _tangents(system: System, z: Floats, context: Floats, scale: Floats) -> Floats:
     """Unit tangents in scaled coordinates, whose last component is not negative."""
     last = np.zeros((*z.shape, 1))
     last[:, -1] = 1
@@ -86,7 +84,7 @@ def _null_vectors(system: System, z: Floats, context: Floats, scale: Floats) -> 
 def start_tangents(system: System, z: Floats, context: Floats) -> Corrected:
     """Polish points on curves, and find each one's tangent, in the units of z."""
     scale = system.scales(z, context)
-    direction = _null_vectors(system, z, context, scale)
+    direction = _tangents(system, z, context, scale)
     found = correct(system, z, context, scale, direction, reach=0.1)
     lower, upper = system.walls(context)
     on_wall = (z == lower) | (z == upper)
@@ -123,7 +121,7 @@ def trace_through(system: System, z: Floats, context: Floats, natural: bool = Fa
 def trace(system: System, z: Floats, tangent: Floats, context: Floats, natural: bool = False) -> Track:
     """Follow each curve one way from a point, until it ends. `natural` steps in the last unknown, so no fold passes."""
     count, first_step = len(z), system.first_step * system.max_step
-    lanes = _Lanes(
+    lanes = _Fronts(
         np.arange(count), z.copy(), tangent.copy(), np.zeros(z.shape), np.zeros(z.shape), context.copy(),
         *system.walls(context), z.copy(), np.full(count, first_step), *np.zeros((3, count)),
         *np.zeros((3, count), int),
@@ -152,7 +150,7 @@ class _Log:
     def __init__(self) -> None:
         self._parts: list[tuple[Any, ...]] = []
 
-    def add(self, lanes: _Lanes, which: Ints, linked: bool = True) -> list[Floats]:
+    def add(self, lanes: _Fronts, which: Ints, linked: bool = True) -> list[Floats]:
         """Returns the points, tangents and contexts."""
         rows = taken(which, lanes.z, lanes.tangent, lanes.context)
         self._parts.append((*rows, lanes.sign[which], lanes.name[which], linked))
@@ -171,7 +169,7 @@ class _Log:
         return track
 
 
-def _orient(system: System, lanes: _Lanes, which: Ints) -> None:
+def _orient(system: System, lanes: _Fronts, which: Ints) -> None:
     """Start afresh what a lane remembers of the curve behind it."""
     z, context = lanes.z[which], lanes.context[which]
     scale = system.scales(z, context)
@@ -181,64 +179,47 @@ def _orient(system: System, lanes: _Lanes, which: Ints) -> None:
     lanes.bend[which], lanes.twist[which], lanes.trend[which] = 0, 0, 0
 
 
-def _advance(system: System, lanes: _Lanes, log: _Log, natural: bool) -> None:
-    """Try one step in every lane."""
-    scale = system.scales(lanes.z, lanes.context)
-    direction, step = lanes.tangent / scale, lanes.step[:, None]
-    speed = norms(direction)[:, None]
-    direction /= speed
-    reach = step / speed
-    guess = lanes.z + reach * (lanes.tangent + reach * (lanes.bend + reach * lanes.twist))
-    border = np.sign(direction) * np.eye(1, guess.shape[1], guess.shape[1] - 1) if natural else direction.copy()
-    slack = _WALL_SLACK * scale
-    walls = lanes.lower - slack, lanes.upper + slack
-    landing = _aim_at_walls(lanes, guess, border, direction, _beyond(walls, guess))
-    tolerance = np.minimum(system.tolerance, 1e-3 * lanes.step + 1e-13)
-    found = correct(system, guess, lanes.context, scale, border, tolerance, _MAX_TURN * lanes.step, stepping=True)
-    if lands := np.count_nonzero(landing):
-        np.copyto(found.z, guess, where=landing[:, None] & (border != 0))
+class _Prediction(NamedTuple):
+    z: Floats
+    scale: Floats
+    direction: Floats
+    """The unit tangent at the start of the step, in scaled coordinates."""
+    border: Floats
+    landing: Bools
+    """Where the step is aimed at a wall."""
+    walls: tuple[Floats, Floats]
 
-    chord, swerve = (found.z - lanes.z) / scale, found.tangent - direction
-    length, turn = norms(chord), norms(swerve)
-    span = length[:, None]
-    stray = direction + found.tangent - 2 / span * chord
-    wiggle = 0.5 * norms(stray)
-    good = (turn < _MAX_TURN) & ~(wiggle > _MAX_WIGGLE + 1e-12 / length) & lanes.going
-    good[_beyond(walls, found.z).nonzero()[0]] = False
-    if system.parameters and np.count_nonzero(turning := direction * found.tangent < 0):
-        farthest = lanes.z - 0.5 * span * direction**2 / swerve * scale
-        good[(turning & _beyond(walls, farthest)).nonzero()[0]] = False
-    if len(careful := (good & ((lanes.step < _SLIPPING) | system.stops_at_switches)).nonzero()[0]):
-        here, ahead = (system.switches(z[careful], lanes.context[careful]) for z in (lanes.z, guess))
-        good[careful] = ~(here * ahead < 0).any(axis=1)
-    good &= _kept_to_its_curve(system, lanes, found, good, length)
-    if system.has_centres and len(which := good.nonzero()[0]):
-        ends, headings = taken(which, lanes.z, found.z), taken(which, lanes.tangent, found.tangent * scale)
-        good[which] = ~passed_over(system, Track.of_steps(ends, headings, lanes.context[which]))
 
+class _Shape(NamedTuple):
+    """Of a corrected step, in scaled coordinates."""
+
+    length: Floats
+    swerve: Floats
+    """The change of the unit tangent."""
+    stray: Floats
+    """Twice the mean of the two tangents less the chord's direction."""
+    turn: Floats
+    wiggle: Floats
+
+
+def _advance(system: System, lanes: _Fronts, log: _Log, natural: bool) -> None:
+    """Try one step in every lane: predict, correct, judge, and then retreat or go on."""
+    guess = _predicted(system, lanes, natural)
+    tolerance, reach = np.minimum(system.tolerance, 1e-3 * lanes.step + ROUNDING), _MAX_TURN * lanes.step
+    found = correct(system, guess.z, lanes.context, guess.scale, guess.border, tolerance, reach, stepping=True)
+    if np.count_nonzero(guess.landing):
+        np.copyto(found.z, guess.z, where=guess.landing[:, None] & (guess.border != 0))
+    shape = _shape_of(lanes, guess, found)
+    good = _acceptable(system, lanes, guess, found, shape)
     accepted = good.nonzero()[0]
     if len(accepted) < len(good):
-        _retreat(system, lanes, log, (~good & lanes.going).nonzero()[0], guess, landing, found.defined)
+        _retreat(system, lanes, log, (~good & lanes.going).nonzero()[0], guess.z, guess.landing, found.defined)
     if not len(accepted):
         return
-    growth = np.minimum(np.where(lanes.count < 2, 4.0, 2.0), _AIMED_TURN / (turn + 3 * wiggle + 1e-9))
-    if system.smooth_determinant:
-        growth = np.minimum(growth, 0.5 + 0.5 * np.cbrt(_AIMED_CONTRACTION / (found.contraction + 1e-9)))
-        log_size = found.log_size - np.einsum("li->l", np.log(scale))
-        trend = (1 - lanes.sign * found.sign * np.exp(lanes.log_size - log_size)) / length
-        lanes.accept(good, trend=trend, log_size=log_size)
-    z, tangent, per_length = lanes.z, lanes.tangent, scale / span
-    lanes.accept(
-        good, z=found.z, tangent=found.tangent * scale, sign=found.sign,
-        bend=(0.5 * swerve + 1.5 * stray) * per_length, twist=stray * per_length / span,
-        step=np.minimum(system.max_step, np.maximum(lanes.step * growth, _MIN_STEP)),
-    )  # fmt: skip
-    lanes.count += good
-    if lands:
-        lanes.end[good & landing] = End.WALL
-    gap = norms((lanes.origin - z) / scale)
-    if np.count_nonzero(near := gap < 1.01 * length):
-        near &= good & (lanes.count > 4) & (norms((lanes.origin - lanes.z) / scale) < 1.01 * length)
+    z, tangent = lanes.z, lanes.tangent
+    _move_on(system, lanes, good, guess, found, shape)
+    if np.count_nonzero(near := norms((lanes.origin - z) / guess.scale) < 1.01 * shape.length):
+        near &= good & (lanes.count > 4) & (norms((lanes.origin - lanes.z) / guess.scale) < 1.01 * shape.length)
         _close_loops(system, lanes, near.nonzero()[0], z[near], tangent[near])
     after, tangent_after, context = log.add(lanes, accepted)
     turned = tangent[:, -1][accepted] * tangent_after[:, -1] < 0
@@ -246,11 +227,71 @@ def _advance(system: System, lanes: _Lanes, log: _Log, natural: bool) -> None:
     _check_ends(system, lanes, log, (good & lanes.going).nonzero()[0])
 
 
+def _predicted(system: System, lanes: _Fronts, natural: bool) -> _Prediction:
+    """Extrapolate the cubic through the last step."""
+    scale = system.scales(lanes.z, lanes.context)
+    direction = lanes.tangent / scale
+    speed = norms(direction)[:, None]
+    direction /= speed
+    reach = lanes.step[:, None] / speed
+    z = lanes.z + reach * (lanes.tangent + reach * (lanes.bend + reach * lanes.twist))
+    border = np.sign(direction) * np.eye(1, z.shape[1], z.shape[1] - 1) if natural else direction.copy()
+    slack = _WALL_SLACK * scale
+    walls = lanes.lower - slack, lanes.upper + slack
+    return _Prediction(
+        z, scale, direction, border, _aim_at_walls(lanes, z, border, direction, _beyond(walls, z)), walls
+    )
+
+
+def _shape_of(lanes: _Fronts, guess: _Prediction, found: Corrected) -> _Shape:
+    chord, swerve = (found.z - lanes.z) / guess.scale, found.tangent - guess.direction
+    length = norms(chord)
+    stray = guess.direction + found.tangent - 2 / length[:, None] * chord
+    return _Shape(length, swerve, stray, norms(swerve), 0.5 * norms(stray))
+
+
+def _acceptable(system: System, lanes: _Fronts, guess: _Prediction, found: Corrected, shape: _Shape) -> Bools:
+    """A step must be smooth, keep within the walls, pass no kink or narrow feature, and stay on its own curve."""
+    good = (shape.turn < _MAX_TURN) & ~(shape.wiggle > _MAX_WIGGLE + 1e-12 / shape.length) & lanes.going
+    good[_beyond(guess.walls, found.z).nonzero()[0]] = False
+    if system.parameters and np.count_nonzero(turning := guess.direction * found.tangent < 0):
+        farthest = lanes.z - 0.5 * shape.length[:, None] * guess.direction**2 / shape.swerve * guess.scale
+        good[(turning & _beyond(guess.walls, farthest)).nonzero()[0]] = False
+    if len(careful := (good & ((lanes.step < _SLIPPING) | system.stops_at_switches)).nonzero()[0]):
+        here, ahead = (system.switches(z[careful], lanes.context[careful]) for z in (lanes.z, guess.z))
+        good[careful] = ~(here * ahead < 0).any(axis=1)
+    good &= _kept_to_its_curve(system, lanes, found, good, shape.length)
+    if system.has_centres and len(which := good.nonzero()[0]):
+        ends, headings = taken(which, lanes.z, found.z), taken(which, lanes.tangent, found.tangent * guess.scale)
+        good[which] = ~passed_over(system, Track.of_steps(ends, headings, lanes.context[which]))
+    return good
+
+
+def _move_on(system: System, lanes: _Fronts, good: Bools, guess: _Prediction, found: Corrected, shape: _Shape) -> None:
+    """Take over the good steps, and size the next ones from the curvature and the corrector's contraction."""
+    growth = np.minimum(np.where(lanes.count < 2, 4.0, 2.0), _AIMED_TURN / (shape.turn + 3 * shape.wiggle + 1e-9))
+    if system.smooth_determinant:
+        growth = np.minimum(growth, 0.5 + 0.5 * np.cbrt(_AIMED_CONTRACTION / (found.contraction + 1e-9)))
+        log_size = found.log_size - np.einsum("li->l", np.log(guess.scale))
+        trend = (1 - lanes.sign * found.sign * np.exp(lanes.log_size - log_size)) / shape.length
+        lanes.accept(good, trend=trend, log_size=log_size)
+    span = shape.length[:, None]
+    per_length = guess.scale / span
+    lanes.accept(
+        good, z=found.z, tangent=found.tangent * guess.scale, sign=found.sign,
+        bend=(0.5 * shape.swerve + 1.5 * shape.stray) * per_length, twist=shape.stray * per_length / span,
+        step=np.minimum(system.max_step, np.maximum(lanes.step * growth, _MIN_STEP)),
+    )  # fmt: skip
+    lanes.count += good
+    if np.count_nonzero(guess.landing):
+        lanes.end[good & guess.landing] = End.WALL
+
+
 def _beyond(walls: tuple[Floats, Floats], z: Floats) -> Bools:
     return (z < walls[0]) | (z > walls[1])
 
 
-def _aim_at_walls(lanes: _Lanes, guess: Floats, border: Floats, direction: Floats, beyond: Bools) -> Bools:
+def _aim_at_walls(lanes: _Fronts, guess: Floats, border: Floats, direction: Floats, beyond: Bools) -> Bools:
     """Shorten the steps that would cross a wall, and make the corrector keep to that wall. Returns which they are."""
     if not np.count_nonzero(beyond):
         return np.zeros(len(guess), bool)
@@ -268,7 +309,7 @@ def _aim_at_walls(lanes: _Lanes, guess: Floats, border: Floats, direction: Float
     return landing
 
 
-def _kept_to_its_curve(system: System, lanes: _Lanes, found: Corrected, good: Bools, length: Floats) -> Bools:
+def _kept_to_its_curve(system: System, lanes: _Fronts, found: Corrected, good: Bools, length: Floats) -> Bools:
     """A step has jumped if the determinant flips where no curve crosses, or fails to flip where one was foretold."""
     flipped = found.sign * lanes.sign < 0
     kept = ~flipped
@@ -281,7 +322,7 @@ def _kept_to_its_curve(system: System, lanes: _Lanes, found: Corrected, good: Bo
     return kept
 
 
-def _close_loops(system: System, lanes: _Lanes, which: Ints, z: Floats, tangent: Floats) -> None:
+def _close_loops(system: System, lanes: _Fronts, which: Ints, z: Floats, tangent: Floats) -> None:
     """End the lanes whose step, from `z`, has passed their origin."""
     if not len(which):
         return
@@ -291,7 +332,7 @@ def _close_loops(system: System, lanes: _Lanes, which: Ints, z: Floats, tangent:
     lanes.z[which], lanes.tangent[which], lanes.end[which] = lanes.origin[which], rows.tangent, End.CLOSED
 
 
-def _check_ends(system: System, lanes: _Lanes, log: _Log, which: Ints) -> None:
+def _check_ends(system: System, lanes: _Fronts, log: _Log, which: Ints) -> None:
     z, tangent, context = taken(which, lanes.z, lanes.tangent, lanes.context)
     lanes.finish(which, lanes.count[which] >= system.max_steps, End.TOO_LONG)
     lanes.finish(which, system.at_frame(z, context), End.WALL)
@@ -308,7 +349,7 @@ def _check_ends(system: System, lanes: _Lanes, log: _Log, which: Ints) -> None:
 
 
 def _retreat(
-    system: System, lanes: _Lanes, log: _Log, which: Ints, guess: Floats, landing: Bools, defined: Bools
+    system: System, lanes: _Fronts, log: _Log, which: Ints, guess: Floats, landing: Bools, defined: Bools
 ) -> None:
     """After a rejected step: try a shorter one, creep up to a switch or a wall, turn a corner, or give up."""
     z, context, tried = lanes.z[which], lanes.context[which], lanes.step[which]
@@ -341,7 +382,7 @@ def _retreat(
         lanes.end[which] = np.select(reasons, [End.WALL, End.INFINITY, End.DOMAIN], End.STALLED)
 
 
-def _turn_corners(system: System, lanes: _Lanes, log: _Log, which: Ints, switch: Ints, side: Floats) -> None:
+def _turn_corners(system: System, lanes: _Fronts, log: _Log, which: Ints, switch: Ints, side: Floats) -> None:
     """Take up the tangent of the far side of a switch. Where the equations jump there is none, and the curve ends."""
     context, each = lanes.context[which], np.arange(len(which))
     scale = system.scales(lanes.z[which], context)
@@ -350,7 +391,7 @@ def _turn_corners(system: System, lanes: _Lanes, log: _Log, which: Ints, switch:
         return side * system.switches(z, context)[each, switch]
 
     across = lanes.z[which] + 3 * _AT_SWITCH * units(lanes.tangent[which] / scale) * scale
-    tangent = _null_vectors(system, across, context, scale)
+    tangent = _tangents(system, across, context, scale)
     tangent *= np.sign(depth(across + 1e-6 * tangent * scale) - depth(across))[:, None]
     found = correct(system, across + 1e-7 * tangent * scale, context, scale, tangent, reach=1e-6)
     turned = found.converged & (depth(found.z) > 0)

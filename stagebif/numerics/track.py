@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
-from stagebif.arrays import Bools, Floats, Ints
+from stagebif.arrays import Bools, Floats, Ints, Lanes
 from stagebif.numerics.linear import dots, norms
 from stagebif.numerics.system import System, correct
 from stagebif.numerics.tolerances import CLOSE
@@ -39,7 +38,7 @@ class End(IntEnum):
 
 
 @dataclass(frozen=True)
-class Track:
+class Track(Lanes):
     """The rows of many curves. Those of one curve stand together, in order."""
 
     z: Floats
@@ -68,22 +67,12 @@ class Track:
         return cls(z, tangent, context, curve, blank == 0, blank, blank.copy(), none, none, zeros, zeros + error)
 
     @classmethod
-    def joined(cls, tracks: Sequence[Track]) -> Track:
-        return cls(*(np.concatenate([getattr(track, field.name) for track in tracks]) for field in fields(cls)))
-
-    @classmethod
     def of_steps(cls, z: Sequence[Floats], tangent: Sequence[Floats], context: Floats) -> Track:
         """Separate steps, from the points and tangents at their two ends. Step k begins on row 2k."""
         z_ends, tangent_ends = (np.stack(pair, axis=1).reshape(-1, z[0].shape[1]) for pair in (z, tangent))
         track = cls.of(z_ends, tangent_ends, np.repeat(context, 2, axis=0), np.repeat(np.arange(len(context)), 2))
         track.linked[1::2] = False
         return track
-
-    def __len__(self) -> int:
-        return len(self.z)
-
-    def __getitem__(self, rows: Any) -> Track:
-        return Track(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     @property
     def firsts(self) -> Ints:
@@ -113,7 +102,7 @@ class Track:
 
 
 @dataclass(frozen=True)
-class Arcs:
+class Arcs(Lanes):
     """Steps as cubics through their two rows, in the scaled coordinates of the first."""
 
     start: Floats
@@ -136,9 +125,6 @@ class Arcs:
             for slope in (leaving, arriving)
         )
         return cls(start, scale, chord, length, leaving, arriving)
-
-    def __getitem__(self, chosen: Any) -> Arcs:
-        return Arcs(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     def at(self, shares: Floats) -> Floats:
         s = shares[:, None]

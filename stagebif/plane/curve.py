@@ -9,7 +9,7 @@ import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.branches.axis import Axis, unit_length
-from stagebif.numerics.linear import finite_or_identity
+from stagebif.numerics.linear import Jacobians, finite_or_identity
 from stagebif.numerics.locator import Zeros, signs
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.tolerances import ACCURACY, SINGULAR_REACH
@@ -91,6 +91,10 @@ class PlaneCurve(EquilibriumCurve):
         free = self.window.x.index, self.window.y.index
         super().__init__(setup.problem, setup.problem.faces.size + extra + 2, free, **own_columns)
         self.invasions = self.own_monitors + self.problem.width
+
+    @abstractmethod
+    def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians]:
+        """The face equations with the curve's own conditions."""
 
     def lanes(
         self, u: Floats, setting: Floats, kind: Ints | int = 0, extra: dict[str, Floats] | None = None, **own: Floats

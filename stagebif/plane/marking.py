@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
+from stagebif.arrays import Ints
 from stagebif.numerics.linear import norms
-from stagebif.numerics.locator import refined, sign_changes, watched, zeros_of
-from stagebif.numerics.marks import with_flanks, with_marks, without_twins
+from stagebif.numerics.locator import Zeros, refined, watched
+from stagebif.numerics.marks import with_flanks, with_special_points
 from stagebif.numerics.track import Arcs, End, Track, subdivided
 from stagebif.plane.curve import PlaneCurve
 from stagebif.point_types import PointType
@@ -50,11 +53,11 @@ def marked(system: PlaneCurve, track: Track) -> Track:
     track.end[stalled[system.spectra(track[stalled]).rough]] = End.JUMP
     system.mark_own_ends(track)
     track = refined(system, with_flanks(system, track, system.watch, np.flatnonzero(track.mark)), system.watch)
+    return with_special_points(system, track, system.watch, slice(None), partial(_types, system))
 
-    steps, monitors = without_twins(track, *sign_changes(track, slice(None)))
-    if not len(steps):
-        return track
-    zeros = zeros_of(system, track, system.watch, steps, monitors)
+
+def _types(system: PlaneCurve, track: Track, zeros: Zeros) -> Ints:
+    steps, monitors = zeros.steps, zeros.monitors
     spectra = system.spectra(zeros.rows)
     others = system.others(zeros.rows, spectra)
     crossing = others[np.arange(len(steps)), (monitors - system.own_monitors).clip(0, others.shape[1] - 1)]
@@ -66,4 +69,4 @@ def marked(system: PlaneCurve, track: Track) -> Track:
     meeting = np.isin(marks, [PointType.MEET, PointType.APPROACH]) & (monitors < system.own_monitors)
     marks[zeros.jumped & zeros.exact & ~meeting] = PointType.NONE
     marks[system.on_poles(zeros.rows)] = PointType.NONE
-    return with_marks(track, steps, zeros.shares, zeros.rows, marks)
+    return marks

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from functools import partial
 
 import numpy as np
 
 from stagebif.arrays import Complexes, Floats, Ints
 from stagebif.model.derivatives import LARGE
-from stagebif.numerics.linear import Jacobians, finite_or_identity
+from stagebif.numerics.linear import Jacobians, finite_or_identity, null_vector, solved
 from stagebif.numerics.rightmost import DENSE_UP_TO, MOST_LISTED, Rightmost
 from stagebif.numerics.small_spectra import all_eigenvalues
 from stagebif.numerics.sparse import Sparse
@@ -77,9 +78,7 @@ def stable_shares(blocks: Jacobians, lanes: Ints, rates: Floats) -> Floats:
     if isinstance(blocks, Sparse):
         shares = np.ones((len(lanes), blocks.pattern.shape[0]))
         factors = blocks[lanes].shifted(rates + _OFFSET * np.abs(blocks.values[lanes]).max(axis=1)).factor(shares)
-        for _ in range(_INVERSE_ITERATIONS):
-            shares = np.abs(factors.solve(shares[:, :, None])[:, :, 0])
-            shares /= shares.max(axis=1, keepdims=True)
+        shares = np.abs(null_vector(partial(solved, factors), shares, _INVERSE_ITERATIONS))
     else:
         values, vectors = np.linalg.eig(finite_or_identity(blocks.dense(lanes))[0])
         shares = np.abs(vectors[np.arange(len(lanes)), :, values.real.argmax(axis=1)])

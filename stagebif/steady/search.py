@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stagebif.arrays import Bools, Floats, Ints
+from stagebif.arrays import Bools, Floats, Ints, Lanes
 from stagebif.model.derivatives import LARGE
 from stagebif.numerics.linear import norms
-from stagebif.numerics.roots import distinct, find_roots, null_vectors
+from stagebif.numerics.roots import distinct, find_roots, weakest_directions
 from stagebif.numerics.track import pairs, ranks
 from stagebif.progress import cut_short, out_of_time
 from stagebif.steady.homotopy import ends_of_paths, towards_missing_saddles
@@ -53,7 +52,7 @@ THOROUGH = Effort(starts=512, rounds=10, work=1e6, flowing=384)
 
 
 @dataclass(frozen=True)
-class Found:
+class Found(Lanes):
     """Equilibria, in the order of their parameter sets."""
 
     u: Floats
@@ -66,15 +65,6 @@ class Found:
     """This row stands for a whole curve or surface of equilibria."""
     endless: Bools
     """More starts kept giving more equilibria in this community."""
-
-    def __len__(self) -> int:
-        return len(self.u)
-
-    def __getitem__(self, chosen: Any) -> Found:
-        return Found(*(getattr(self, field.name)[chosen] for field in fields(self)))
-
-    def __add__(self, other: Found) -> Found:
-        return Found(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
 
 
 class Search:
@@ -234,7 +224,7 @@ class Search:
             blank = np.zeros(len(u), bool)
             part = Found(u, setting[lanes[lane]], origin[lanes[lane]], error, np.ones(len(u), int), blank, blank)
             parts.append(self.merged(self._with_continua(part[self.belongs(part.u, part.error, part.setting)])))
-        return self.merged(sum(parts[1:], parts[0])) if len(parts) > 1 else parts[0]
+        return self.merged(Found.joined(parts)) if len(parts) > 1 else parts[0]
 
     def _roots(self, starts: Floats, setting: Floats) -> tuple[Floats, Ints, Floats]:
         limits = (
@@ -259,7 +249,7 @@ class Search:
         if not len(suspects):
             return found
         u, setting, scale = found.u[suspects], found.setting[suspects], scale[suspects] + 0.1 * self.faces.typical
-        push = 0.02 * null_vectors(self.problem.equations(u, setting)[1], scale) * scale
+        push = 0.02 * weakest_directions(self.problem.equations(u, setting)[1], scale) * scale
         both = np.tile(np.arange(len(u)), 2)
         pushed = np.vstack([u + push, u - push])
         roots, lane, error = self._roots(pushed, setting[both])

@@ -8,7 +8,7 @@ with A·q = iω·q, Aᵀ·p = −iω·p and ⟨q, q⟩ = ⟨p, q⟩ = 1. B and C
 from __future__ import annotations
 
 import itertools
-from functools import cached_property
+from functools import cached_property, partial
 
 import casadi as ca
 import numpy as np
@@ -16,9 +16,10 @@ import numpy as np
 from stagebif.arrays import Bools, Complexes, Floats
 from stagebif.kinds.formulas.problem import FormulaProblem
 from stagebif.model.batched import Batched
-from stagebif.numerics.linear import Jacobians, finite_or_identity, solve_each
+from stagebif.numerics.linear import Jacobians, finite_or_identity, null_vector, solve_each
 from stagebif.numerics.sparse import Sparse
 
+_OFF_AXIS = 1e-9  # keeps the shift of inverse iteration off the eigenvalue
 _DEGENERATE = 1e-12  # l1 beside its terms, below which it is 0
 
 
@@ -70,11 +71,8 @@ class Lyapunov:
         def solved(shift: complex, right: Complexes, transposed: bool = False) -> Complexes:
             return _resolved(jacobians, active, shift * frequency, right, transposed)
 
-        # Inverse iteration, shifted just off the eigenvalue.
-        q = p = np.cos(np.arange(1, x.shape[1] + 1) ** 2) + 0j * x
-        for _ in range(3):
-            q, p = solved(1e-9 + 1j, q), solved(1e-9 + 1j, p, transposed=True)
-            q, p = (vector / np.linalg.norm(vector, axis=1, keepdims=True) for vector in (q, p))
+        start = np.cos(np.arange(1, x.shape[1] + 1) ** 2) + 0j * x
+        q, p = (null_vector(partial(solved, _OFF_AXIS + 1j, transposed=left), start, 3) for left in (False, True))
         mean = solved(0j, self._form(x, setting, q, q.conj()))
         double = -solved(2j, self._form(x, setting, q, q))
         cubic = (
