@@ -10,8 +10,8 @@ from measuring import Cost, Disagreement, Row, called, in_turn, shell
 import stagebif
 from stagebif.branches.axis import chosen_axis
 from stagebif.cycles import starts
-from stagebif.cycles.ends import EndingSystem, Stop
-from stagebif.cycles.field import Fields
+from stagebif.cycles.ends import CycleEnd, EndingSystem
+from stagebif.cycles.field import CycleFields
 from stagebif.cycles.following import filled
 from stagebif.cycles.special import Monitors
 from stagebif.kinds.choice import kind_of
@@ -45,7 +45,7 @@ class _OneMesh(EndingSystem):
     """It makes every test for an end, but does not stop to change the number of intervals."""
 
     def reason(self, *step):
-        return Stop.NONE if (stop := super().reason(*step)) == Stop.REMESH else stop
+        return CycleEnd.NONE if (stop := super().reason(*step)) == CycleEnd.REMESH else stop
 
 
 def rosenzweig_macarthur(folder):
@@ -62,7 +62,7 @@ def _first_cycle(family):
     model = load_model(file, parameters={name: hopf[name]})
     variables = list(model.variable_names)
     state, axis = hopf[variables].to_numpy(float), chosen_axis(model, name, bounds, False)
-    field = Fields(
+    field = CycleFields(
         kind_of(model).steady(model, {name: (axis.low, axis.high)}).faces, [axis.index], state[None]
     ).holding(state)
     orbit = starts.from_hopf(field, state, model.values, 2 * np.pi / hopf.period, axis).remeshed(_INTERVALS)

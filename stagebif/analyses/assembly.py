@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from stagebif.analyses import equilibria
+from stagebif.analyses.succession import MOST_STATES, Community, Succession, Transition
 from stagebif.analyses.work import Work, at_once
-from stagebif.dynamics.succession import MOST_STATES, Community, Succession, Transition
 from stagebif.errors import InputError
 from stagebif.model.spec import Model
 from stagebif.outcome import AssemblyOutcome, Completeness, EquilibriaOutcome, Outcome

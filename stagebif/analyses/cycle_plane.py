@@ -10,7 +10,7 @@ import numpy as np
 
 from stagebif.analyses.cycle_tables import invader_name
 from stagebif.analyses.plane_tables import region_table
-from stagebif.cycles.ends import Stop
+from stagebif.cycles.ends import CycleEnd
 from stagebif.cycles.family import FAILURES, STOP_WORDS
 from stagebif.cycles.following import Ending
 from stagebif.outcome import PlaneOutcome
@@ -25,10 +25,10 @@ from stagebif.point_types import PointType
 from stagebif.progress import Progress, cut_short
 
 _WORDS = STOP_WORDS | {
-    Stop.RANGE: "the frame",
-    Stop.FOLDED: "a fold of equilibria, beyond which the cycles end in a SNIC",
-    Stop.FACE: "a population dies out",
-    Stop.ENDLESS: "the period grows without bound",
+    CycleEnd.RANGE: "the frame",
+    CycleEnd.FOLDED: "a fold of equilibria, beyond which the cycles end in a SNIC",
+    CycleEnd.FACE: "a population dies out",
+    CycleEnd.INFINITE_PERIOD: "the period grows without bound",
 }
 
 
@@ -97,7 +97,7 @@ def _scope(found: CycleCurves, borrowed: float) -> Iterator[str]:
 
 
 def _words(line: CycleLine, ending: Ending) -> str:
-    resonant = line.condition.type == PointType.NS and ending.stop == Stop.DOMAIN
+    resonant = line.condition.type == PointType.NS and ending.stop == CycleEnd.DOMAIN
     return "the two multipliers become real" if resonant else _WORDS[ending.stop]
 
 

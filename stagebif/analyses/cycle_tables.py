@@ -15,8 +15,8 @@ from stagebif.branches.outcomes import NO_WIDTH
 from stagebif.cycles import mesh
 from stagebif.cycles.equilibria import Equilibria
 from stagebif.cycles.family import Family
-from stagebif.cycles.field import Fields
-from stagebif.cycles.finder import Cycles, Effort
+from stagebif.cycles.field import CycleFields
+from stagebif.cycles.finder import CycleEffort, Cycles
 from stagebif.cycles.rows import quantities
 from stagebif.cycles.simulated import Simulator
 from stagebif.errors import InputError
@@ -45,9 +45,9 @@ def check_cycle_options(axis: Axis, doublings: int, orbits: Sequence[float]) -> 
 def with_cycles(outcome: LineOutcome, faces: Faces, axis: Axis, diagram: Diagram, progress: Progress) -> LineOutcome:
     doublings, orbits = outcome.options["doublings"], outcome.options["orbits"]
     steady = Equilibria.of(faces, diagram)
-    simulator = Simulator(Fields(faces, [axis.index], steady.states))
+    simulator = Simulator(CycleFields(faces, [axis.index], steady.states))
     following, simulating = stages(progress, 2, 1)
-    found = Cycles(axis, steady, outcome.model.values, Effort(doublings), simulator)
+    found = Cycles(axis, steady, outcome.model.values, CycleEffort(doublings), simulator)
     found.from_hopfs(following).simulated(simulating)
     whole = not cut_short(f"the search for cycles, and so which are stable along {axis.name}")
     gaps = found.joined()

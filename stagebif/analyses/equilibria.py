@@ -83,13 +83,13 @@ def _with_destination(search: Search, found: Found) -> Found:
     """With the point of each continuum that is nearest to where the initial state leads."""
     if not found.continuum.any() or "simulate" not in kind_of(search.faces.written).offers:
         return found
-    from stagebif.dynamics.fate import settle
     from stagebif.dynamics.flow import ROUGH, Flow
+    from stagebif.dynamics.limit_set import settle
 
     model, continua = search.faces.written, found[found.continuum]
-    fate = settle(Flow(model, ROUGH), model.initial_state, most_calls=_MOST_CALLS)
-    if fate.kind == "equilibrium":
-        search.home = fate.state.values
+    limit = settle(Flow(model, ROUGH), model.initial_state, most_calls=_MOST_CALLS)
+    if limit.kind == "equilibrium":
+        search.home = limit.state.values
     starts = np.repeat(search.faces.unknowns(search.home[None])[0], len(continua), axis=0)
     return search.merged(found + search.solved(starts, continua.setting, continua.origin))
 

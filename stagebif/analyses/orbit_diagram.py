@@ -11,7 +11,7 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.branches.axis import chosen_axis
-from stagebif.dynamics.attractor import Attractor, Surveyor
+from stagebif.dynamics.attractor import Attractor, AttractorSampler
 from stagebif.dynamics.jacobian import LARGE
 from stagebif.errors import InputError
 from stagebif.model.loading import with_overrides
@@ -51,7 +51,11 @@ def orbit_diagram(
         raise InputError(_TOO_LARGE, "Simulate at a few values instead", model.file)
     if steps < 2:
         raise InputError("An orbit diagram needs at least two values of the parameter")
-    grid, survey, found = (np.geomspace if log else np.linspace)(low, high, steps), Surveyor(model), list[Attractor]()
+    grid, survey, found = (
+        (np.geomspace if log else np.linspace)(low, high, steps),
+        AttractorSampler(model),
+        list[Attractor](),
+    )
     for value in grid.tolist():
         progress("Simulating for the orbit diagram", len(found) / steps)
         changed = with_overrides(model, parameters={param: value})

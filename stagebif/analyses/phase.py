@@ -11,24 +11,25 @@ from typing import Any
 import numpy as np
 
 from stagebif.analyses import equilibria
+from stagebif.analyses.horizon import check_times, default_end
+from stagebif.analyses.instructions import constant
 from stagebif.analyses.phase_tables import nullcline_tables, skeleton_tables, trajectory_table
 from stagebif.analyses.work import Work, at_once
 from stagebif.arrays import Floats
 from stagebif.dynamics.experiment import conduct
-from stagebif.dynamics.flow import OUT_OF_TIME, Flow, Run
-from stagebif.dynamics.horizon import check_times, default_end
-from stagebif.dynamics.instructions import assignments, blamed, constant
-from stagebif.dynamics.nullclines import Nullclines
-from stagebif.dynamics.section import Section
+from stagebif.dynamics.flow import OUT_OF_TIME, Flow, Integration
 from stagebif.dynamics.state import Path
-from stagebif.dynamics.window import choose_window
 from stagebif.errors import InputError, suggest
 from stagebif.model.expression import evaluate
+from stagebif.model.instructions import assignments, blamed
 from stagebif.model.spec import Model
 from stagebif.outcome import EquilibriaOutcome, Outcome, PhaseOutcome, Table
 from stagebif.outcome.declaration import by_name
 from stagebif.outcome.facts import PhaseDetails, PhaseOptions
 from stagebif.outcome.schema import ClosedOrbitTable, EigenvalueTable, EquilibriumTable, InterceptTable
+from stagebif.phase.nullclines import Nullclines
+from stagebif.phase.reduction import PlanarReduction
+from stagebif.phase.window import choose_window
 from stagebif.progress import Progress, cut_short, part_of
 from stagebif.steady.sizes import bounds
 
@@ -81,13 +82,13 @@ phase = at_once(prepare)
 def run(model: Model, asked: _Portrait, progress: Progress) -> PhaseOutcome:
     axes, states, names = asked.axes, asked.states, [model.variable_names[axis] for axis in asked.axes]
     drawn = [axis for axis in (0, 1) if names[axis] in (asked.nullclines or names)]
-    section = Section.of(model, axes, np.array([model.initial_state, *states]))
-    search = equilibria.prepare(model if section.loose else section.plane(model.initial_state))
+    reduction = PlanarReduction.of(model, axes, np.array([model.initial_state, *states]))
+    search = equilibria.prepare(model if reduction.loose else reduction.plane(model.initial_state))
     steady = search(part_of(progress, 0, 0.3))
-    table = _with_kinds(steady) if section.loose else _completed(_with_kinds(steady), section)
+    table = _with_kinds(steady) if reduction.loose else _completed(_with_kinds(steady), reduction)
     points = np.column_stack([table[name] for name in names])
-    held = _held(model, table) if section.loose else model.initial_state
-    plane, notes = section.plane(held), [*_reduction(section, held), *steady.notes]
+    held = _held(model, table) if reduction.loose else model.initial_state
+    plane, notes = reduction.plane(held), [*_reduction(reduction, held), *steady.notes]
 
     progress("Following trajectories", 0.3)
     paths = _trajectories(model, states, asked.t_end, asked.marks)
@@ -107,8 +108,8 @@ def run(model: Model, asked: _Portrait, progress: Progress) -> PhaseOutcome:
 
     progress("Following separatrices", 0.6)
     lines, crossings, *flow = nullcline_tables(curves, names, drawn, window, points)
-    seen = table.rows(inside & (not section.loose))
-    separatrices, cycles = skeleton_tables(plane, seen, origins, window, bool(section.loose))
+    seen = table.rows(inside & (not reduction.loose))
+    separatrices, cycles = skeleton_tables(plane, seen, origins, window, bool(reduction.loose))
     tables = by_name(table, lines, crossings, *flow, trajectory_table(model, paths), separatrices, cycles)
     cut_short("the separatrices and cycles")
     options: PhaseOptions = {
@@ -116,7 +117,7 @@ def run(model: Model, asked: _Portrait, progress: Progress) -> PhaseOutcome:
         "starts": list(asked.starts), "t_end": asked.t_end, "marks": list(map(float, asked.marks)),
         "nullclines": list(asked.nullclines), "arrows": asked.arrows,
     }  # fmt: skip
-    details = PhaseDetails(summary=_summary(names, table, crossings, cycles), projected=bool(section.loose))
+    details = PhaseDetails(summary=_summary(names, table, crossings, cycles), projected=bool(reduction.loose))
     return Outcome("phase", model, options, tables, steady.completeness, tuple(notes), details)
 
 
@@ -171,12 +172,12 @@ def _with_kinds(steady: EquilibriaOutcome) -> EquilibriumTable:
     return table.holding(Table.of({}, table.columns, EquilibriumTable.kind.written(kinds)).columns)
 
 
-def _completed(table: EquilibriumTable, section: Section) -> EquilibriumTable:
+def _completed(table: EquilibriumTable, reduction: PlanarReduction) -> EquilibriumTable:
     """With the variables that follow from the two, and without the rows that put one of them out of its bounds."""
-    model, pair = section.model, [section.model.variable_names[axis] for axis in section.axes]
-    known, others = model.parameter_values, list(section.known)
+    model, pair = reduction.model, [reduction.model.variable_names[axis] for axis in reduction.axes]
+    known, others = model.parameter_values, list(reduction.known)
     rows = [
-        evaluate(list(section.known.values()), known | {name: table[name][row] for name in pair})
+        evaluate(list(reduction.known.values()), known | {name: table[name][row] for name in pair})
         for row in range(len(table))
     ]
     values = np.reshape(rows, (len(table), len(others)))
@@ -199,22 +200,22 @@ def _held(model: Model, table: EquilibriumTable) -> Floats:
     return held
 
 
-def _reduction(section: Section, held: Floats) -> list[str]:
-    names = section.model.variable_names
-    if section.loose:
-        values = [f"{names[i]} = {held[i]:.4g}" for i in section.loose]
+def _reduction(reduction: PlanarReduction, held: Floats) -> list[str]:
+    names = reduction.model.variable_names
+    if reduction.loose:
+        values = [f"{names[i]} = {held[i]:.4g}" for i in reduction.loose]
         listed = ", ".join(values[:_MOST_HELD_NAMED] + ["..."] * (len(values) > _MOST_HELD_NAMED))
         return [
             "Other variables act on these two. Trajectories and equilibria are those of the whole model, projected; "
             f"nullclines and arrows hold where {listed} (change that with --init); separatrices are not drawn."
         ]
-    others = [name for index, name in enumerate(names) if index not in section.axes]
+    others = [name for index, name in enumerate(names) if index not in reduction.axes]
     reasons = {
-        "are absent": [name for name in others if name in section.known and section.known[name].value == 0],
+        "are absent": [name for name in others if name in reduction.known and reduction.known[name].value == 0],
         "follow from conserved totals": [
-            name for name in others if name in section.known and section.known[name].value != 0
+            name for name in others if name in reduction.known and reduction.known[name].value != 0
         ],
-        "do not act on these two": [name for name in others if name not in section.known],
+        "do not act on these two": [name for name in others if name not in reduction.known],
     }
     parts = [f"{why} ({', '.join(who[:_MOST_HELD_NAMED])})" for why, who in reasons.items() if who]
     return [f"The plane is exact: the other variables {' or '.join(parts)}."] if parts else []
@@ -223,7 +224,7 @@ def _reduction(section: Section, held: Floats) -> list[str]:
 def _trajectories(model: Model, states: Sequence[Floats], t_end: float | None, marks: Sequence[float]) -> list[Path]:
     flow, paths = Flow(model), []
     for state in states:
-        run = Run(flow, state, float(t_end or max([default_end(model, state)[0], *marks])))
+        run = Integration(flow, state, float(t_end or max([default_end(model, state)[0], *marks])))
         paths.append(conduct(run, (), (), list(map(float, marks)), ()).path)
     return paths
 

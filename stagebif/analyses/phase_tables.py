@@ -7,8 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from stagebif.arrays import Floats, Ints
-from stagebif.dynamics.nullclines import Nullclines, cell_centres
-from stagebif.dynamics.section import closed_orbits, separatrices
 from stagebif.dynamics.state import Path
 from stagebif.model.spec import Model
 from stagebif.outcome.schema import (
@@ -21,6 +19,8 @@ from stagebif.outcome.schema import (
     SectorTable,
     SeparatrixTable,
 )
+from stagebif.phase.nullclines import Nullclines, cell_centres
+from stagebif.phase.skeleton import closed_orbits, separatrices
 from stagebif.steady.sizes import bounds
 
 _FLOW_CELLS = 20

@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stagebif.analyses.horizon import check_times, default_end
+from stagebif.analyses.instructions import read_noise
 from stagebif.analyses.work import Work, at_once
 from stagebif.arrays import Floats
 from stagebif.dynamics.events import adds_to
 from stagebif.dynamics.experiment import Record, conduct
-from stagebif.dynamics.flow import OUT_OF_TIME, TIGHT, Flow, Run
-from stagebif.dynamics.horizon import check_times, default_end
-from stagebif.dynamics.instructions import Schedule, round_time, schedule_of
-from stagebif.dynamics.noise import Noise, read_noise
+from stagebif.dynamics.flow import OUT_OF_TIME, TIGHT, Flow, Integration
+from stagebif.dynamics.noise import Noise
+from stagebif.dynamics.schedule import Schedule, round_time, schedule_of
 from stagebif.dynamics.state import Path
 from stagebif.errors import InputError, suggest
 from stagebif.model.events import read_events
@@ -105,7 +106,7 @@ def run(model: Model, protocol: _Protocol, options: SimulationOptions, progress:
     batches = _batches(t_end, [*schedules.values()]) if rare else np.empty(0)
     records = []
     for number in range(replicates):
-        going = Run(flow, start, float(t_end), progress=part_of(progress, number / replicates, 1 / replicates))
+        going = Integration(flow, start, float(t_end), progress=part_of(progress, number / replicates, 1 / replicates))
         records.append(conduct(going, happenings, noises, [*at, *batches], (options["seed"], number)))
         notes += [
             f"Replicate {number + 1}: {note}" if replicates > 1 else note for note in _remarks(going, records[-1])
@@ -243,14 +244,12 @@ def _never_fired(events: Sequence[Event], records: Sequence[Record]) -> list[str
     return [f"The event '{event.text}' never fires in this run{others}." for event in idle[:1]]
 
 
-def _remarks(run: Run, record: Record) -> list[str]:
+def _remarks(run: Integration, record: Record) -> list[str]:
     model, path, notes = run.flow.model, record.path, list(run.notes)
     if run.stop and run.stop.reason != OUT_OF_TIME:
         notes.append(f"The run stops at t = {run.stop.t:.7g}: {run.stop.reason}. The trajectory so far is kept.")
-    if run.draughtsman.coarse_from is not None:
-        notes.append(
-            f"To save memory, rows after t = {run.draughtsman.coarse_from:g} are too few to show fast changes."
-        )
+    if run.sampler.coarse_from is not None:
+        notes.append(f"To save memory, rows after t = {run.sampler.coarse_from:g} are too few to show fast changes.")
     values = path.values
     for species in model.species:
         logs = path.states.log_total(species.stages)

@@ -15,7 +15,7 @@ from stagebif.arrays import Floats, Ints
 from stagebif.branches.axis import Axis
 from stagebif.cycles import mesh
 from stagebif.cycles.condensed import Collocation
-from stagebif.cycles.ends import EndingSystem, Stop
+from stagebif.cycles.ends import CycleEnd, EndingSystem
 from stagebif.cycles.floquet import floquet, invasion_rate
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.special import is_complex, passing_one
@@ -36,7 +36,7 @@ class Condition:
     invader: int = -1
     level: float = 0.0
     on_faces: bool = False
-    """For an orbit of endless period whose saddles lie on faces. Its period is held, since its speed may underflow."""
+    """For an orbit of infinite period whose saddles lie on faces. Its period is held, since its speed may underflow."""
 
     @classmethod
     def through(cls, kind: PointType, invader: int, orbit: Orbit, axes: Sequence[Axis]) -> Condition:
@@ -85,17 +85,17 @@ class CycleCurve(EndingSystem):
         (residual, jacobians), excess = self.collocation(z, context), self.excess(z, context)
         return np.column_stack([residual, excess]), _Conditioned(self, jacobians, z, context, excess)  # type: ignore[return-value]
 
-    def reason(self, a: Floats, b: Floats, turned: bool, context: Floats) -> Stop:
+    def reason(self, a: Floats, b: Floats, turned: bool, context: Floats) -> CycleEnd:
         before, after = ((swing / size).max() for size, swing in (self.field.sizes(self.nodes(z)) for z in (a, b)))
         if after < min(before, _SHRUNK):
-            return Stop.HOPF
+            return CycleEnd.HOPF
         if (
             self.condition.type == PointType.HOM
             and not self.condition.on_faces
             and self._has_saddle(a) > self._has_saddle(b)
         ):
-            return Stop.FOLDED
-        return Stop(self.vertices(a, b, context)[0]) or super().reason(a, b, False, context)
+            return CycleEnd.FOLDED
+        return CycleEnd(self.vertices(a, b, context)[0]) or super().reason(a, b, False, context)
 
     def _has_saddle(self, z: Floats) -> bool:
         """Whether Newton's method finds an equilibrium where an orbit is slowest. Beyond a fold there is none."""

@@ -16,7 +16,7 @@ from stagebif.numerics.linear import units
 from stagebif.steady.sizes import bounds
 
 
-class Stop(IntEnum):
+class CycleEnd(IntEnum):
     NONE = 0
     REMESH = 1
     """No end: the family goes on with another number of intervals."""
@@ -24,7 +24,7 @@ class Stop(IntEnum):
     HALVED = 3
     MERGED = 4
     FACE = 5
-    ENDLESS = 6
+    INFINITE_PERIOD = 6
     """The period grows without bound."""
     INFINITY = 7
     UNRESOLVED = 8
@@ -50,7 +50,7 @@ _ONE_LOOP = 1e-3  # share of the swing within which two laps have become one
 _FLAT_ON_FACES, _DEEP = 2e-2, -800.0  # `flat` for an orbit with a logarithm below this: it converges only like 1/T
 _LINGERING = 1e-2  # share of its swing that an orbit would travel in one period at its lowest speed
 _FAR = 1e7  # times a variable's typical size
-_OVERLOAD = 4.0  # burden at which the finest mesh gives up: the error is then a thousand times the aim
+_OVERLOAD = 4.0  # error indicator at which the finest mesh gives up: the error is then a thousand times the aim
 _SLACK = 1e-5  # of a variable's size, by which discretisation may take it beyond a bound that it only nears
 
 
@@ -64,32 +64,32 @@ class EndingSystem(CycleSystem):
         return self.reasons(a, b, turned, context).astype(bool)
 
     def crosses(self, a: Floats, b: Floats, context: Floats) -> Bools:
-        return super().crosses(a, b, context) | (self.vertices(a, b, context) != Stop.NONE)
+        return super().crosses(a, b, context) | (self.vertices(a, b, context) != CycleEnd.NONE)
 
     def reasons(self, a: Floats, b: Floats, turned: Bools, context: Floats) -> Ints:
         return np.array([int(self.reason(a[i, None], b[i, None], turned[i], context[i, None])) for i in range(len(a))])
 
-    def reason(self, a: Floats, b: Floats, turned: bool, context: Floats) -> Stop:
+    def reason(self, a: Floats, b: Floats, turned: bool, context: Floats) -> CycleEnd:
         # The tangent is too rough beside a Hopf point to tell in which step it turns.
         before, nodes = self.nodes(a)[0], self.nodes(b)[0]
         shape = nodes - self._node_shares @ nodes
         doubt = turned or np.vdot(before - before[0], shape) < 0 or self._laps_alike(b, context)
         if doubt and (stop := self.vertices(a, b, context)[0]):
-            return Stop(stop)
+            return CycleEnd(stop)
         if doubt and self._nearly_halved(a, b, context):
-            return Stop.HALVED
+            return CycleEnd.HALVED
         if turned and self._merges(a, b, context):
-            return Stop.MERGED
+            return CycleEnd.MERGED
         if self.fading(a, b, context):
-            return Stop.FACE
-        if self._endless(a, b):
-            return Stop.ENDLESS
+            return CycleEnd.FACE
+        if self._period_diverges(a, b):
+            return CycleEnd.INFINITE_PERIOD
         if np.count_nonzero((nodes > self._ceiling) | (nodes < self._cellar)):
-            return Stop.INFINITY
-        load = self.burdens(b, context).sum() / self.intervals
+            return CycleEnd.INFINITY
+        load = self.error_indicators(b, context).sum() / self.intervals
         if self.intervals >= MOST_INTERVALS and load > 1:
-            return Stop.UNRESOLVED if load > _OVERLOAD else Stop.NONE
-        return Stop.REMESH if load > 1 or (load < 0.35 and self.intervals > 2 * FEWEST_INTERVALS) else Stop.NONE
+            return CycleEnd.UNRESOLVED if load > _OVERLOAD else CycleEnd.NONE
+        return CycleEnd.REMESH if load > 1 or (load < 0.35 and self.intervals > 2 * FEWEST_INTERVALS) else CycleEnd.NONE
 
     @cached_property
     def _node_shares(self) -> Floats:
@@ -104,10 +104,10 @@ class EndingSystem(CycleSystem):
     def _cellar(self) -> Floats:
         return np.where(self.field.is_log, -np.inf, -self._ceiling)
 
-    def shapes(self, z: Floats, context: Floats, stop: Stop) -> Floats:
+    def shapes(self, z: Floats, context: Floats, stop: CycleEnd) -> Floats:
         """What vanishes at a Hopf point, or where a doubled family meets its parent."""
         nodes, widths = self.nodes(z), self.widths(context)
-        if stop == Stop.HOPF:
+        if stop == CycleEnd.HOPF:
             others = mesh.mean(mesh.AT_GAUSS @ mesh.pieces(nodes), widths)[:, None, :]
         else:
             others = np.array(
@@ -116,9 +116,9 @@ class EndingSystem(CycleSystem):
         return ((nodes - others) / self.field.sizes(nodes)[0][:, None, :]).reshape(len(z), -1)
 
     def vertices(self, a: Floats, b: Floats, context: Floats) -> Ints:
-        kinds = [Stop.HOPF, Stop.HALVED]
+        kinds = [CycleEnd.HOPF, CycleEnd.HALVED]
         cosines = [(units(self.shapes(a, context, k)) * units(self.shapes(b, context, k))).sum(axis=1) for k in kinds]
-        return np.select([cosine < _OPPOSITE for cosine in cosines], kinds, Stop.NONE)
+        return np.select([cosine < _OPPOSITE for cosine in cosines], kinds, CycleEnd.NONE)
 
     def _laps_alike(self, z: Floats, context: Floats) -> bool:
         """A quick look at whether the orbit is back near its start after half a period."""
@@ -133,7 +133,9 @@ class EndingSystem(CycleSystem):
 
     def lap_difference(self, z: Floats, context: Floats) -> float:
         """Between the two halves of one orbit, as a share of its swing."""
-        between_laps, from_mean = (np.abs(self.shapes(z, context, stop)).max() for stop in (Stop.HALVED, Stop.HOPF))
+        between_laps, from_mean = (
+            np.abs(self.shapes(z, context, stop)).max() for stop in (CycleEnd.HALVED, CycleEnd.HOPF)
+        )
         return float(between_laps / from_mean)
 
     def _merges(self, a: Floats, b: Floats, context: Floats) -> bool:
@@ -152,7 +154,7 @@ class EndingSystem(CycleSystem):
         influences = self.influences(b, context)[0]
         return [self.field.members[k] for k in falls if influences[k] < FAINT]
 
-    def _endless(self, a: Floats, b: Floats) -> bool:
+    def _period_diverges(self, a: Floats, b: Floats) -> bool:
         change = b[0, -self.free :] - a[0, -self.free :]
         if change[0] <= 0:
             return False

@@ -11,14 +11,14 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.branches.axis import Axis
 from stagebif.cycles import mesh
-from stagebif.cycles.ends import Stop
+from stagebif.cycles.ends import CycleEnd
 from stagebif.cycles.equilibria import Equilibria
-from stagebif.cycles.field import Field
-from stagebif.cycles.following import Ending, Run, legs_of
+from stagebif.cycles.field import CycleField
+from stagebif.cycles.following import Ending, HalfCurve, segments_of
 from stagebif.cycles.orbit import Orbit
-from stagebif.cycles.prints import passing, print_scales, prints
-from stagebif.cycles.rows import Rows, extent, rows_of, with_totals
-from stagebif.cycles.special import Leg, Monitors, Special, with_special_points
+from stagebif.cycles.rows import CycleRows, extent, rows_of, with_totals
+from stagebif.cycles.signature import passing, signature_scales, signatures
+from stagebif.cycles.special import Monitors, Segment, Special, with_special_points
 from stagebif.cycles.starts import without
 from stagebif.cycles.system import FEWEST_INTERVALS, as_row
 from stagebif.cycles.verification import sound_cycles
@@ -31,26 +31,26 @@ _MEETING = 0.05  # in units of length, between a point and the estimate that a l
 _FAR_APART = 0.05  # share of the range, or of the period; several times `_MEETING`
 _AT_FOLD = 1e-5, 0.03  # from a SNIC to the fold of equilibria: shares of the range, and of the swing
 _NEAR_END = 1e-5, 0.3  # share of the range; swings that the orbit would travel in one period at its lowest speed
-_SAME = 5e-3  # between the prints of one cycle on two meshes
+_SAME = 5e-3  # between the signatures of one cycle on two meshes
 _VERTICAL = 1e-5  # change of the period and the parameter along a whole family, in units of length
 _SLIVER = 1e-5  # share of the range
-_MARKS = {Stop.HALVED: PointType.PD, Stop.MERGED: PointType.BPC, Stop.FACE: PointType.CYCLE_INVASION}
+_MARKS = {CycleEnd.HALVED: PointType.PD, CycleEnd.MERGED: PointType.BPC, CycleEnd.FACE: PointType.CYCLE_INVASION}
 STOP_WORDS = {
-    Stop.HOPF: "it shrinks to an equilibrium", Stop.HALVED: "a period doubling", Stop.MERGED: "it meets another family",
-    Stop.INFINITY: "it runs to infinity", Stop.RANGE: "the end of the range",
-    Stop.BOUND: "a variable reaches its bound",
-    Stop.CLOSED: "it is closed", Stop.DOMAIN: "the edge of the domain of the equations",
-    Stop.UNRESOLVED: "the finest mesh no longer resolves the orbit", Stop.STALLED: "no further step converges",
-    Stop.TOO_LONG: "it took too many steps", Stop.SNAKING: "it snakes from fold to fold, ever longer and more unstable",
-    Stop.REJECTED: "the orbits beyond do not solve the equations closely enough, and are left out",
-    Stop.OUT_OF_TIME: "the time ran out",
-}  # fmt: skip
+    CycleEnd.HOPF: "it shrinks to an equilibrium", CycleEnd.HALVED: "a period doubling", CycleEnd.MERGED: "it meets another family",
+    CycleEnd.INFINITY: "it runs to infinity", CycleEnd.RANGE: "the end of the range",
+    CycleEnd.BOUND: "a variable reaches its bound",
+    CycleEnd.CLOSED: "it is closed", CycleEnd.DOMAIN: "the edge of the domain of the equations",
+    CycleEnd.UNRESOLVED: "the finest mesh no longer resolves the orbit", CycleEnd.STALLED: "no further step converges",
+    CycleEnd.TOO_LONG: "it took too many steps", CycleEnd.SNAKING: "it snakes from fold to fold, ever longer and more unstable",
+    CycleEnd.REJECTED: "the orbits beyond do not solve the equations closely enough, and are left out",
+    CycleEnd.OUT_OF_TIME: "the time ran out",
+}
 _NAMED = {
     PointType.H: "a Hopf point",
     PointType.HOM: "a homoclinic orbit",
     PointType.SNIC: "a saddle-node on the cycle",
 }
-FAILURES = (Stop.UNRESOLVED, Stop.STALLED, Stop.TOO_LONG, Stop.SNAKING, Stop.REJECTED)
+FAILURES = (CycleEnd.UNRESOLVED, CycleEnd.STALLED, CycleEnd.TOO_LONG, CycleEnd.SNAKING, CycleEnd.REJECTED)
 
 
 @dataclass(eq=False)
@@ -58,12 +58,12 @@ class Point:
     type: PointType
     orbit: Orbit
     state: Floats
-    """The mean over a period; for an end of endless period, the equilibrium that the orbit runs into."""
+    """The mean over a period; for an end of infinite period, the equilibrium that the orbit runs into."""
     special: Special | None = None
     families: list[Family] = default(default_factory=list)
 
     @classmethod
-    def hopf(cls, own: Field, state: Floats, values: Floats, omega: float) -> Point:
+    def hopf(cls, own: CycleField, state: Floats, values: Floats, omega: float) -> Point:
         nodes = np.tile(own.packed(State.of(state)), (mesh.DEGREE * FEWEST_INTERVALS, 1))
         return cls(
             PointType.H, Orbit.at_rest(own, mesh.even(FEWEST_INTERVALS), nodes, 2 * np.pi / omega, values), state
@@ -74,17 +74,17 @@ class Point:
         fits = (
             self.special.mark == _MARKS.get(ending.stop)
             if self.special
-            else (self.type, ending.stop) == (PointType.H, Stop.HOPF)
+            else (self.type, ending.stop) == (PointType.H, CycleEnd.HOPF)
         )
         other = without(ending.orbit, ending.gone) if fits and ending.gone else ending.orbit
         if not fits or other.field is not self.orbit.field:
             return np.inf
-        laps = 2 if ending.stop == Stop.HALVED else 1
+        laps = 2 if ending.stop == CycleEnd.HALVED else 1
         apart = abs(np.diff(axis.share_of(np.array([self.orbit.values[axis.index], other.values[axis.index]])))[0])
         if apart > _FAR_APART or abs(np.log(laps * self.orbit.period / other.period)) > _FAR_APART:
             return np.inf
         own = self.orbit.doubled() if laps == 2 else self.orbit
-        (mine, scale), (theirs, _) = _print(own, axis), _print(other, axis)
+        (mine, scale), (theirs, _) = _signature(own, axis), _signature(other, axis)
         return float(np.linalg.norm((mine - theirs) / scale / np.r_[np.full(len(scale) - 2, 5), 1, 1]))
 
     def meets(self, ending: Ending, axis: Axis) -> bool:
@@ -92,12 +92,12 @@ class Point:
 
     def coincides(self, other: Point, axis: Axis) -> bool:
         """Whether two branch points are one."""
-        return self.gap_to(Ending(Stop.MERGED, other.orbit), axis) < _SAME
+        return self.gap_to(Ending(CycleEnd.MERGED, other.orbit), axis) < _SAME
 
 
-def _print(orbit: Orbit, axis: Axis) -> tuple[Floats, Floats]:
+def _signature(orbit: Orbit, axis: Axis) -> tuple[Floats, Floats]:
     system, row = as_row(orbit, axis)
-    return prints(system, row)[0], print_scales(system, row)
+    return signatures(system, row)[0], signature_scales(system, row)
 
 
 def _extent(orbit: Orbit, axis: Axis) -> tuple[Floats, Floats, Floats]:
@@ -108,8 +108,8 @@ def _extent(orbit: Orbit, axis: Axis) -> tuple[Floats, Floats, Floats]:
 @dataclass(eq=False)
 class Family:
     axis: Axis
-    legs: list[Leg]
-    rows: Rows
+    segments: list[Segment]
+    rows: CycleRows
     points: list[Point]
     """Its own, in the numbering of `rows.point`. Those of other families at which it ends are in `junctions`."""
     endings: tuple[Ending, Ending]
@@ -120,8 +120,8 @@ class Family:
     """Of the point on each row, once the family is joined to the others."""
 
     @property
-    def field(self) -> Field:
-        return self.legs[0].system.field
+    def field(self) -> CycleField:
+        return self.segments[0].system.field
 
     @property
     def community(self) -> str:
@@ -130,20 +130,20 @@ class Family:
     def holds(self, orbit: Orbit) -> bool:
         if orbit.field is not self.field:
             return False
-        mark, scale = _print(orbit, self.axis)
-        own = [_print(each, self.axis)[0] for each, _ in self.orbits_at(orbit.values[self.axis.index])]
+        mark, scale = _signature(orbit, self.axis)
+        own = [_signature(each, self.axis)[0] for each, _ in self.orbits_at(orbit.values[self.axis.index])]
         if any(np.linalg.norm((each - mark) / scale) < _SAME for each in own):
             return True
-        # Where the parameter hardly moves, or beyond the last row, only the prints can tell.
-        ends = [_print(ending.orbit, self.axis)[0] for ending in self.endings]
-        line = np.vstack([ends[0], *(prints(leg.system, leg.track) for leg in self.legs), ends[1]])
+        # Where the parameter hardly moves, or beyond the last row, only the signatures can tell.
+        ends = [_signature(ending.orbit, self.axis)[0] for ending in self.endings]
+        line = np.vstack([ends[0], *(signatures(segment.system, segment.track) for segment in self.segments), ends[1]])
         return len(passing(line, mark, scale)[0]) > 0
 
-    def name_endless_ends(self, steady: Equilibria) -> None:
+    def name_infinite_periods(self, steady: Equilibria) -> None:
         """Add a SNIC where the orbit runs into a fold of the equilibria, and a HOM otherwise."""
         values, folds = (column[steady.mark == PointType.LP] for column in (steady.value, steady.states))
         for side, ending in enumerate(self.endings):
-            if ending.stop != Stop.ENDLESS or ending.states is None:
+            if ending.stop != CycleEnd.INFINITE_PERIOD or ending.states is None:
                 continue
             orbit, rows = ending.orbit, self.rows[[-side]]
             swing = (rows.high - rows.low)[0, : folds.shape[1]] + 1e-6 * self.field.fields.typical
@@ -162,19 +162,19 @@ class Family:
             self.junctions[side] = point
 
     def short_of(self, point: Point) -> Orbit:
-        """The cycle of least period that stands in well for an end of endless period."""
+        """The cycle of least period that stands in well for an end of infinite period."""
         side, value = self.junctions.index(point), self.axis.share_of(point.orbit.values[self.axis.index])
         way, best = 1 - 2 * side, None
-        for leg in self.legs[::way]:
-            for row in range(len(leg.track))[::way]:
-                z = leg.track.z[[row]]
+        for segment in self.segments[::way]:
+            for row in range(len(segment.track))[::way]:
+                z = segment.track.z[[row]]
                 near = (
                     abs(self.axis.share_of(z[0, -1]) - value) < _NEAR_END[0]
-                    and leg.system.speeds(z).min() < _NEAR_END[1]
+                    and segment.system.speeds(z).min() < _NEAR_END[1]
                 )
                 if best and not near:
                     return best
-                best = leg.system.orbit_of(leg.track, row)
+                best = segment.system.orbit_of(segment.track, row)
         return best or point.orbit
 
     def join(self, points: Sequence[Point]) -> None:
@@ -189,21 +189,24 @@ class Family:
                 points[int(np.argmin(gaps))].families.append(self)
             if point := self.junctions[side]:  # type: ignore[assignment]
                 self._extend(side, self._row_at(point, ending, self.rows[[-side]]), point.type)
-            elif ending.stop == Stop.CLOSED and side:
-                self.rows, self.types = Rows.joined([self.rows[:-1], self.rows[:1]]), [*self.types[:-1], self.types[0]]
+            elif ending.stop == CycleEnd.CLOSED and side:
+                self.rows, self.types = (
+                    CycleRows.joined([self.rows[:-1], self.rows[:1]]),
+                    [*self.types[:-1], self.types[0]],
+                )
 
-    def _extend(self, side: int, row: Rows, kind: PointType) -> None:
-        self.rows = Rows.joined([self.rows, row] if side else [row, self.rows])
+    def _extend(self, side: int, row: CycleRows, kind: PointType) -> None:
+        self.rows = CycleRows.joined([self.rows, row] if side else [row, self.rows])
         self.types = [*self.types, kind] if side else [kind, *self.types]
 
-    def _row_at(self, point: Point, ending: Ending, beside: Rows) -> Rows:
+    def _row_at(self, point: Point, ending: Ending, beside: CycleRows) -> CycleRows:
         row = replace(beside, value=point.orbit.values[[self.axis.index]], point=np.full(1, -1))
-        if ending.stop == Stop.ENDLESS:
+        if ending.stop == CycleEnd.INFINITE_PERIOD:
             return row
         low, high, mean = _extent(point.orbit, self.axis)
-        if ending.stop == Stop.HOPF:
+        if ending.stop == CycleEnd.HOPF:
             low = high = mean = with_totals(self.field.fields.model, point.state[None])
-        period = np.array([point.orbit.period * (1 + (ending.stop == Stop.HALVED))])
+        period = np.array([point.orbit.period * (1 + (ending.stop == CycleEnd.HALVED))])
         multiplier = np.where(beside.multiplier.real > 0.1, beside.multiplier, 0)
         return replace(row, period=period, low=low, high=high, mean=mean, multiplier=multiplier)
 
@@ -229,19 +232,19 @@ class Family:
 
     def orbits_at(self, value: float) -> Iterator[tuple[Orbit, bool]]:
         """Its cycles at a parameter value, and whether each is stable."""
-        for leg in self.legs:
-            off, steps = leg.track.z[:, -1] - value, leg.track.steps
-            last = np.isin(leg.track.z[steps + 1, -1], [self.axis.low, self.axis.high]) & (off[steps + 1] == 0)
+        for segment in self.segments:
+            off, steps = segment.track.z[:, -1] - value, segment.track.steps
+            last = np.isin(segment.track.z[steps + 1, -1], [self.axis.low, self.axis.high]) & (off[steps + 1] == 0)
             steps = steps[(off[steps] * off[steps + 1] < 0) | (off[steps] == 0) | last]
             zeros = locate(
-                leg.system, leg.track, steps, lambda rows, _: rows.z[:, -1] - value, off[steps], off[steps + 1]
+                segment.system, segment.track, steps, lambda rows, _: rows.z[:, -1] - value, off[steps], off[steps + 1]
             )
             zeros.rows.z[:, -1] = value
             for row, step in enumerate(steps):
-                plain = step + (leg.track.mark[step] != 0)
-                twin = np.abs(self.rows.period / leg.system.periods(leg.track.z[[plain]]) - 1)
-                twin += np.abs(self.axis.share_of(self.rows.value) - self.axis.share_of(leg.track.z[plain, -1]))
-                yield leg.system.orbit_of(zeros.rows, row), bool(self.rows.stable[twin.argmin()])
+                plain = step + (segment.track.mark[step] != 0)
+                twin = np.abs(self.rows.period / segment.system.periods(segment.track.z[[plain]]) - 1)
+                twin += np.abs(self.axis.share_of(self.rows.value) - self.axis.share_of(segment.track.z[plain, -1]))
+                yield segment.system.orbit_of(zeros.rows, row), bool(self.rows.stable[twin.argmin()])
 
     def end_words(self) -> list[str]:
         words = []
@@ -259,7 +262,7 @@ class Family:
             place = f"{self.axis.name} = {ending.orbit.values[self.axis.index]:.6g}, period {ending.orbit.period:.6g}"
             if ending.stop in FAILURES:
                 yield f"{name} stops at {place}: {STOP_WORDS[ending.stop]}."
-            elif point is None and ending.stop in (Stop.HOPF, *_MARKS) and not cut_short():
+            elif point is None and ending.stop in (CycleEnd.HOPF, *_MARKS) and not cut_short():
                 yield f"{name} ends at {place}, on a solution that was not traced."
         for point in self.points:
             if point.special and not sound_cycles(*as_row(point.orbit, self.axis))[0]:
@@ -273,22 +276,25 @@ class Family:
         return bool((np.abs(shares[1:] - shares[0]) < _SLIVER).any())
 
 
-def family_of(runs: Sequence[Run], axis: Axis, depth: int) -> Family:
+def family_of(runs: Sequence[HalfCurve], axis: Axis, depth: int) -> Family:
     """From a run backwards, which may be empty, and one onwards from the same cycle."""
-    legs = legs_of(runs)
+    segments = segments_of(runs)
     vertical = (
-        np.ptp(np.vstack([leg.track.z[:, -2:] for leg in legs]), axis=0)
-        < _VERTICAL * legs[0].system.free_scales(legs[0].track.z)[0]
+        np.ptp(np.vstack([segment.track.z[:, -2:] for segment in segments]), axis=0)
+        < _VERTICAL * segments[0].system.free_scales(segments[0].track.z)[0]
     )
     if vertical.all():  # the cycles of a linear centre: every sign along them is noise
-        legs, specials = [Leg(leg.system, watched(leg.track, Monitors(leg.system))) for leg in legs], list[Special]()
-        for leg in legs:
-            leg.track.noise[:, : Monitors(leg.system).invasions.start] = np.inf
+        segments, specials = (
+            [Segment(segment.system, watched(segment.track, Monitors(segment.system))) for segment in segments],
+            list[Special](),
+        )
+        for segment in segments:
+            segment.track.noise[:, : Monitors(segment.system).invasions.start] = np.inf
     else:
-        legs, specials = with_special_points(legs)
-    linked = np.concatenate([leg.track.linked for leg in legs])
+        segments, specials = with_special_points(segments)
+    linked = np.concatenate([segment.track.linked for segment in segments])
     # Where the mesh changes, two rows hold one cycle.
-    rows = Rows.joined([rows_of(leg) for leg in legs])[np.append(linked[:-1], True)].decided()
-    count = len(legs[0].system.field.fields.typical)
+    rows = CycleRows.joined([rows_of(segment) for segment in segments])[np.append(linked[:-1], True)].decided()
+    count = len(segments[0].system.field.fields.typical)
     points = [Point(each.mark.reported, each.orbit, _extent(each.orbit, axis)[2][0, :count], each) for each in specials]
-    return Family(axis, legs, rows, points, (runs[0].ending, runs[1].ending), depth)
+    return Family(axis, segments, rows, points, (runs[0].ending, runs[1].ending), depth)

@@ -40,11 +40,11 @@ MIXED = 2
 """An undeclared group whose members differ in sign. It keeps its plain variables."""
 
 _SHARE_SIZE = 0.2
-_DUST = 1e-12  # of its typical size: an undeclared population that is 0 but for rounding
+_NEAR_ZERO = 1e-12  # of its typical size: an undeclared population that is 0 but for rounding
 _SAMPLES = 70
 
 
-class Fields:
+class CycleFields:
     """The fields of a model's communities, each compiled once.
 
     The populations are the species, then every other variable that is a factor of its own equation, and last the
@@ -66,7 +66,7 @@ class Fields:
         typical, largest = typical_sizes(self.model), np.abs(states).max(axis=0, initial=0)
         self.typical = np.where(largest > 1e-9 * typical, np.minimum(largest, typical), typical)
         self.per_capita = PerCapita(self.model, self.populations, self.anchored.equations, self.typical)
-        self._fields: dict[Signs, Field] = {}
+        self._fields: dict[Signs, CycleField] = {}
 
     @np.errstate(all="ignore")
     def _stays_positive(self, group: Species) -> bool:
@@ -75,26 +75,26 @@ class Fields:
         each, zero = np.arange(_SAMPLES), np.resize(stages, _SAMPLES)
         states[each, zero] = 0
         rates, terms = self.written_rates(states, sample_values(self.model, self.faces.ranges, _SAMPLES))
-        return not (rates < -_DUST * terms)[each, zero].any()
+        return not (rates < -_NEAR_ZERO * terms)[each, zero].any()
 
-    def of(self, signs: Signs) -> Field:
+    def of(self, signs: Signs) -> CycleField:
         if signs not in self._fields:
-            self._fields[signs] = Field(self, signs)
+            self._fields[signs] = CycleField(self, signs)
         return self._fields[signs]
 
-    def holding(self, state: Floats) -> Field:
+    def holding(self, state: Floats) -> CycleField:
         """The field of the community of an equilibrium."""
         declared = [stage for species in self.model.species for stage in species.stages]
-        dust = np.where(np.isin(np.arange(len(state)), declared), 0, _DUST * self.typical)
-        return self.of(self.signs_of(np.where(np.abs(state) > dust, state, 0)))
+        near_zero = np.where(np.isin(np.arange(len(state)), declared), 0, _NEAR_ZERO * self.typical)
+        return self.of(self.signs_of(np.where(np.abs(state) > near_zero, state, 0)))
 
     def signs_of(self, state: Floats) -> Signs:
         members = (state[list(population.stages)] for population in self.populations)
         return tuple(MIXED if own.min() < 0 < own.max() else int(np.sign(own.sum())) for own in members)
 
 
-class Field:
-    def __init__(self, fields: Fields, signs: Signs) -> None:
+class CycleField:
+    def __init__(self, fields: CycleFields, signs: Signs) -> None:
         self.fields, self.signs, model = fields, signs, fields.model
         self.members = [s for s, sign in enumerate(signs) if abs(sign) == 1]
         self.invaders = [s for s, sign in enumerate(signs) if not sign and not fields.populations[s].excluded]
@@ -113,7 +113,7 @@ class Field:
         self._defects: dict[tuple[int, ...], Defects] = {}
         self._v, self._p = ca.SX.sym("v", self.size), ca.SX.sym("p", len(model.parameters))
 
-    def changed(self, population: int, sign: int) -> Field:
+    def changed(self, population: int, sign: int) -> CycleField:
         return self.fields.of((*self.signs[:population], sign, *self.signs[population + 1 :]))
 
     def states(self, v: Floats) -> Floats:

@@ -17,11 +17,11 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.branches.axis import Axis
 from stagebif.cycles import starts
-from stagebif.cycles.ends import EndingSystem, Stop
+from stagebif.cycles.ends import CycleEnd, EndingSystem
 from stagebif.cycles.equilibria import Equilibria
 from stagebif.cycles.family import Family, Point, family_of
-from stagebif.cycles.field import Field
-from stagebif.cycles.following import Ending, Run, follow, follow_both_ways, resolved, work_of
+from stagebif.cycles.field import CycleField
+from stagebif.cycles.following import Ending, HalfCurve, follow, follow_both_ways, resolved, work_of
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.simulated import Simulator
 from stagebif.cycles.verification import sound_cycles
@@ -39,7 +39,7 @@ _FIRST, _USUAL, _LAST = range(3)
 
 
 @dataclass(frozen=True)
-class Effort:
+class CycleEffort:
     doublings: int
     work: float = 1e6
     """In units of `work_of`, about a minute. One family may take half of it."""
@@ -59,7 +59,7 @@ class _Task:
 
 class Cycles:
     def __init__(
-        self, axis: Axis, equilibria: Equilibria, values: Floats, effort: Effort, simulator: Simulator
+        self, axis: Axis, equilibria: Equilibria, values: Floats, effort: CycleEffort, simulator: Simulator
     ) -> None:
         self.fields, self.axis, self.equilibria, self.effort = simulator.fields, axis, equilibria, effort
         self.values, self._simulator = values, simulator
@@ -70,7 +70,7 @@ class Cycles:
         """Whether a cycle was left out because it passes a variable's min or max."""
         self.simulations, self._unresolved = 0, list[float]()
         self._tasks: list[_Task] = []
-        self._serial, self.spent = itertools.count(), defaultdict[Field, float](float)
+        self._serial, self.spent = itertools.count(), defaultdict[CycleField, float](float)
         self._define = partial(EndingSystem, axes=[axis])
 
     @property
@@ -158,24 +158,26 @@ class Cycles:
             )
         elif not self._reached(point):
             start = starts.from_hopf(orbit.field, point.state, orbit.values, 2 * np.pi / orbit.period, self.axis)
-            self._depart(start, point, Ending(Stop.HOPF, orbit), 0)
+            self._depart(start, point, Ending(CycleEnd.HOPF, orbit), 0)
 
     def _from_special(self, point: Point, depth: int) -> None:
         assert point.special
         orbit, invader = point.orbit, point.special.invader
         if point.special.mark == PointType.PD and not self._reached(point):
-            self._depart(starts.doubled(point.orbit, self.axis), point, Ending(Stop.HALVED, orbit.doubled()), depth + 1)
+            self._depart(
+                starts.doubled(point.orbit, self.axis), point, Ending(CycleEnd.HALVED, orbit.doubled()), depth + 1
+            )
         elif point.special.mark == PointType.BPC and self._reached(point) < 2:
             for start in starts.branching(point.orbit, self.axis):
-                self._depart(start, point, Ending(Stop.MERGED, point.orbit), depth)
+                self._depart(start, point, Ending(CycleEnd.MERGED, point.orbit), depth)
         elif point.special.mark == PointType.CYCLE_INVASION:
             variable = self.fields.model.variables[self.fields.populations[invader].stages[0]]
             signs = [sign for sign, room in ((1, variable.maximum > 0), (-1, variable.minimum < 0)) if room]
             for sign in signs if self._reached(point) < len(signs) else []:
                 if start := starts.invaded(point.orbit, invader, sign, self.axis):
-                    self._depart(start, point, Ending(Stop.FACE, start, (invader,)), depth)
+                    self._depart(start, point, Ending(CycleEnd.FACE, start, (invader,)), depth)
                 else:
-                    self._depart(None, point, Ending(Stop.FACE, orbit), depth)
+                    self._depart(None, point, Ending(CycleEnd.FACE, orbit), depth)
 
     def _depart(self, start: Orbit | None, point: Point, origin: Ending, depth: int) -> None:
         value, width = point.orbit.values[self.axis.index], self.axis.high - self.axis.low
@@ -186,7 +188,7 @@ class Cycles:
                 )
             return
         start = resolved(self._define, start) or start
-        self._keep([Run([], origin, 0), follow(self._define, start, self.effort.work / 2)], depth)
+        self._keep([HalfCurve([], origin, 0), follow(self._define, start, self.effort.work / 2)], depth)
 
     def _through(self, orbit: Orbit, depth: int) -> bool:
         """Trace the family of the cycle near a rough orbit, unless it is known. Returns whether there is one."""
@@ -206,8 +208,8 @@ class Cycles:
         elif not any(family.holds(start) for family in self.families):
             self._keep(follow_both_ways(self._define, start, self.effort.work / 2), depth)
 
-    def _keep(self, runs: list[Run], depth: int) -> None:
-        longest = max((leg for run in runs for leg in run.legs), key=lambda leg: len(leg.track))
+    def _keep(self, runs: list[HalfCurve], depth: int) -> None:
+        longest = max((segment for run in runs for segment in run.segments), key=lambda segment: len(segment.track))
         self.spent[longest.system.field] += sum(run.work for run in runs)
         if not sound_cycles(longest.system, longest.track[:1])[0]:
             self.gaps.append(
@@ -222,14 +224,17 @@ class Cycles:
             other
             for other in self.families
             if any(
-                p.meets(run.ending, self.axis) for p in other.points for run in runs if run.ending.stop == Stop.HALVED
+                p.meets(run.ending, self.axis)
+                for p in other.points
+                for run in runs
+                if run.ending.stop == CycleEnd.HALVED
             )
         ]
         depth = parents[0].depth + 1 if parents else depth
         if self.effort.strict and depth > self.effort.doublings:
             return
         family = family_of(runs, self.axis, depth)
-        family.name_endless_ends(self.equilibria)
+        family.name_infinite_periods(self.equilibria)
         self.families.append(family)
         self.spent[family.field] += _STEPS_A_POINT * sum(work_of(point.orbit) for point in family.points)
         for point in family.points:
@@ -246,9 +251,9 @@ class Cycles:
         if any(point.meets(ending, self.axis) for point in self.points):
             return
         orbit = ending.orbit
-        if ending.stop == Stop.FACE:
+        if ending.stop == CycleEnd.FACE:
             self._through(starts.without(orbit, ending.gone), depth)
-        elif ending.stop == Stop.HALVED:
+        elif ending.stop == CycleEnd.HALVED:
             self._through(orbit.first_of(2), max(depth - 1, 0))
 
     def stable_at(self, value: float) -> list[str]:
@@ -311,7 +316,7 @@ class Cycles:
         return not self.equilibria.stable[self.equilibria.near(value)].any() and not self.stable_at(value)
 
 
-def affords(slices: Sequence[Cycles], community: Field, budget: float) -> bool:
+def affords(slices: Sequence[Cycles], community: CycleField, budget: float) -> bool:
     """Whether there is work left for a community. One that is chaotic must not leave the others with none."""
     own = sum(cycles.spent[community] for cycles in slices)
     return own < _RESERVE * budget or sum(cycles.work for cycles in slices) < budget

@@ -9,11 +9,11 @@ from typing import TypeAlias
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.cycles.ends import EndingSystem, Stop
+from stagebif.cycles.ends import CycleEnd, EndingSystem
 from stagebif.cycles.floquet import floquet, nearly_neutral
 from stagebif.cycles.orbit import Orbit
-from stagebif.cycles.prints import passing, print_scales, prints
-from stagebif.cycles.special import Leg
+from stagebif.cycles.signature import passing, signature_scales, signatures
+from stagebif.cycles.special import Segment
 from stagebif.cycles.system import MOST_INTERVALS, intervals_for
 from stagebif.cycles.verification import sound_cycles
 from stagebif.numerics.linear import dots
@@ -25,37 +25,37 @@ from stagebif.progress import out_of_time
 Definition: TypeAlias = Callable[[Orbit], EndingSystem]
 """The system for the community and the mesh of an orbit."""
 
-_MOST_LEGS = 400
+_MOST_SEGMENTS = 400
 _DOUBLE_STEP = 1.15 * System.max_step  # a chord is a little longer than the step that was asked for
 _MOST_STALLS = 2  # each is answered with twice the intervals
 _SHORT_OF_TIP = 0.02 * 0.2 ** np.arange(3)  # the distances of the last rows from a singular end, in units of length
 _MOST_FOLDS, _WIDE_MOVE, _FAR_UNSTABLE = 8, 3e-4, 5.0  # of a snaking family; share of the range; e-folds
 _ROUNDED = 5e-3  # share of the swing by which two laps differ
 _AT_REST = 0.1  # swings that an orbit would travel in one period
-_GOING_ON = (Stop.REMESH, Stop.STALLED)
+_GOING_ON = (CycleEnd.REMESH, CycleEnd.STALLED)
 _STOPS = {
-    End.WALL: Stop.RANGE,
-    End.FENCE: Stop.BOUND,
-    End.CLOSED: Stop.CLOSED,
-    End.DOMAIN: Stop.DOMAIN,
-    End.OUT_OF_TIME: Stop.OUT_OF_TIME,
+    End.WALL: CycleEnd.RANGE,
+    End.FENCE: CycleEnd.BOUND,
+    End.CLOSED: CycleEnd.CLOSED,
+    End.DOMAIN: CycleEnd.DOMAIN,
+    End.OUT_OF_TIME: CycleEnd.OUT_OF_TIME,
 }
 
 
 @dataclass(frozen=True)
 class Ending:
-    stop: Stop
+    stop: CycleEnd
     orbit: Orbit
     """Where the curve ends, as far as its last step tells."""
     gone: tuple[int, ...] = ()
     """The populations that vanish at a face."""
     states: Floats | None = None
-    """Where an orbit of endless period lingers."""
+    """Where an orbit of infinite period lingers."""
 
 
 @dataclass(frozen=True)
-class Run:
-    legs: list[Leg]
+class HalfCurve:
+    segments: list[Segment]
     ending: Ending
     work: float
 
@@ -76,7 +76,7 @@ def resolved(define: Definition, orbit: Orbit, least: int = 0) -> Orbit | None:
         if not found[0]:
             break
         result = orbit = system.orbit_of(row, 0)
-        if system.burdens(row.z, row.context).mean() < 0.9:
+        if system.error_indicators(row.z, row.context).mean() < 0.9:
             break
     return result
 
@@ -89,112 +89,120 @@ def filled(system: EndingSystem, track: Track) -> Track:
     return track.inserted(steps[found], halves[found], rows[found])
 
 
-def follow(define: Definition, start: Orbit, budget: float) -> Run:
+def follow(define: Definition, start: Orbit, budget: float) -> HalfCurve:
     """From a cycle with a direction, until the curve ends or has cost `budget`.
 
     Where steps stall, or the verifier rejects a cycle, it goes on from the last good one with twice the intervals.
     """
-    legs: list[Leg] = []
+    segments: list[Segment] = []
     orbit, work, stalls = start, 0.0, 0
-    for _ in range(_MOST_LEGS):
+    for _ in range(_MOST_SEGMENTS):
         system = define(orbit)
         row = system.row_of(orbit)
         track = trace(system, row.z, row.tangent, row.context)
         work += work_of(orbit) * len(track)
-        track, stop = _cut_where_closed(system, track, legs[0] if legs else Leg(system, track), not legs)
+        track, stop = _cut_where_closed(
+            system, track, segments[0] if segments else Segment(system, track), not segments
+        )
         stop = stop or _stop_of(system, track)
         ending = None
         if stop not in _GOING_ON:
             ending, track = _ending(system, track, stop)
         traced, track = len(track.steps), filled(system, track)
         if not (sound := sound_cycles(system, track)).all():
-            track, stop, ending = track[: max(int(sound.argmin()), 1)], Stop.REJECTED, None
+            track, stop, ending = track[: max(int(sound.argmin()), 1)], CycleEnd.REJECTED, None
             track.linked[-1], traced = False, len(track) // 2
-        stalls = (stalls if traced < 10 else 0) + (stop in (Stop.STALLED, Stop.REJECTED))
+        stalls = (stalls if traced < 10 else 0) + (stop in (CycleEnd.STALLED, CycleEnd.REJECTED))
         orbit = system.orbit_of(track, -1)
-        legs.append(Leg(system, track))
+        segments.append(Segment(system, track))
         if ending or stalls > _MOST_STALLS:
-            return Run(legs, ending or Ending(stop, orbit), work)
-        if _snakes(legs):
-            return Run(legs, Ending(Stop.SNAKING, orbit), work)
+            return HalfCurve(segments, ending or Ending(stop, orbit), work)
+        if _snakes(segments):
+            return HalfCurve(segments, Ending(CycleEnd.SNAKING, orbit), work)
         if out_of_time():
-            return Run(legs, Ending(Stop.OUT_OF_TIME, orbit), work)
+            return HalfCurve(segments, Ending(CycleEnd.OUT_OF_TIME, orbit), work)
         if work > budget:
             break
-        orbit = resolved(define, orbit, 2 * len(orbit.widths) * (stop != Stop.REMESH)) or orbit
-    return Run(legs, Ending(Stop.TOO_LONG, orbit), work)
+        orbit = resolved(define, orbit, 2 * len(orbit.widths) * (stop != CycleEnd.REMESH)) or orbit
+    return HalfCurve(segments, Ending(CycleEnd.TOO_LONG, orbit), work)
 
 
-def _snakes(legs: Sequence[Leg]) -> bool:
+def _snakes(segments: Sequence[Segment]) -> bool:
     """Towards an orbit that is homoclinic to a cycle, a family gains a loop at every other fold, without end."""
-    system, last = legs[-1].system, legs[-1].track[-1:]
-    moves = np.concatenate([np.diff(system.axes[-1].share_of(leg.track.z[:, -1])) for leg in legs])
+    system, last = segments[-1].system, segments[-1].track[-1:]
+    moves = np.concatenate([np.diff(system.axes[-1].share_of(segment.track.z[:, -1])) for segment in segments])
     folds = np.count_nonzero(np.diff(np.sign(moves[np.abs(moves) > _WIDE_MOVE])))
     return bool(folds >= _MOST_FOLDS and floquet(system, last.z, last.context).logs[0, 0].real > _FAR_UNSTABLE)
 
 
-def follow_both_ways(define: Definition, start: Orbit, budget: float) -> list[Run]:
+def follow_both_ways(define: Definition, start: Orbit, budget: float) -> list[HalfCurve]:
     """The run backwards, which is empty if the curve is closed, and the run onwards."""
     onward = follow(define, start, budget)
-    if onward.ending.stop == Stop.CLOSED:
-        return [Run([], replace(onward.ending, orbit=start), 0), onward]
+    if onward.ending.stop == CycleEnd.CLOSED:
+        return [HalfCurve([], replace(onward.ending, orbit=start), 0), onward]
     return [follow(define, start.reversed(), budget), onward]
 
 
-def legs_of(runs: Sequence[Run]) -> list[Leg]:
+def segments_of(runs: Sequence[HalfCurve]) -> list[Segment]:
     """From end to end."""
     turned = [
-        Leg(
-            leg.system,
-            replace(leg.track.turned(np.ones(len(leg.track), bool)), linked=np.roll(leg.track.linked, 1))[::-1],
+        Segment(
+            segment.system,
+            replace(segment.track.turned(np.ones(len(segment.track), bool)), linked=np.roll(segment.track.linked, 1))[
+                ::-1
+            ],
         )
-        for leg in reversed(runs[0].legs)
+        for segment in reversed(runs[0].segments)
     ]
-    return turned + runs[1].legs
+    return turned + runs[1].segments
 
 
-def _stop_of(system: EndingSystem, track: Track) -> Stop:
+def _stop_of(system: EndingSystem, track: Track) -> CycleEnd:
     end = End(track.end[-1])
     if end == End.STOPPED:
         turned = track.tangent[[-2], -1] * track.tangent[[-1], -1] < 0
-        return Stop(system.reasons(track.z[[-2]], track.z[[-1]], turned, track.context[[-1]])[0])
-    return Stop.REMESH if end == End.TOO_LONG else _STOPS.get(end, Stop.STALLED)
+        return CycleEnd(system.reasons(track.z[[-2]], track.z[[-1]], turned, track.context[[-1]])[0])
+    return CycleEnd.REMESH if end == End.TOO_LONG else _STOPS.get(end, CycleEnd.STALLED)
 
 
-def _cut_where_closed(system: EndingSystem, track: Track, first: Leg, is_first: bool) -> tuple[Track, Stop]:
-    """End a leg where it passes through the start of the first, heading the same way."""
+def _cut_where_closed(system: EndingSystem, track: Track, first: Segment, is_first: bool) -> tuple[Track, CycleEnd]:
+    """End a segment where it passes through the start of the first, heading the same way."""
     if len(first.track) < 2:
-        return track, Stop.NONE
-    origin, line = prints(first.system, first.track[:2]), prints(system, track)
-    scale = print_scales(first.system, first.track[:1])
+        return track, CycleEnd.NONE
+    origin, line = signatures(first.system, first.track[:2]), signatures(system, track)
+    scale = signature_scales(first.system, first.track[:1])
     steps, shares = passing(line, origin[0], scale)
     ahead = dots((line[steps + 1] - line[steps]) / scale, np.diff(origin, axis=0) / scale + 0 * line[steps]) > 0
     home = ahead & track.linked[steps] & (shares > 0) & (shares < 1) & (steps > 8 * is_first)
     if not home.any():
-        return track, Stop.NONE
+        return track, CycleEnd.NONE
     last = replace(between(system, track, steps[home][:1], shares[home][:1])[0], linked=np.zeros(1, bool))
-    return Track.joined([track[: steps[home][0] + 1], last]), Stop.CLOSED
+    return Track.joined([track[: steps[home][0] + 1], last]), CycleEnd.CLOSED
 
 
-def _ending(system: EndingSystem, track: Track, stop: Stop) -> tuple[Ending, Track]:
+def _ending(system: EndingSystem, track: Track, stop: CycleEnd) -> tuple[Ending, Track]:
     """The ending, and the track without a row that lies beyond it."""
     last = system.orbit_of(track, -1)
-    if stop == Stop.FACE:
+    if stop == CycleEnd.FACE:
         gone = system.fading(track.z[[-2]], track.z[[-1]], track.context[[-1]])
         # The way that the parameters have yet to go is in proportion to the population.
         fall = -last.node_rates[:, last.field.logs[last.field.members.index(gone[0])]].mean()
         return Ending(stop, replace(last, free=last.free + last.free_rates / fall), tuple(gone)), track
-    if stop == Stop.ENDLESS:
+    if stop == CycleEnd.INFINITE_PERIOD:
         limit = _limit(system, track, last) if len(system.axes) == 1 else last
         return Ending(stop, limit, states=_lingering(system, track, last)), track
-    return _tip(system, track, stop) if stop in (Stop.HOPF, Stop.HALVED, Stop.MERGED) else (Ending(stop, last), track)
+    return (
+        _tip(system, track, stop)
+        if stop in (CycleEnd.HOPF, CycleEnd.HALVED, CycleEnd.MERGED)
+        else (Ending(stop, last), track)
+    )
 
 
-def _tip(system: EndingSystem, track: Track, stop: Stop) -> tuple[Ending, Track]:
+def _tip(system: EndingSystem, track: Track, stop: CycleEnd) -> tuple[Ending, Track]:
     """The last step has passed a point at which the family turns back on itself. Rows close up to it take its place."""
 
     def remaining(rows: Track) -> Floats:
-        return rows.tangent[:, -1:] if stop == Stop.MERGED else system.shapes(rows.z, rows.context, stop)
+        return rows.tangent[:, -1:] if stop == CycleEnd.MERGED else system.shapes(rows.z, rows.context, stop)
 
     step, (before, after) = np.array([len(track) - 2]), remaining(track[-2:])
     arc, share = Arcs.of(system, track, step), np.array([before @ (before - after) / np.sum((before - after) ** 2)])
@@ -207,7 +215,7 @@ def _tip(system: EndingSystem, track: Track, stop: Stop) -> tuple[Ending, Track]
         rows.append(nearer)
         if nearly_neutral(system, nearer.z, nearer.context):
             break
-    track = _before_rounding(system, Track.joined(rows)) if stop == Stop.HALVED else Track.joined(rows)
+    track = _before_rounding(system, Track.joined(rows)) if stop == CycleEnd.HALVED else Track.joined(rows)
     return Ending(stop, tip), replace(track, linked=np.append(track.linked[:-1], False))
 
 

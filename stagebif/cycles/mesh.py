@@ -99,7 +99,7 @@ def mean(at_gauss: Floats, widths: Floats) -> Floats:
     return (widths[:, None, :] @ (GAUSS_WEIGHTS @ at_gauss))[:, 0]
 
 
-def burdens(nodes: Floats, widths: Floats, sizes: Floats) -> Floats:
+def error_indicators(nodes: Floats, widths: Floats, sizes: Floats) -> Floats:
     """The fifth root of each interval's error relative to `sizes`, which is in proportion to its width.
 
     The fifth derivative is estimated from the jumps in the fourth (de Boor 1974).
@@ -112,10 +112,10 @@ def burdens(nodes: Floats, widths: Floats, sizes: Floats) -> Floats:
     return widths * (density[:, 1:] + density[:, :-1]) / 2
 
 
-def balanced(widths: Floats, burden: Floats, intervals: int) -> Floats:
-    """One mesh of so many intervals that bear equal burdens."""
-    burden = burden / (burden.sum() + 1e-300) + _EVEN_SHARE * widths
-    reached, edges = np.append(0, np.cumsum(burden)), np.append(0, np.cumsum(widths))
+def balanced(widths: Floats, indicator: Floats, intervals: int) -> Floats:
+    """One mesh of so many intervals with equal error indicators."""
+    indicator = indicator / (indicator.sum() + 1e-300) + _EVEN_SHARE * widths
+    reached, edges = np.append(0, np.cumsum(indicator)), np.append(0, np.cumsum(widths))
     new = np.diff(np.interp(np.linspace(0, reached[-1], intervals + 1), reached, edges))
     return new / new.sum()
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.cycles import mesh
-from stagebif.cycles.field import Field
+from stagebif.cycles.field import CycleField
 
 _ALIKE, _MOST_LAPS = 1e-4, 16  # the share of the swing by which two laps of one loop may differ
 _QUIET = 1e-2  # a coordinate that swings less than this, beside the liveliest, is measured as if it swung so much
@@ -16,7 +16,7 @@ _QUIET = 1e-2  # a coordinate that swings less than this, beside the liveliest, 
 
 @dataclass(frozen=True)
 class Orbit:
-    field: Field
+    field: CycleField
     widths: Floats
     nodes: Floats
     free: Floats
@@ -26,7 +26,7 @@ class Orbit:
     free_rates: Floats
 
     @classmethod
-    def at_rest(cls, field: Field, widths: Floats, nodes: Floats, period: float, values: Floats) -> Orbit:
+    def at_rest(cls, field: CycleField, widths: Floats, nodes: Floats, period: float, values: Floats) -> Orbit:
         """An orbit whose family has no direction yet."""
         free = np.append(np.log(period), values)
         return cls(field, widths, nodes, free, np.zeros(nodes.shape), np.zeros(free.shape))
@@ -51,11 +51,11 @@ class Orbit:
         return replace(self, widths=widths, nodes=both[:, :size], node_rates=both[:, size:], free=free)
 
     @property
-    def burden(self) -> Floats:
-        return burdens_of(self.field, self.nodes[None], self.widths[None])[0]
+    def error_indicator(self) -> Floats:
+        return error_indicators_of(self.field, self.nodes[None], self.widths[None])[0]
 
-    def remeshed(self, intervals: int, burden: Floats | None = None) -> Orbit:
-        widths = mesh.balanced(self.widths, self.burden if burden is None else burden, intervals)
+    def remeshed(self, intervals: int, indicator: Floats | None = None) -> Orbit:
+        widths = mesh.balanced(self.widths, self.error_indicator if indicator is None else indicator, intervals)
         return self.on(mesh.snapped(widths, self._kinks()))
 
     def refined(self) -> Orbit:
@@ -95,8 +95,8 @@ class Orbit:
         return replace(self, node_rates=-self.node_rates, free_rates=-self.free_rates)
 
 
-def burdens_of(field: Field, nodes: Floats, widths: Floats) -> Floats:
-    """`mesh.burdens` with each error relative to its coordinate's swing, or for a population to its own size."""
+def error_indicators_of(field: CycleField, nodes: Floats, widths: Floats) -> Floats:
+    """Each error is taken relative to its coordinate's swing, or for a population to its own size."""
     size, swing, liveliest = field.measures(nodes)
     measure = np.maximum(swing, size * (_QUIET * liveliest + 1e-9))
-    return mesh.burdens(nodes, widths, np.where(field.is_log, np.minimum(measure, 2), measure))
+    return mesh.error_indicators(nodes, widths, np.where(field.is_log, np.minimum(measure, 2), measure))

@@ -11,7 +11,7 @@ import numpy as np
 from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.cycles import mesh
 from stagebif.cycles.floquet import in_batches
-from stagebif.cycles.special import Leg, Monitors
+from stagebif.cycles.special import Monitors, Segment
 from stagebif.cycles.system import CycleSystem
 from stagebif.model.spec import Model
 from stagebif.numerics.locator import signs
@@ -20,7 +20,7 @@ _SAMPLES = 12  # in each interval; a parabola through the best three then finds 
 
 
 @dataclass(frozen=True)
-class Rows:
+class CycleRows:
     """`low`, `high` and `mean` have a column for each of `quantities`."""
 
     value: Floats
@@ -39,14 +39,14 @@ class Rows:
     """1 + the special point's place in a list, or 0."""
 
     @classmethod
-    def joined(cls, parts: Sequence[Rows]) -> Rows:
+    def joined(cls, parts: Sequence[CycleRows]) -> CycleRows:
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
     def __len__(self) -> int:
         return len(self.value)
 
-    def __getitem__(self, chosen: Any) -> Rows:
-        return Rows(*(getattr(self, field.name)[chosen] for field in fields(self)))
+    def __getitem__(self, chosen: Any) -> CycleRows:
+        return CycleRows(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     @property
     def stable_within(self) -> Bools:
@@ -56,7 +56,7 @@ class Rows:
     def stable(self) -> Bools:
         return self.stable_within & (self.invaded < 0)
 
-    def decided(self) -> Rows:
+    def decided(self) -> CycleRows:
         """Where stability is lost in noise, with that of the nearest row on the same side of every special point."""
         stretch = np.cumsum(self.point != 0)
         place = np.arange(len(self)) + len(self) * stretch
@@ -80,23 +80,23 @@ def with_totals(model: Model, states: Floats) -> Floats:
     return np.concatenate([states, states @ totals], axis=-1) if totals.size else states
 
 
-def rows_of(leg: Leg) -> Rows:
-    """One for each row of a watched leg."""
-    system, track, watch = leg.system, leg.track, Monitors(leg.system)
+def rows_of(segment: Segment) -> CycleRows:
+    """One for each row of a watched segment."""
+    system, track, monitors = segment.system, segment.track, Monitors(segment.system)
     species = len(system.field.fields.model.species)
     parts = [extent(system, track.z[some], track.context[some]) for some in in_batches(system, len(track))]
-    rates = track.values[:, watch.invasions]
-    growing = np.where(np.isnan(rates), -1, signs(track)[:, watch.invasions])
+    rates = track.values[:, monitors.invasions]
+    growing = np.where(np.isnan(rates), -1, signs(track)[:, monitors.invasions])
     # A variable that rests at zero without being a species belongs to the community's own dynamics.
-    logs = np.column_stack([watch.logs(track)[:, 0], np.nan_to_num(rates[:, species:], nan=-np.inf)])
+    logs = np.column_stack([monitors.logs(track)[:, 0], np.nan_to_num(rates[:, species:], nan=-np.inf)])
     logs.real[:, 1:] *= system.periods(track.z)[:, None]
-    repelled = np.column_stack([watch.leading(track), growing[:, species:]]).max(axis=1)
+    repelled = np.column_stack([monitors.leading(track), growing[:, species:]]).max(axis=1)
     low, high, mean = (np.vstack(column) for column in zip(*parts, strict=True))
     leading, invaded = (
         logs[np.arange(len(logs)), logs.real.argmax(axis=1)],
         growing[:, :species].max(axis=1, initial=-1),
     )
-    return Rows(
+    return CycleRows(
         track.z[:, -1].copy(), system.periods(track.z), low, high, mean, leading, track.values[:, -1],
         rates[:, :species], repelled, invaded, track.mark.copy(),
     )  # fmt: skip

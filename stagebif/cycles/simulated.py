@@ -9,12 +9,12 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.cycles import mesh
-from stagebif.cycles.field import Fields
+from stagebif.cycles.field import CycleFields
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.starts import from_path
 from stagebif.cycles.system import intervals_for
-from stagebif.dynamics.fate import settle, upward_passes
-from stagebif.dynamics.flow import ROUGH, Flow, Run
+from stagebif.dynamics.flow import ROUGH, Flow, Integration
+from stagebif.dynamics.limit_set import settle, upward_passes
 from stagebif.dynamics.state import Path
 from stagebif.model.expression import evaluate
 from stagebif.numerics.sampling import scattered
@@ -30,7 +30,7 @@ _NUDGE = 0.05  # of each variable's size, away from an unstable equilibrium
 
 
 class Simulator:
-    def __init__(self, fields: Fields) -> None:
+    def __init__(self, fields: CycleFields) -> None:
         self.fields, self._flow, self._serial = fields, Flow(fields.model, ROUGH), 0
 
     def cycle(self, values: Floats, start: Floats, slowest: float) -> tuple[Orbit | None, bool]:
@@ -38,17 +38,17 @@ class Simulator:
 
         `slowest` is the longest time scale of the equilibria.
         """
-        fate = settle(self._flow, self._allowed(start, values), values, _MOST_TURNS, _PATIENCE * slowest, _MOST_CALLS)
+        limit = settle(self._flow, self._allowed(start, values), values, _MOST_TURNS, _PATIENCE * slowest, _MOST_CALLS)
         last, now, ever = (
-            fate.state.mantissa.copy(),
-            *(np.abs(path.values).max(axis=0) for path in (fate.window, fate.history)),
+            limit.state.mantissa.copy(),
+            *(np.abs(path.values).max(axis=0) for path in (limit.window, limit.history)),
         )
         for stages in (list(group.stages) for group in self.fields.groups):
             last[stages] *= now[stages].sum() > _FADED * ever[stages].sum()
-        field, path, period = self.fields.of(self.fields.signs_of(last)), fate.window, fate.period
-        if fate.kind == "undecided" and field.size > 1:
+        field, path, period = self.fields.of(self.fields.signs_of(last)), limit.window, limit.period
+        if limit.kind == "undecided" and field.size > 1:
             path, period = _last_loop(path, field.packed(path.states))
-        return (from_path(field, path, period, values) if period > 0 else None), fate.kind == "cycle"
+        return (from_path(field, path, period, values) if period > 0 else None), limit.kind == "cycle"
 
     def retraced(self, orbit: Orbit) -> Iterator[Orbit]:
         """An attracting orbit integrated again, exactly to the nodes of ever better meshes.
@@ -59,7 +59,7 @@ class Simulator:
         widths, first, period = np.roll(orbit.widths, -longest), orbit.nodes[mesh.DEGREE * longest], orbit.period
         for _ in range(_MOST_RETRACINGS):
             ends = period * np.append(mesh.times(widths)[1:], 1)
-            run = Run(self._exact_flow, field.unpacked(first), period, orbit.values)
+            run = Integration(self._exact_flow, field.unpacked(first), period, orbit.values)
             v = field.packed(run.hop(ends, np.tile(orbit.values, (len(ends), 1))).states)
             if len(v) < len(ends) or not np.isfinite(v).all():
                 return
@@ -68,7 +68,9 @@ class Simulator:
             size = field.sizes(v[None])[0][0]
             heading = field.rates(v[-1:], orbit.values)[0][0] / size
             period -= np.clip((v[-1] - first) / size @ heading / (heading @ heading), -1e-3 * period, 1e-3 * period)
-            widths = mesh.balanced(widths, orbit.burden, min(max(intervals_for(orbit), len(widths)), _MOST_RETRACED))
+            widths = mesh.balanced(
+                widths, orbit.error_indicator, min(max(intervals_for(orbit), len(widths)), _MOST_RETRACED)
+            )
 
     @cached_property
     def _exact_flow(self) -> Flow:

@@ -52,10 +52,10 @@ class Monitors:
     def __call__(self, rows: Track) -> tuple[Floats, Floats]:
         if not len(rows):
             return np.empty((0, self._angle.stop + 1)), np.empty((0, self._angle.stop + 1))
-        parts = [self._watch(rows.z[some], rows.context[some]) for some in in_batches(self.system, len(rows))]
+        parts = [self._evaluated(rows.z[some], rows.context[some]) for some in in_batches(self.system, len(rows))]
         return np.vstack([values for values, _ in parts]), np.vstack([noise for _, noise in parts])
 
-    def _watch(self, z: Floats, context: Floats) -> tuple[Floats, Floats]:
+    def _evaluated(self, z: Floats, context: Floats) -> tuple[Floats, Floats]:
         found, (rates, terms) = floquet(self.system, z, context), invasion_rates(self.system, z, context)
         real, angle = found.logs.real.clip(-1e9), np.abs(found.logs.imag)
         passings = np.column_stack([passing_one(found.logs, sign) for sign in (1, -1)])
@@ -96,7 +96,7 @@ def is_complex(logs: Complexes) -> Bools:
 
 
 @dataclass(frozen=True)
-class Leg:
+class Segment:
     """A stretch of a family on meshes of one size."""
 
     system: CycleSystem
@@ -116,40 +116,48 @@ class Special:
     """Whether some other multiplier is outside the unit circle."""
 
 
-def with_special_points(legs: Sequence[Leg]) -> tuple[list[Leg], list[Special]]:
-    """The legs, watched, with a row marked 1 + its place in the list at every special point."""
-    legs = [
-        Leg(leg.system, refined(leg.system, watched(leg.track, Monitors(leg.system)), Monitors(leg.system)))
-        for leg in legs
+def with_special_points(segments: Sequence[Segment]) -> tuple[list[Segment], list[Special]]:
+    """The segments, watched, with a row marked 1 + its place in the list at every special point."""
+    segments = [
+        Segment(
+            segment.system,
+            refined(segment.system, watched(segment.track, Monitors(segment.system)), Monitors(segment.system)),
+        )
+        for segment in segments
     ]
     found: list[Special] = []
-    return [_marked(leg, changes, found) for leg, changes in zip(legs, _sign_changes(legs), strict=True)], found
+    return [
+        _marked(segment, changes, found) for segment, changes in zip(segments, _sign_changes(segments), strict=True)
+    ], found
 
 
-def _sign_changes(legs: Sequence[Leg]) -> list[list[tuple[int, int]]]:
-    """For each leg, its steps with their monitors. A sign is carried over rows that have none, and across meshes."""
-    sign, values = np.vstack([signs(leg.track) for leg in legs]), np.vstack([leg.track.values for leg in legs])
-    steps = np.flatnonzero(np.concatenate([leg.track.linked for leg in legs]))
-    firsts = np.cumsum([0] + [len(leg.track) for leg in legs])
-    changes: list[list[tuple[int, int]]] = [[] for _ in legs]
+def _sign_changes(segments: Sequence[Segment]) -> list[list[tuple[int, int]]]:
+    """Each segment's steps with their monitors. A sign is carried over rows that have none, and across meshes."""
+    sign, values = (
+        np.vstack([signs(segment.track) for segment in segments]),
+        np.vstack([segment.track.values for segment in segments]),
+    )
+    steps = np.flatnonzero(np.concatenate([segment.track.linked for segment in segments]))
+    firsts = np.cumsum([0] + [len(segment.track) for segment in segments])
+    changes: list[list[tuple[int, int]]] = [[] for _ in segments]
     for monitor in np.flatnonzero(sign.any(axis=0)).tolist():
         decided = np.flatnonzero(sign[:, monitor])
         for k in np.flatnonzero(np.diff(sign[decided, monitor])):
             row = decided[k] + int(np.argmax(values[decided[k] + 1 :, monitor] * sign[decided[k], monitor] <= 0))
             step = int(steps[np.abs(steps - row - 0.1).argmin()])
-            leg = int(np.searchsorted(firsts, step, "right")) - 1
-            changes[leg].append((step - firsts[leg], monitor))
+            segment = int(np.searchsorted(firsts, step, "right")) - 1
+            changes[segment].append((step - firsts[segment], monitor))
     return changes
 
 
-def _marked(leg: Leg, changes: list[tuple[int, int]], found: list[Special]) -> Leg:
-    system, track, watch = leg.system, leg.track, Monitors(leg.system)
+def _marked(segment: Segment, changes: list[tuple[int, int]], found: list[Special]) -> Segment:
+    system, track, monitors = segment.system, segment.track, Monitors(segment.system)
     steps, shares, rows = [], [], []
     for step, monitor in changes:
-        if not (mark := _kind(leg, watch, step, monitor)):
+        if not (mark := _kind(segment, monitors, step, monitor)):
             continue
-        share, row = _located(leg, watch, step, monitor, mark)
-        if mark == PointType.NS and not watch.is_complex(row, monitor):
+        share, row = _located(segment, monitors, step, monitor, mark)
+        if mark == PointType.NS and not monitors.is_complex(row, monitor):
             continue
         length = Arcs.of(system, track, np.array([step])).length[0]
         spacing = _SPACING_AT_BRANCH if mark == PointType.BPC else min(_SPACING, length / 10)
@@ -157,36 +165,36 @@ def _marked(leg: Leg, changes: list[tuple[int, int]], found: list[Special]) -> L
         if len(found) < _ALWAYS_SHARPENED or np.abs(track.values[step : step + 2, monitor]).min() < _STEEP:
             orbit, error = sharpened(system, orbit, monitor, spacing)
         row.z[0, -system.free :] = orbit.free[system.places]
-        invader = monitor - watch.invasions.start if mark == PointType.CYCLE_INVASION else -1
-        found.append(Special(mark, orbit, monitor, invader, error, bool(watch.logs(row).real.max() > 1e-2)))
+        invader = monitor - monitors.invasions.start if mark == PointType.CYCLE_INVASION else -1
+        found.append(Special(mark, orbit, monitor, invader, error, bool(monitors.logs(row).real.max() > 1e-2)))
         steps.append(step)
         shares.append(share)
         rows.append(row.marked(len(found)))
     if not steps:
-        return leg
+        return segment
     track = track.inserted(np.array(steps), np.array(shares), Track.joined(rows))
     crowded = np.flatnonzero(track.linked & (track.mark != 0) & (np.roll(track.mark, -1) != 0))
     if len(crowded):
         middles = np.full(len(crowded), 0.5)
-        track = track.inserted(crowded, middles, watched(between(system, track, crowded, middles)[0], watch))
-    return Leg(system, track)
+        track = track.inserted(crowded, middles, watched(between(system, track, crowded, middles)[0], monitors))
+    return Segment(system, track)
 
 
-def _kind(leg: Leg, watch: Monitors, step: int, monitor: int) -> PointType:
-    track = leg.track
+def _kind(segment: Segment, monitors: Monitors, step: int, monitor: int) -> PointType:
+    track = segment.track
     if monitor == FOLD:
-        branches = leg.system.branches_between(track.z[[step]], track.z[[step + 1]], track.context[[step]])[0]
+        branches = segment.system.branches_between(track.z[[step]], track.z[[step + 1]], track.context[[step]])[0]
         return PointType.BPC if branches else PointType.LPC
-    if monitor == FLIP or monitor >= watch.invasions.start:
+    if monitor == FLIP or monitor >= monitors.invasions.start:
         return PointType.PD if monitor == FLIP else PointType.CYCLE_INVASION
     # A pair is two monitors. The first of them stands for both.
-    ends = track.values[step : step + 2, _MODULI : watch.invasions.start]
+    ends = track.values[step : step + 2, _MODULI : monitors.invasions.start]
     first = monitor - _MODULI - (ends > 0).sum(axis=1).min()
-    return PointType.NS if first % 2 == 0 and watch.is_complex(track[step : step + 2], monitor) else PointType.NONE
+    return PointType.NS if first % 2 == 0 and monitors.is_complex(track[step : step + 2], monitor) else PointType.NONE
 
 
-def _located(leg: Leg, watch: Monitors, step: int, monitor: int, mark: PointType) -> tuple[float, Track]:
-    system, track, steps = leg.system, leg.track, np.array([step])
+def _located(segment: Segment, monitors: Monitors, step: int, monitor: int, mark: PointType) -> tuple[float, Track]:
+    system, track, steps = segment.system, segment.track, np.array([step])
     before, after = track.values[step : step + 2, monitor]
     if mark != PointType.BPC and before * after < 0:
 
@@ -195,15 +203,15 @@ def _located(leg: Leg, watch: Monitors, step: int, monitor: int, mark: PointType
             return np.sinh(values) if monitor < _MODULI and max(abs(before), abs(after)) < _STRAIGHT else values
 
         def value(rows: Track, _: Ints) -> Floats:
-            here = straightened(watch(rows)[0][:, monitor])
+            here = straightened(monitors(rows)[0][:, monitor])
             return np.where((np.abs(here) < _PINNED * np.abs(ends).min()) | (next(trials) > _MOST_TRIALS), 0, here)
 
         ends, trials = straightened(np.array([before, after])), itertools.count()
         zeros = locate(system, track, steps, value, ends[:1], ends[1:])
-        return float(zeros.shares[0]), watched(zeros.rows, watch)
+        return float(zeros.shares[0]), watched(zeros.rows, monitors)
     share, arcs = np.array([before / (before - after)]).clip(0, 1), Arcs.of(system, track, steps)
     row = Track.of(arcs.at(share), arcs.chord * arcs.scale, track.context[steps], track.curve[steps])
-    return float(share[0]), watched(row, watch)
+    return float(share[0]), watched(row, monitors)
 
 
 def sharpened(coarse: CycleSystem, orbit: Orbit, monitor: int, spacing: float) -> tuple[Orbit, float]:

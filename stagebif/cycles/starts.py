@@ -11,7 +11,7 @@ from stagebif.arrays import Floats
 from stagebif.branches.axis import Axis
 from stagebif.cycles import mesh
 from stagebif.cycles.ends import FAINT
-from stagebif.cycles.field import Field
+from stagebif.cycles.field import CycleField
 from stagebif.cycles.floquet import dominant, nearly_neutral, transfers
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.system import FEWEST_INTERVALS, CycleSystem, as_row
@@ -25,7 +25,7 @@ _FADINGS = 8  # half steps towards a faint size: the influence may go with the s
 _STRAIGHT = 0.97  # cosine between the way out and the family's tangent: it has not yet turned, so nothing was passed
 
 
-def from_hopf(field: Field, state: Floats, values: Floats, omega: float, axis: Axis) -> Orbit | None:
+def from_hopf(field: CycleField, state: Floats, values: Floats, omega: float, axis: Axis) -> Orbit | None:
     v, widths = field.packed(State.of(state)), mesh.even(FEWEST_INTERVALS)
     jacobian = field.jacobian(v[None], values)[0][0]
     if not np.isfinite(jacobian).all():
@@ -124,7 +124,7 @@ def without(orbit: Orbit, gone: Sequence[int]) -> Orbit:
     return replace(orbit, field=field, nodes=nodes, node_rates=0 * nodes)
 
 
-def from_path(field: Field, path: Path, period: float, values: Floats) -> Orbit:
+def from_path(field: CycleField, path: Path, period: float, values: Floats) -> Orbit:
     """One period of a trajectory, on a mesh that is as fine as its rows are close."""
     v, t = field.packed(path.states), (path.t - path.t[0]) / period
     edges = np.append(t[t < 1], 1)

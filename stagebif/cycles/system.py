@@ -18,7 +18,7 @@ from stagebif.branches.axis import Axis, unit_length
 from stagebif.cycles import mesh
 from stagebif.cycles.condensed import Collocation
 from stagebif.cycles.defects import Defects
-from stagebif.cycles.orbit import Orbit, burdens_of
+from stagebif.cycles.orbit import Orbit, error_indicators_of
 from stagebif.numerics.linear import Jacobians, dots, norms, units
 from stagebif.numerics.system import System, correct
 from stagebif.numerics.tolerances import CLOSE
@@ -28,7 +28,7 @@ ACCURACY = 2e-6
 """Of an orbit between mesh points, relative to its swing. The period and the parameter are far better."""
 FEWEST_INTERVALS, MOST_INTERVALS = 16, 640
 
-_BURDEN = ACCURACY**0.2
+_INDICATOR_AIM = ACCURACY**0.2
 _SPARE = 1.5  # intervals taken for each one needed, so that a mesh serves for many steps
 _NODE_UNIT, _PERIOD_UNIT = 0.3, 0.3  # the share of its size by which each may change in one unit of length
 _SMALL_SWING = 0.05  # below this the unit of length stops shrinking with the orbit, so a step can pass a Hopf point
@@ -40,7 +40,7 @@ _CROSSING = 0.02  # the length of a step that may pass a branch point; a family 
 
 
 def intervals_for(orbit: Orbit) -> int:
-    wanted = np.nan_to_num(_SPARE * orbit.burden.sum() / _BURDEN)
+    wanted = np.nan_to_num(_SPARE * orbit.error_indicator.sum() / _INDICATOR_AIM)
     return int(np.clip(4 * math.ceil(wanted / 4), FEWEST_INTERVALS, MOST_INTERVALS))
 
 
@@ -66,7 +66,7 @@ class CycleSystem(System):
         low, high, log = (np.array([getattr(axis, key) for axis in axes]) for key in ("low", "high", "log"))
         relative, floor = unit_length(low, high, log)
         self._relative, self._floor = np.append(0, relative), np.append(_PERIOD_UNIT, floor)
-        self._last_burdens = b"", np.empty(0)
+        self._last_indicators = b"", np.empty(0)
         far = np.full(orbit.nodes.size + 1, np.inf)
         self._walls = np.append(-far, low)[None], np.append(far, high)[None]
 
@@ -181,21 +181,24 @@ class CycleSystem(System):
         found = correct(self, rows.z, rows.context, scale, units(rows.tangent / scale), tolerance, reach)
         return replace(rows, z=found.z, tangent=found.tangent * scale), found.converged
 
-    def burdens(self, z: Floats, context: Floats) -> Floats:
+    def error_indicators(self, z: Floats, context: Floats) -> Floats:
         """In units of what one interval may bear."""
-        if (key := z.tobytes()) != self._last_burdens[0]:  # each step asks twice
-            self._last_burdens = key, burdens_of(self.field, self.nodes(z), self.widths(context)) / _BURDEN
-        return self._last_burdens[1]
+        if (key := z.tobytes()) != self._last_indicators[0]:  # each step asks twice
+            self._last_indicators = (
+                key,
+                error_indicators_of(self.field, self.nodes(z), self.widths(context)) / _INDICATOR_AIM,
+            )
+        return self._last_indicators[1]
 
     def adapt(self, z: Floats, tangent: Floats, context: Floats) -> tuple[Bools, Floats, Floats, Floats] | None:
-        burden = self.burdens(z, context)
-        uneven = burden.max(axis=1) > np.maximum(1.1, 1.4 / self.intervals * burden.sum(axis=1))
+        indicator = self.error_indicators(z, context)
+        uneven = indicator.max(axis=1) > np.maximum(1.1, 1.4 / self.intervals * indicator.sum(axis=1))
         stale = uneven | (dots(self._phase_rows(self.nodes(z)), context[:, self.intervals :]) < _SAME_PHASE)
         if not np.count_nonzero(stale):
             return None
         old = Track.of(z, tangent, context, np.zeros(len(z), int))
         new = [
-            self.row_of(self.orbit_of(old, lane).remeshed(self.intervals, burden[lane]))
+            self.row_of(self.orbit_of(old, lane).remeshed(self.intervals, indicator[lane]))
             for lane in np.flatnonzero(stale).tolist()
         ]
         rows, found = self.corrected(Track.joined(new), reach=0.2)

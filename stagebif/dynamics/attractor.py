@@ -15,9 +15,9 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.dynamics.cvodes import Solver
-from stagebif.dynamics.fate import settle, time_scale
-from stagebif.dynamics.flow import ROUGH, Flow, Run
-from stagebif.dynamics.leaps import Repeated, gragg_step
+from stagebif.dynamics.extrapolation import Repeated, gragg_step
+from stagebif.dynamics.flow import ROUGH, Flow, Integration
+from stagebif.dynamics.limit_set import settle, time_scale
 from stagebif.dynamics.linear import Linearised
 from stagebif.dynamics.state import Path
 from stagebif.model.batched import Batched
@@ -42,7 +42,7 @@ class Attractor:
     error: float = math.nan
 
 
-class Surveyor:
+class AttractorSampler:
     def __init__(self, model: Model) -> None:
         self._flow, self._linearised = Flow(model, ROUGH), Linearised(model)
         self._tangent_flow = Flow(model, ROUGH, tangent=True)
@@ -73,14 +73,14 @@ class Surveyor:
         return _moving(t, stretch, maxima, x[-1])
 
     def _implicitly(self, start: Floats, values: Floats, steps: int) -> Attractor:
-        fate = settle(self._flow, start, values, most_turns=_STIFF_TURNS)
-        if fate.history.stop or fate.kind == "unbounded":
-            return Attractor("unbounded" if fate.kind == "unbounded" else "undecided")
-        if fate.kind == "equilibrium":
-            return self._at_rest(fate.state.values, start, values)
-        length = float(np.ptp(fate.window.t)) * (_FEWEST_MAXIMA if fate.kind == "cycle" else 1)
-        run = Run(self._tangent_flow, fate.state, length, values)
-        run.t = float(fate.history.t[-1])
+        limit = settle(self._flow, start, values, most_turns=_STIFF_TURNS)
+        if limit.history.stop or limit.kind == "unbounded":
+            return Attractor("unbounded" if limit.kind == "unbounded" else "undecided")
+        if limit.kind == "equilibrium":
+            return self._at_rest(limit.state.values, start, values)
+        length = float(np.ptp(limit.window.t)) * (_FEWEST_MAXIMA if limit.kind == "cycle" else 1)
+        run = Integration(self._tangent_flow, limit.state, length, values)
+        run.t = float(limit.history.t[-1])
         run.onward(length / 4)  # the tangent turns into the direction that grows most
         path, count = run.onward(length * steps / STEPS), len(start)
         maxima = [_peaks(path, column) for column in range(count)]

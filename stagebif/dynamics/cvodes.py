@@ -19,9 +19,9 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.dynamics.field import Field
+from stagebif.dynamics.extrapolation import ExtrapolatedSteps
+from stagebif.dynamics.field import FlowField
 from stagebif.dynamics.jacobian import LARGE, sparse_order
-from stagebif.dynamics.leaps import Leaps
 from stagebif.model.batched import Batched
 from stagebif.model.expression import TIME
 from stagebif.model.symbolic import SX, leaves_of, with_term_sizes
@@ -34,7 +34,7 @@ _LONGEST_STEP = 16  # rows; a quiet stretch must not grow a step that leaps over
 _MOST_DRIFT = 60.0  # e-folds that a group may move from its held logarithm in one call
 _ABSURD = 1e3
 _HAIR = 1e-8  # relative: within the accuracy promised, yet wide enough for a 0/0 beside it to keep eight digits
-_FEWEST_LEAPS = 16  # pieces for which a block of explicit steps pays
+_FEWEST_PIECES = 16  # pieces for which a block of explicit steps pays
 _STIFF_STEP, _EASY_STEP = 1.0, 0.2  # mean step × fastest decay above which BDF is used, and below which Adams
 
 
@@ -55,7 +55,7 @@ class Measures(NamedTuple):
 class Solver:
     """Integrates one field. It changes between Adams and BDF as the last call suggests."""
 
-    def __init__(self, field: Field, tolerance: float) -> None:
+    def __init__(self, field: FlowField, tolerance: float) -> None:
         self.field, self.tolerance, self.stiff, self.steps = field, tolerance, True, 0
         z, rates = field.z, field.rates
         before_logs = int(np.argmax(np.append(field.is_log, True)))
@@ -138,8 +138,8 @@ class Solver:
 
     def pieces(self, z: Floats, sizes: Floats, values: Floats, edges: Floats) -> Floats:
         """z at the end of each piece of time, with a fresh start and a row of `values` for each."""
-        if len(z) <= LARGE and len(values) >= _FEWEST_LEAPS:
-            rows = self._leaps.through(z, values, edges, self.tolerance * _HEADROOM * sizes, self.tolerance)
+        if len(z) <= LARGE and len(values) >= _FEWEST_PIECES:
+            rows = self._explicit_steps.through(z, values, edges, self.tolerance * _HEADROOM * sizes, self.tolerance)
             if rows is not None:
                 return rows
         call, restore = self._prepare(z, sizes, 1)
@@ -154,8 +154,8 @@ class Solver:
         return restore(rows)
 
     @cached_property
-    def _leaps(self) -> Leaps:
-        return Leaps(self.field)
+    def _explicit_steps(self) -> ExtrapolatedSteps:
+        return ExtrapolatedSteps(self.field)
 
     def _prepare(self, z: Floats, sizes: Floats, count: int) -> tuple[_Call, Callable[[Floats], Floats]]:
         if (count, self.stiff) not in self._calls:
@@ -188,7 +188,7 @@ class Solver:
         return ca.integrator("flow", "cvodes", self._dae, 0, np.arange(1, count + 1) / count, options)
 
 
-def _cancelling(field: Field, plain: Mapping[int, int]) -> SX:
+def _cancelling(field: FlowField, plain: Mapping[int, int]) -> SX:
     """The size of the terms in the rate of each plain variable. The Jacobian misses those whose slopes cancel too."""
     model, sizes = field.model, ca.SX.zeros(len(field.columns))
     if plain:

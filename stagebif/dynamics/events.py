@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.dynamics.flow import Flow, Run
+from stagebif.dynamics.flow import Flow, Integration
 from stagebif.dynamics.state import State
 from stagebif.errors import InputError
 from stagebif.model.expression import TIME, ZERO, Expr, evaluate, number, substitute
@@ -38,7 +38,7 @@ def adds_to(species: Species, change: Change, model: Model) -> bool:
     return substitute([change.value], known)[0].value != 0
 
 
-def present_values(run: Run) -> dict[str, float]:
+def present_values(run: Integration) -> dict[str, float]:
     model = run.flow.model
     known = dict(zip(model.variable_names, run.state.values.tolist(), strict=False))
     return known | dict(zip(model.parameter_names, run.values.tolist(), strict=True)) | {TIME: run.t}
@@ -54,11 +54,11 @@ class Effects:
         self._excluded = {stage for species in flow.model.species if species.excluded for stage in species.stages}
         self._per_head: dict[tuple[Change, Species], Expr | None] = {}
 
-    def prepared(self, event: Event, run: Run) -> list[Write]:
+    def prepared(self, event: Event, run: Integration) -> list[Write]:
         """All its changes, from the present state."""
         return [write for change in event.changes for write in self._writes(change, event, run)]
 
-    def execute(self, event: Event, run: Run, prepared: Sequence[Write] | None = None) -> None:
+    def execute(self, event: Event, run: Integration, prepared: Sequence[Write] | None = None) -> None:
         before = run.state
         if event.values == "in turn":
             for change in event.changes:
@@ -70,14 +70,14 @@ class Effects:
                 _note(run, event.text, f"removes all of {species.name}. Its invasion rate leaves that out")
                 run.state = run.state.changed(columns, before.mantissa[columns], before.exponent[columns])
 
-    def _make(self, writes: Sequence[Write], run: Run) -> None:
+    def _make(self, writes: Sequence[Write], run: Integration) -> None:
         for change, columns, mantissa, exponent in writes:
             if columns:
                 run.state = run.state.changed(columns, mantissa, exponent)
             else:
                 run.values[self._model.parameter_positions[change.target]] = mantissa
 
-    def _writes(self, change: Change, event: Event, run: Run) -> list[Write]:
+    def _writes(self, change: Change, event: Event, run: Integration) -> list[Write]:
         if change.columns and self._excluded.issuperset(change.columns):
             return []
         known = present_values(run)
@@ -95,7 +95,7 @@ class Effects:
             raise InputError(cause, f"Set one stage, such as {self._model.variable_names[change.columns[0]]}")
         return [Write(change, change.columns, size * _shares(run.state, change.columns), exponent)]
 
-    def _bounded(self, change: Change, size: float, exponent: float, run: Run) -> tuple[float, float]:
+    def _bounded(self, change: Change, size: float, exponent: float, run: Integration) -> tuple[float, float]:
         variable = self._model.variables[change.columns[0]]
         bounded = max(size, 0.0) if len(change.columns) > 1 else min(max(size, variable.minimum), variable.maximum)
         if bounded == size or (exponent and size > 0):
@@ -104,7 +104,7 @@ class Effects:
         return bounded, 0.0
 
     def _on_rider(
-        self, change: Change, species: Species, columns: Sequence[int], run: Run, known: dict[str, float]
+        self, change: Change, species: Species, columns: Sequence[int], run: Integration, known: dict[str, float]
     ) -> list[Write]:
         """An invader is too rare to act on anything, itself included, so the change is linear in it."""
         if (whole := float(run.state.log_total(columns))) == -math.inf:
@@ -114,7 +114,7 @@ class Effects:
         own = [columns[species.stages.index(stage)] for stage in change.columns]
         return [Write(change, own, max(rate or 0.0, 0.0) * _shares(run.state, own), whole)]
 
-    def _in_proportion(self, change: Change, run: Run, known: dict[str, float]) -> tuple[float, float] | None:
+    def _in_proportion(self, change: Change, run: Integration, known: dict[str, float]) -> tuple[float, float] | None:
         """The new value as a mantissa and an exponent, if its population is very rare and the value goes with it."""
         member = next((each for each in self._populations if set(change.columns[:1]) & set(each.stages)), None)
         if not member or not -math.inf < (whole := float(run.state.log_total(member.stages))) < _RARE:
@@ -146,11 +146,11 @@ def _shares(state: State, columns: Sequence[int]) -> Floats:
     return np.exp(state.logs[list(columns)] - whole)
 
 
-def _require_finite(value: float, change: Change, run: Run) -> None:
+def _require_finite(value: float, change: Change, run: Integration) -> None:
     if not math.isfinite(value):
         raise InputError(f"The event '{change.text}' has no finite value at t = {run.t:g}", "Check its expression")
 
 
-def _note(run: Run, text: str, what: str) -> None:
+def _note(run: Integration, text: str, what: str) -> None:
     if not any(f"'{text}' {what}" in note for note in run.notes):
         run.notes.append(f"At t = {run.t:g} the event '{text}' {what}.")

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.dynamics.flow import Run
-from stagebif.dynamics.instructions import schedule_of
+from stagebif.dynamics.flow import Integration
 from stagebif.dynamics.noise import Noise
+from stagebif.dynamics.schedule import schedule_of
 from stagebif.dynamics.state import Path
 from stagebif.dynamics.triggers import Firing, Triggers
 from stagebif.model.batched import Batched
@@ -32,7 +32,7 @@ class Record:
 
 
 def conduct(
-    run: Run,
+    run: Integration,
     events: Sequence[Event],
     noises: Sequence[Noise],
     stops: Sequence[float],
@@ -78,7 +78,7 @@ def conduct(
     return whole
 
 
-def _agenda(run: Run, events: Sequence[Event]) -> dict[float, list[Event]]:
+def _agenda(run: Integration, events: Sequence[Event]) -> dict[float, list[Event]]:
     """The events that have set times, by those. Any that share a time keep the order in which they were given."""
     due = defaultdict(list)
     for event in events:
@@ -103,7 +103,7 @@ def _require_no_immigration(model: Model, record: Record) -> None:
             raise immigration_fault(model, species, stages[column], f" at t = {path.t[absent[row]]:g}")
 
 
-def _piece(run: Run, end: float, values: Floats) -> Path:
+def _piece(run: Integration, end: float, values: Floats) -> Path:
     run.values = values
     return run.advance(end)
 

@@ -32,7 +32,7 @@ _RAREST_OF_MANY = -460.0  # the same where u is held: it leaves the stages room 
 
 
 @dataclass(frozen=True)
-class _Group:
+class _Population:
     """Columns of the state that share one u, and where they stand among the coordinates."""
 
     columns: list[int]
@@ -72,7 +72,7 @@ def _has_factor(equation: Expr, name: str) -> bool:
     return fold([equation], visit)[0]
 
 
-class Field:
+class FlowField:
     """z' = rates(z, p, t) for one community.
 
     `signs` holds 1 for each of the `members` that is present, 0 if absent and -1 for a negative variable. A state's
@@ -89,7 +89,7 @@ class Field:
         self._zeros = {model.variables[i].name: ZERO for i in absent}
         self.columns = sorted(set(range(count)) - {i for member in members for i in member.stages})
         """For each coordinate, the state's column that it stands for (the first stage, for a u)."""
-        self._plain, self._groups, self.width = len(self.columns), list[_Group](), count
+        self._plain, self._groups, self.width = len(self.columns), list[_Population](), count
         for member, _ in present:
             self._add(list(member.stages), held=len(member.stages) > LARGE)
         for invader in invaders:
@@ -115,7 +115,7 @@ class Field:
 
     def _add(self, columns: list[int], held: bool, signed: bool = False) -> None:
         first, shared = len(self.columns), columns if held or len(columns) > 1 else []
-        self._groups.append(_Group(columns, first, list(range(first + 1, first + 1 + len(shared))), held, signed))
+        self._groups.append(_Population(columns, first, list(range(first + 1, first + 1 + len(shared))), held, signed))
         self.columns += [columns[0], *shared]
 
     def _rates(self, present: Sequence[Species], invaders: Sequence[Species], linearised: list[int]) -> SX:
@@ -197,7 +197,7 @@ class Field:
         return states
 
 
-def _shares(group: _Group, z: list[SX]) -> list[SX]:
+def _shares(group: _Population, z: list[SX]) -> list[SX]:
     """Dividing by the sum keeps it from drifting: left alone, its error would grow as fast as the total shrinks."""
     parts = [z[i] for i in group.shares] or [ca.SX(1)]
     total = 1 if group.held else ca.sum1(ca.vertcat(*parts))

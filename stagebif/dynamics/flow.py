@@ -3,8 +3,8 @@
     flow = Flow(model)
     path = flow.path(model.initial_state, 100.0)    # path.t, path.values, path.states.logs, path.stop
 
-A `Flow` keeps what it compiles, so one serves any number of starts and parameter values. A `Run` is one trajectory
-under way, whose state and parameters may be changed between calls.
+A `Flow` keeps what it compiles, so one serves any number of starts and parameter values. An `Integration` is one
+trajectory under way, whose state and parameters may be changed between calls.
 """
 
 from __future__ import annotations
@@ -18,9 +18,9 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.dynamics.cvodes import Solver
-from stagebif.dynamics.field import Field, populations
+from stagebif.dynamics.field import FlowField, populations
 from stagebif.dynamics.forcing import Forcing
-from stagebif.dynamics.rows import Draughtsman
+from stagebif.dynamics.output import OutputSampler
 from stagebif.dynamics.sliding import Switches
 from stagebif.dynamics.state import Path, State, Stop
 from stagebif.model.spec import Model, Species
@@ -91,16 +91,16 @@ class Flow:
     def solver(self, state: State) -> Solver:
         signs = self.signs(state)
         if signs not in self._solvers:
-            field = Field(self.model, self.populations, signs, self.invaders, self.tangent)
+            field = FlowField(self.model, self.populations, signs, self.invaders, self.tangent)
             self._solvers[signs] = Solver(field, self.tolerance)
         return self._solvers[signs]
 
     def path(self, start: State | Floats, duration: float, values: Floats | None = None) -> Path:
         """The trajectory from t = 0, with the model's parameter values unless others are given."""
-        return Run(self, start, duration, values).onward(duration)
+        return Integration(self, start, duration, values).onward(duration)
 
 
-class Run:
+class Integration:
     """One trajectory under way. The `horizon` is how far it will go, which sets the spacing of its rows."""
 
     def __init__(
@@ -118,14 +118,14 @@ class Run:
         self.notes: list[str] = []
         self.calls_left = math.inf
         """Of the integrator, for a caller that would rather give up than wait."""
-        self.watch: Callable[[Path, Floats], Path | None] | None = None
+        self.monitor: Callable[[Path, Floats], Path | None] | None = None
         """Is shown the rows of each stretch with their errors, and may return a row at which `advance` breaks off."""
         self.interrupted = False
         """Whether the last `advance` broke off so."""
         self.slides_from: float | None = None
         """When it began to slide along a switch."""
         self._exact_flow, self._ramps, self._last_break = flow, frozenset[int](), 0.0
-        self.draughtsman = Draughtsman(len(flow.model.variables), horizon)
+        self.sampler = OutputSampler(len(flow.model.variables), horizon)
         self._span, self._failures, self._steps, self._checked = _FIRST_SPAN * horizon, 0, 0, 0.0
         self._sizes: dict[Solver, tuple[Floats, Floats]] = {}  # the least of the last call, and the greatest ever
 
@@ -135,7 +135,7 @@ class Run:
     def onward(self, duration: float) -> Path:
         """Go on to a new horizon. The rows start with the present one, and owe nothing to earlier ones."""
         self.horizon = self.t + duration
-        self.draughtsman = Draughtsman(len(self.flow.model.variables), duration)
+        self.sampler = OutputSampler(len(self.flow.model.variables), duration)
         return Path.joined([self.here(), self.advance(self.horizon)])
 
     def advance(self, until: float) -> Path:
@@ -172,7 +172,7 @@ class Run:
         """One row at the end of each of many short pieces of time, each with its own row of parameter values."""
         parts, done = [self.here()[:0]], 0
         while done < len(ends) and not self.stop:
-            block = slice(done, done + self.draughtsman.rows_per_call)
+            block = slice(done, done + self.sampler.rows_per_call)
             reached = self.here()[:0] if self.flow.forcing else self._hop(ends[block], values[block])
             if not len(reached.t):
                 self.values = values[done].copy()
@@ -196,7 +196,7 @@ class Run:
         if switches := self._exact_flow.switches:
             x = self.state.values[: len(self.flow.model.variables)]
             self._add_ramps(switches.holding(x, self.values, self.t, min(self._span, end - self.t)))
-        solver, count = self.flow.solver(self.state), self.draughtsman.rows_per_call
+        solver, count = self.flow.solver(self.state), self.sampler.rows_per_call
         last = end - self.t <= 1.01 * self._span
         span = end - self.t if last else self._span
         if _SHORT * span <= self._span and not self._failures:
@@ -209,30 +209,30 @@ class Run:
         path = Path.joined([self.here(), Path(times[1 : len(rows) + 1], solver.field.unpack(rows))])
         sound = int(np.isfinite(path.values[:, : len(self.flow.model.variables)]).all(axis=1).cumprod().sum())
         path, cut = path[: max(sound, 1)], None
-        if self.watch and sound > 1:
-            cut = self.watch(path, self._errors(solver, path, np.vstack([z, rows[: sound - 1]])))
+        if self.monitor and sound > 1:
+            cut = self.monitor(path, self._errors(solver, path, np.vstack([z, rows[: sound - 1]])))
         drawn, factor = self._drawn(path, cut, refine=span > _FINEST_SPAN * self.horizon)
         if len(drawn.t):
             self.t, self.state = float(drawn.t[-1]), drawn.states[-1]
         if self.interrupted:  # the next break may be as far off as this one was, and what lies beyond it is wasted
             expected = max(1.5 * (self.t - self._last_break), self._span / _GROWTH, _FINEST_SPAN * self.horizon)
-            self._failures, self._span, self._last_break = 0, min(expected, self.draughtsman.longest_span), self.t
+            self._failures, self._span, self._last_break = 0, min(expected, self.sampler.longest_span), self.t
         elif sound <= count and factor >= 1:
             self._failures, self._span = self._failures + 1, 4 * span / count
         else:
             self._failures = 0
             grown = span * min(factor, _GROWTH)
-            self._span = min(max(grown, self._span) if last and factor >= 1 else grown, self.draughtsman.longest_span)
+            self._span = min(max(grown, self._span) if last and factor >= 1 else grown, self.sampler.longest_span)
         self._notice_sliding(path[path.t <= self.t])
         self._check_headway(solver, path)
         return drawn[np.diff(drawn.t, prepend=times[0]) > 0]
 
     def _drawn(self, path: Path, end: Path | None, refine: bool) -> tuple[Path, float]:
-        """As `Draughtsman.draw`, but up to the row `end`, if the rows are close enough as far as that."""
+        """As `OutputSampler.select`, but up to the row `end`, if the rows are close enough as far as that."""
         if not end:
-            return self.draughtsman.draw(path, refine)
+            return self.sampler.select(path, refine)
         reach = path[: max(int(np.searchsorted(path.t, end.t[0])) + 1, 3)]
-        drawn, factor = self.draughtsman.draw(reach, refine)
+        drawn, factor = self.sampler.select(reach, refine)
         if not len(drawn.t) or drawn.t[-1] < end.t[0]:
             return drawn, factor
         self.interrupted = True
@@ -240,7 +240,7 @@ class Run:
 
     def between(self, ends: Path, straight: bool = False) -> Path:
         """Many rows from one row of the present stretch to the next: integrated again, or on a `straight` line."""
-        solver, count = self.flow.solver(self.state), self.draughtsman.rows_per_call
+        solver, count = self.flow.solver(self.state), self.sampler.rows_per_call
         times, span = np.linspace(ends.t[0], ends.t[1], count + 1), ends.t[1] - ends.t[0]
         z = np.array([solver.field.pack(ends.states[0]), solver.field.pack(ends.states[1])])
         rows = z[0] + np.outer((times[1:] - times[0]) / span, z[1] - z[0])

@@ -14,7 +14,7 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.dynamics.instructions import round_time
+from stagebif.dynamics.schedule import round_time
 from stagebif.errors import InputError
 from stagebif.model.batched import Batched
 from stagebif.model.expression import TIME, Expr, apply, divisor, names_in, walk

@@ -16,7 +16,7 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Floats
-from stagebif.dynamics.flow import Run
+from stagebif.dynamics.flow import Integration
 from stagebif.dynamics.forcing import SAME_FLOATS
 from stagebif.dynamics.state import Path
 from stagebif.model.batched import Batched
@@ -63,7 +63,7 @@ class Crossing(NamedTuple):
 class Thresholds:
     """The levels of one run's thresholds, and the conditions that they decide."""
 
-    def __init__(self, model: Model, conditions: Sequence[Expr], run: Run) -> None:
+    def __init__(self, model: Model, conditions: Sequence[Expr], run: Integration) -> None:
         self._run, self._count = run, len(model.variables)
         self._conditions, self._steps = _as_comparisons(conditions)
         x, p, t, leaves = model_symbols(model)

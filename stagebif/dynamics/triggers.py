@@ -15,8 +15,8 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.dynamics.events import Effects, Write, present_values
-from stagebif.dynamics.flow import Run
-from stagebif.dynamics.instructions import MOST_REPEATS, round_time
+from stagebif.dynamics.flow import Integration
+from stagebif.dynamics.schedule import MOST_REPEATS, round_time
 from stagebif.dynamics.state import Path, Stop
 from stagebif.dynamics.thresholds import Crossing, Thresholds
 from stagebif.errors import InputError
@@ -52,7 +52,7 @@ class _Waiting:
 class Triggers:
     """The events of one run. It ends each of the run's stretches at the first threshold that is crossed."""
 
-    def __init__(self, run: Run, events: Sequence[Event]) -> None:
+    def __init__(self, run: Integration, events: Sequence[Event]) -> None:
         self.firings: list[Firing] = []
         self._run, self._events, self._effects = run, events, Effects(run.flow)
         self._watched = [event for event in events if event.condition]
@@ -69,7 +69,7 @@ class Triggers:
         if self._thresholds:
             truths = self._thresholds.truths()
             self._true = [true and not event.at_start for event, true in zip(self._watched, truths, strict=True)]
-            run.watch = self._first_crossing
+            run.monitor = self._first_crossing
 
     @property
     def watching(self) -> bool:

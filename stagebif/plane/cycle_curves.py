@@ -14,17 +14,17 @@ from stagebif.arrays import Bools, Floats
 from stagebif.branches.diagram import diagram_of
 from stagebif.branches.finder import Branches
 from stagebif.cycles.curve import Condition, CycleCurve
-from stagebif.cycles.ends import Stop
+from stagebif.cycles.ends import CycleEnd
 from stagebif.cycles.equilibria import Equilibria
 from stagebif.cycles.family import Family, Point
-from stagebif.cycles.field import Field, Fields
-from stagebif.cycles.finder import Cycles, Effort, affords
+from stagebif.cycles.field import CycleField, CycleFields
+from stagebif.cycles.finder import CycleEffort, Cycles, affords
 from stagebif.cycles.floquet import floquet, in_batches, invasion_rates
-from stagebif.cycles.following import Ending, follow_both_ways, legs_of, resolved
+from stagebif.cycles.following import Ending, follow_both_ways, resolved, segments_of
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.rows import extent
 from stagebif.cycles.simulated import Simulator
-from stagebif.cycles.special import Leg
+from stagebif.cycles.special import Segment
 from stagebif.cycles.starts import with_direction
 from stagebif.cycles.system import CycleSystem
 from stagebif.numerics.track import Arcs, Track
@@ -48,7 +48,7 @@ _MARGINAL = 1e-2  # e-folds in a period, within which a multiplier or an invader
 @dataclass(frozen=True, eq=False)
 class CycleLine:
     condition: Condition
-    field: Field
+    field: CycleField
     place: Floats
     """Rows (x, y)."""
     period: Floats
@@ -56,7 +56,7 @@ class CycleLine:
     boundary: Bools
     """Whether the cycle is stable but for what defines the curve, from this row to the next."""
     endings: tuple[Ending, Ending]
-    legs: list[Leg]
+    segments: list[Segment]
     depth: int
 
     def holds(self, condition: Condition, orbit: Orbit, window: Window) -> bool:
@@ -78,7 +78,7 @@ class CycleCurves:
     def __init__(self, curves: Curves, progress: Progress) -> None:
         self._curves, self.window, self._progress = curves, curves.window, progress
         self._axes, faces = [self.window.x, self.window.y], curves.problem.faces
-        fields = Fields(faces, [axis.index for axis in self._axes], faces.states(curves.slices.samples.u))
+        fields = CycleFields(faces, [axis.index for axis in self._axes], faces.states(curves.slices.samples.u))
         self._simulator, self._work = Simulator(fields), 0.0
         self._tasks = 0
         self.slices: list[Cycles] = []
@@ -121,7 +121,7 @@ class CycleCurves:
                 return
             axis = next(axis for axis in self._axes if axis.index == slices.parameter[index])
             steady = Equilibria.of(self._simulator.fields.faces, diagram, index)
-            effort = Effort(DOUBLINGS, _SLICE_BUDGET, ((0.3 + 0.618 * len(self.slices)) % 1,), gaps=2, strict=True)
+            effort = CycleEffort(DOUBLINGS, _SLICE_BUDGET, ((0.3 + 0.618 * len(self.slices)) % 1,), gaps=2, strict=True)
             self.slices.append(Cycles(axis, steady, slices.values[index], effort, self._simulator).from_hopfs())
         self._spread()
         for cycles in self.slices[first:]:
@@ -184,8 +184,8 @@ class CycleCurves:
         start = with_direction(define(orbit), orbit)
         runs = follow_both_ways(define, resolved(define, start) or start, _CURVE_BUDGET) if start else []
         self._work += sum(run.work for run in runs)
-        if legs := [leg for leg in (legs_of(runs) if runs else []) if len(leg.track.steps)]:
-            self.lines.append(_line(condition, legs, (runs[0].ending, runs[1].ending), family.depth))
+        if segments := [segment for segment in (segments_of(runs) if runs else []) if len(segment.track.steps)]:
+            self.lines.append(_line(condition, segments, (runs[0].ending, runs[1].ending), family.depth))
         elif not cut_short():
             place = self.window.place(point.orbit.values[[axis.index for axis in self._axes]])
             self.gaps.append(f"The {point.type} curve through {place} could not be started.")
@@ -193,39 +193,39 @@ class CycleCurves:
     def _crossings(self, line: CycleLine, cycles: Cycles) -> Iterator[Orbit]:
         column = int(cycles.axis == self.window.x)
         held = self._axes[column].index
-        for leg in line.legs:
-            off, steps = leg.track.z[:, column - 2] - cycles.values[held], leg.track.steps
+        for segment in line.segments:
+            off, steps = segment.track.z[:, column - 2] - cycles.values[held], segment.track.steps
             steps = steps[off[steps] * off[steps + 1] < 0]
-            z = Arcs.of(leg.system, leg.track, steps).at(off[steps] / (off[steps] - off[steps + 1]))
+            z = Arcs.of(segment.system, segment.track, steps).at(off[steps] / (off[steps] - off[steps + 1]))
             for row in range(len(steps)):
-                orbit = leg.system.orbit_of(replace(leg.track[steps], z=z), row)
+                orbit = segment.system.orbit_of(replace(segment.track[steps], z=z), row)
                 orbit.free[1 + held] = cycles.values[held]
                 yield orbit
 
 
-def _line(condition: Condition, legs: list[Leg], endings: tuple[Ending, Ending], depth: int) -> CycleLine:
-    parts = [_drawn(leg) for leg in legs]
-    last = _measures(legs[-1].system, legs[-1].track[-1:])
+def _line(condition: Condition, segments: list[Segment], endings: tuple[Ending, Ending], depth: int) -> CycleLine:
+    parts = [_drawn(segment) for segment in segments]
+    last = _measures(segments[-1].system, segments[-1].track[-1:])
     table = np.vstack([*(rows for rows, _ in parts), last])
     boundary = np.concatenate([*(flags for _, flags in parts), [False]])
-    if endings[1].stop == Stop.CLOSED:
+    if endings[1].stop == CycleEnd.CLOSED:
         table[-1] = table[0]
     return CycleLine(
         condition,
-        legs[0].system.field,
+        segments[0].system.field,
         table[:, 1:3],
         np.exp(table[:, 0]),
         table[:, 3:],
         boundary,
         endings,
-        legs,
+        segments,
         depth,
     )
 
 
-def _drawn(leg: Leg) -> tuple[Floats, Bools]:
-    """Each step of a leg in pieces."""
-    system, track, steps = leg.system, leg.track, np.repeat(leg.track.steps, _PIECES)
+def _drawn(segment: Segment) -> tuple[Floats, Bools]:
+    """Each step of a segment in pieces."""
+    system, track, steps = segment.system, segment.track, np.repeat(segment.track.steps, _PIECES)
     z = Arcs.of(system, track, steps).at(np.arange(len(steps)) % _PIECES / _PIECES)
     stable = np.concatenate([_otherwise_stable(system, track[some]) for some in in_batches(system, len(track))])
     return _measures(system, replace(track[steps], z=z)), stable[steps] | stable[steps + 1]

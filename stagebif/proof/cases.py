@@ -13,21 +13,21 @@ import numpy as np
 from stagebif.model.expression import Expr, walk
 from stagebif.numerics import intervals as iv
 from stagebif.numerics.intervals import Interval
-from stagebif.proof.system import System
+from stagebif.proof.system import IntervalSystem
 
 _ROOM = 1e-3  # around the stuck boxes, relative to their size
 _SMALL_GAP = 1e-3  # of the largest gap between the sides of a kink
 _COMPARISONS = ("lt", "le")
 
 
-def cases_of(system: System, stuck: Interval) -> list[System]:
+def cases_of(system: IntervalSystem, stuck: Interval) -> list[IntervalSystem]:
     """Systems whose solutions together include all of this one's within the box `stuck`; none if there is no split."""
     room = _ROOM * (stuck.magnitude + system.small)
     system = replace(system, box=iv.overlap(system.box, Interval(stuck.lo - room, stuck.hi + room)))
     return _sides(system, stuck) or _factors(system, stuck)
 
 
-def _sides(system: System, stuck: Interval) -> list[System]:
+def _sides(system: IntervalSystem, stuck: Interval) -> list[IntervalSystem]:
     trees = system.trees
     switches: dict[frozenset[Expr], list[Expr]] = {}
     for node in walk(system.roots):
@@ -45,7 +45,7 @@ def _sides(system: System, stuck: Interval) -> list[System]:
     return []
 
 
-def _always_evaluated(system: System) -> set[Expr]:
+def _always_evaluated(system: IntervalSystem) -> set[Expr]:
     """The nodes that must be defined at every solution: not those that only one side of an `if` uses."""
     nodes = set(system.roots)
     for node in reversed(list(walk(system.roots))):
@@ -54,7 +54,7 @@ def _always_evaluated(system: System) -> set[Expr]:
     return nodes
 
 
-def _side(system: System, switches: list[Expr], low: Expr, high: Expr, reach: float) -> System:
+def _side(system: IntervalSystem, switches: list[Expr], low: Expr, high: Expr, reach: float) -> IntervalSystem:
     """The system where low ≤ high, with the gap between them as one more unknown."""
     trees = system.trees
 
@@ -69,7 +69,7 @@ def _side(system: System, switches: list[Expr], low: Expr, high: Expr, reach: fl
     # A comparison may give the switch itself to the other side. An arc is sampled away from its end, so only a lone
     # root could be taken from there.
     strict = any(node.op == ("lt" if node.args[0] is low else "le") for node in switches) and not system.is_curve
-    return System(
+    return IntervalSystem(
         trees,
         (*trees.replaced(system.roots, smooth), trees.node("sub", trees.node("sub", high, low), gap)),
         tuple(trees.replaced(system.implied, smooth)),
@@ -81,7 +81,7 @@ def _side(system: System, switches: list[Expr], low: Expr, high: Expr, reach: fl
     )
 
 
-def _factors(system: System, stuck: Interval) -> list[System]:
+def _factors(system: IntervalSystem, stuck: Interval) -> list[IntervalSystem]:
     for row, root in enumerate(system.roots):
         pairs = [root.args] if root.op == "mul" else []
         pairs += [(x, rest) for x in system.unknowns if (rest := system.trees.cofactor(root, x))]

@@ -17,7 +17,7 @@ from stagebif.model.percapita import share_name
 from stagebif.model.spec import Model, Species
 from stagebif.numerics.intervals import Interval
 from stagebif.proof.region import Region
-from stagebif.proof.system import System
+from stagebif.proof.system import IntervalSystem
 from stagebif.proof.trees import Trees
 from stagebif.steady.totals import Total
 
@@ -28,7 +28,7 @@ _NEGLIGIBLE = 1e-9  # a weight in a total that is what elimination leaves of a z
 @dataclass(frozen=True)
 class Face:
     community: str
-    system: System
+    system: IntervalSystem
     columns: tuple[int, ...]
     """Where the first unknowns stand in a row of all variables followed by the parameter."""
     length: int
@@ -83,7 +83,7 @@ def face_of(model: Model, present: Sequence[Species], region: Region, totals: Se
             balances[index] = excess
 
     lo, hi, small = np.array(list(ranges.values())).reshape(-1, 3).T
-    system = System(
+    system = IntervalSystem(
         trees,
         (*balances.values(), *links),
         tuple(implied),

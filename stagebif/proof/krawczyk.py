@@ -14,7 +14,7 @@ import numpy as np
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.numerics import intervals as iv
 from stagebif.numerics.intervals import EPSILON, Interval
-from stagebif.proof.tape import Tape
+from stagebif.proof.tape import IntervalTape
 
 _UNDERFLOW = 1e-150  # added to each radius: more than any underflow loses, yet its square is a normal number
 _GROWTH = 1.15  # the room to spare when a box is inflated
@@ -51,7 +51,7 @@ class Image(NamedTuple):
         return self.chart | (self.lean * along > _times(self.gain, self.radius * ~self.chart) * _GROWTH)
 
 
-def image(tape: Tape, boxes: Interval, jacobian: Interval, chart: Bools | None = None) -> Image:
+def image(tape: IntervalTape, boxes: Interval, jacobian: Interval, chart: Bools | None = None) -> Image:
     """Without a `chart`, a curve takes the unknown in which it crosses its box fastest."""
     middle, radius = _centred(boxes)
     slopes, slope_error = _centred(jacobian)
@@ -65,7 +65,7 @@ def image(tape: Tape, boxes: Interval, jacobian: Interval, chart: Bools | None =
     return Image(middle, radius, middle - _times(inverse, residual), error, centre + spread, lean, chart)
 
 
-def isolate(tape: Tape, boxes: Interval, first: Image) -> tuple[Bools, Interval, Bools, Bools]:
+def isolate(tape: IntervalTape, boxes: Interval, first: Image) -> tuple[Bools, Interval, Bools, Bools]:
     """Try the test on slightly larger boxes, as a solution may lie on a box's edge.
 
     Returns the lanes that pass, and for every lane the enclosure of its solution, its chart and its monotone unknowns.
@@ -90,7 +90,7 @@ def isolate(tape: Tape, boxes: Interval, first: Image) -> tuple[Bools, Interval,
     return passed, found, first.chart, monotone
 
 
-def tighten(tape: Tape, boxes: Interval, chart: Bools) -> Interval:
+def tighten(tape: IntervalTape, boxes: Interval, chart: Bools) -> Interval:
     """Shrink boxes that passed the test around their one solution; on an arc, the one half-way along the chart."""
     lo, hi = iv.select(chart, iv.point(boxes.middle), boxes)
     lanes = np.arange(len(lo))

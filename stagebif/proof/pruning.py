@@ -10,7 +10,7 @@ from stagebif.arrays import Bools, Floats
 from stagebif.numerics import intervals as iv
 from stagebif.numerics.intervals import Interval
 from stagebif.proof import krawczyk
-from stagebif.proof.system import System
+from stagebif.proof.system import IntervalSystem
 
 _BATCH_CELLS = 4_000_000  # lanes × steps × unknowns at once, which bounds the memory and the time between reports
 _FEWEST_LANES, _MOST_LANES = 192, 4096  # NumPy costs little more for the first number of lanes than for one
@@ -27,7 +27,7 @@ _STEEPEST_CUT = 16.0  # a box that spans decades is cut at its geometric mean, b
 class Pruning:
     """The search of one system, advanced a batch at a time."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: IntervalSystem) -> None:
         self.system = system
         self._waiting = deque([system.box.pick(np.newaxis)])
         self._lanes = int(np.clip(_BATCH_CELLS // (1 + len(system.equations) * len(system.small)), 16, _MOST_LANES))

@@ -12,7 +12,7 @@ from stagebif.numerics.intervals import Interval
 
 _MARGIN = 1e6  # where no bound is declared, the box reaches at least this many times the largest known value
 _NOISE = 1e-13  # below this share of its variable's size, a known value may be a zero with rounding error
-_DUST = 1e-9  # of its variable's size: a smaller known value is not taken to set the resolution
+_NEAR_ZERO = 1e-9  # of its variable's size: a smaller known value is not taken to set the resolution
 _SMALLEST = 1e-3  # the share of the smallest known value below which differences are measured absolutely
 
 
@@ -47,7 +47,7 @@ def region_around(model: Model, known: Floats, param: str = "", bounds: tuple[fl
     values[~np.isfinite(values)] = 0
     size = values.max(axis=0)
     size = np.where((start > 0) | (size > _NOISE * max(size.max(), 1)), size, 1)
-    smallest = np.where(values > _DUST * size, values, size).min(axis=0)
+    smallest = np.where(values > _NEAR_ZERO * size, values, size).min(axis=0)
     lo, hi = np.array([(variable.minimum, variable.maximum) for variable in model.variables]).T
     declared = np.nan_to_num(np.abs([lo, hi]), posinf=0).max(axis=0)
     reach = _MARGIN * 10 ** np.ceil(np.log10(np.maximum(size, declared)))

@@ -10,12 +10,12 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.model.expression import Expr, walk
 from stagebif.numerics.intervals import Interval
-from stagebif.proof.tape import Tape
+from stagebif.proof.tape import IntervalTape
 from stagebif.proof.trees import Trees
 
 
 @dataclass(frozen=True)
-class System:
+class IntervalSystem:
     """`roots = 0`, in as many unknowns for separate solutions, or in one more for curves of them."""
 
     trees: Trees
@@ -36,10 +36,10 @@ class System:
         return len(self.unknowns) > len(self.roots)
 
     def range_of(self, tree: Expr, box: Interval) -> Interval:
-        return Tape([tree], self.unknowns).values(box.pick(np.newaxis)).pick((0, 0))
+        return IntervalTape([tree], self.unknowns).values(box.pick(np.newaxis)).pick((0, 0))
 
     @cached_property
-    def equations(self) -> Tape:
+    def equations(self) -> IntervalTape:
         """The same within the box. The test of a root on its edge looks just beyond, where x^2.5 becomes |x|^2.5."""
         roots = self.roots
         for power in reversed([node for node in walk(roots) if node.op == "pow"]):
@@ -47,8 +47,8 @@ class System:
             if not exponent.value.is_integer() and self.range_of(base, self.box).lo == 0:
                 extended = self.trees.node("pow", self.trees.node("abs", base), exponent)
                 roots = tuple(self.trees.replaced(roots, {power: extended}))
-        return Tape(roots, self.unknowns)
+        return IntervalTape(roots, self.unknowns)
 
     @cached_property
-    def constraints(self) -> Tape:
-        return Tape(self.roots + self.implied, self.unknowns)
+    def constraints(self) -> IntervalTape:
+        return IntervalTape(self.roots + self.implied, self.unknowns)

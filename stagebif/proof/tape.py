@@ -20,7 +20,7 @@ class _Step(NamedTuple):
     args: tuple[Expr, ...]
 
 
-class Tape:
+class IntervalTape:
     """The equations `roots = 0` in the named unknowns, as a list of steps."""
 
     def __init__(self, roots: Sequence[Expr], unknowns: Sequence[Expr]) -> None:

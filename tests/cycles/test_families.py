@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 from stagebif.analyses import cycle_tables
 from stagebif.analyses.continuation import continuation
-from stagebif.cycles.finder import Effort
+from stagebif.cycles.finder import CycleEffort
 from stagebif.errors import InputError
 from stagebif.model.expression import evaluate
 from stagebif.model.loading import load_model, model_from_dict
@@ -217,7 +217,7 @@ def test_cycles_that_cannot_be_continued_make_the_result_incomplete():
 
 
 def test_a_very_stiff_cycle_is_found_without_a_hopf_point(monkeypatch):
-    monkeypatch.setattr(cycle_tables, "Effort", partial(Effort, cuts=()))
+    monkeypatch.setattr(cycle_tables, "CycleEffort", partial(CycleEffort, cuts=()))
     equations = {"x": "y", "y": "mu*(1 - x^2)*y - x"}
     model = model_from_dict({"variables": {"x": 0.5, "y": 0.5}, "parameters": {"mu": 1}, "equations": equations})
     outcome = continuation(model, "mu", range=(100, 105), cycles=True)

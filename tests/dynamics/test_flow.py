@@ -7,8 +7,8 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.special import sici
 
-from stagebif.dynamics import cvodes, rows
-from stagebif.dynamics.flow import ROUGH, TIGHT, Flow, Run
+from stagebif.dynamics import cvodes, output
+from stagebif.dynamics.flow import ROUGH, TIGHT, Flow, Integration
 from stagebif.model.loading import model_from_dict
 
 
@@ -107,7 +107,7 @@ def test_a_rate_whose_terms_cancel_is_no_reason_to_slide():
     swing = "-v + (c + 0.2)*sin(x) + 0.2*sin(x - 2*pi/3) + 0.2*sin(x - 4*pi/3)"
     equations = {"c": "0.5*heaviside(cos(x) - 0.9) - 0.1*c", "x": "v", "v": swing}
     model = model_from_dict({"variables": {"c": 0, "x": 0.05, "v": 0}, "equations": equations})
-    run = Run(Flow(model), model.initial_state, 0.5)
+    run = Integration(Flow(model), model.initial_state, 0.5)
     assert run.advance(0.5).values[-1] == pytest.approx([0.2438528775, 0.0504565952, 0.0026270911], rel=1e-7)
     assert (run.notes, run.stop) == ([], None)
 
@@ -116,7 +116,7 @@ def test_a_rate_whose_terms_cancel_is_no_reason_to_slide():
 @pytest.mark.parametrize("condition", ["N > 0.6", "N > 0.6 and N < 5", "not(N <= 0.6)"])
 def test_a_switch_that_holds_is_foreseen_and_costs_few_steps(tolerance, condition):
     model = model_from_dict({"variables": {"N": 1}, "equations": {"N": f"N*(1 - N) - if({condition}, 0.7*N, 0)"}})
-    run = Run(Flow(model, tolerance), model.initial_state, 50)
+    run = Integration(Flow(model, tolerance), model.initial_state, 50)
     assert run.advance(50).values[-1] == pytest.approx([0.6], rel=1e-6)
     assert run.slides_from == pytest.approx(math.log(1.4) / 0.3, abs=1e-3)
     assert sum(flow.solver(run.state).steps for flow in (run.flow, run._exact_flow)) < 5000
@@ -125,7 +125,7 @@ def test_a_switch_that_holds_is_foreseen_and_costs_few_steps(tolerance, conditio
 def test_a_switch_that_is_crossed_or_that_holds_an_equilibrium_gives_no_slide():
     for equation in ("if(x > 0.5, -1, -2)", "if(x > 0, -x, -2*x)"):
         model = model_from_dict({"variables": {"x": 1}, "equations": {"x": equation}})
-        run = Run(Flow(model), model.initial_state, 50)
+        run = Integration(Flow(model), model.initial_state, 50)
         run.advance(50)
         assert (run.slides_from, run.flow.model) == (None, model)
 
@@ -205,11 +205,11 @@ def test_many_classes_that_all_feel_their_total_keep_a_sparse_matrix():
 
 
 def test_rows_thin_out_past_the_memory_limit(monkeypatch):
-    monkeypatch.setattr(rows, "_MOST_CELLS", 1000)
+    monkeypatch.setattr(output, "_MOST_CELLS", 1000)
     model = model_from_dict({"variables": {"x": 1, "y": 0}, "equations": {"x": "y", "y": "-x"}})
-    run = Run(Flow(model), model.initial_state, 1000)
+    run = Integration(Flow(model), model.initial_state, 1000)
     path = run.advance(1000)
-    assert run.draughtsman.coarse_from < 100
+    assert run.sampler.coarse_from < 100
     assert len(path.t) < 1500
     assert path.values[-1, 0] == pytest.approx(math.cos(1000), abs=1e-7)
 

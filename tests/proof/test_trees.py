@@ -4,7 +4,7 @@ import pytest
 from stagebif.model.expression import evaluate
 from stagebif.model.loading import model_from_dict, parse_in
 from stagebif.numerics import intervals as iv
-from stagebif.proof.tape import Tape
+from stagebif.proof.tape import IntervalTape
 from stagebif.proof.trees import Trees
 
 MODEL = model_from_dict({"variables": {"x": 1, "y": 1}, "equations": {"x": "-x", "y": "-y"}})
@@ -30,7 +30,7 @@ def test_dividing_keeps_the_value_and_leaves_no_pole(text):
         at = {"x": a, "y": b}
         assert evaluate([quotient], at)[0] == pytest.approx(evaluate([tree], at)[0] / a, rel=1e-12)
     with np.errstate(all="ignore"):
-        assert Tape([quotient], [x, y]).values(iv.between([[0, 2]], [[1e-9, 2]])).width < 1e-6
+        assert IntervalTape([quotient], [x, y]).values(iv.between([[0, 2]], [[1e-9, 2]])).width < 1e-6
 
 
 def test_constants_are_folded_only_where_nothing_is_rounded():

@@ -10,7 +10,7 @@ from stagebif.analyses.continuation import continuation
 from stagebif.analyses.equilibria import equilibria
 from stagebif.analyses.plane import plane
 from stagebif.branches import finder
-from stagebif.cycles.field import Fields
+from stagebif.cycles.field import CycleFields
 from stagebif.kinds.formulas import equations as face_equations
 from stagebif.model.expression import number
 from stagebif.steady.search import Search
@@ -103,13 +103,13 @@ def test_an_error_in_a_trough_counts_if_the_variable_grows_from_it(rate, harmles
 
 
 def test_cycles_of_other_equations_are_left_out(monkeypatch):
-    build = Fields.__init__
+    build = CycleFields.__init__
 
     def with_other_equations(self, *given):
         build(self, *given)
         self.written_rates = Rates(system({**PREDATION, "C": "1.2*C*(R/(1 + R) - 0.5)"}, species=SPECIES))
 
-    monkeypatch.setattr(Fields, "__init__", with_other_equations)
+    monkeypatch.setattr(CycleFields, "__init__", with_other_equations)
     outcome = continuation(system(PREDATION, species=SPECIES), "p", range=(2, 6), cycles=True)
     assert outcome.completeness == "incomplete"
     assert outcome.tables["cycles"]["p"].max(initial=0) < 3.1

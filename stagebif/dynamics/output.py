@@ -16,7 +16,7 @@ _MOST_CELLS = 5_000_000  # rows × variables, past which only the evenly spaced 
 _MANY_VARIABLES = 300
 
 
-class Draughtsman:
+class OutputSampler:
     """Judges the evenly spaced rows of one call after another, against the ranges seen so far."""
 
     def __init__(self, variables: int, horizon: float) -> None:
@@ -28,7 +28,7 @@ class Draughtsman:
         self.coarse_from: float | None = None
         """When the rows ran out."""
 
-    def draw(self, path: Path, refine: bool) -> tuple[Path, float]:
+    def select(self, path: Path, refine: bool) -> tuple[Path, float]:
         """The rows to keep after the first, up to where they are too far apart, and a factor for the next gap."""
         if len(path.t) < 3:
             return path[1:], math.inf

@@ -1,4 +1,4 @@
-"""The times of events and noise, and other typed constants, as numbers at a model's parameter values."""
+"""The times of events and noise, as numbers at a model's parameter values."""
 
 from __future__ import annotations
 
@@ -10,11 +10,8 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.errors import InputError
 from stagebif.model.expression import Expr, evaluate
-from stagebif.model.instructions import assignments, blamed, of_parameters
-from stagebif.model.overrides import Formulas
+from stagebif.model.instructions import blamed
 from stagebif.model.spec import Event, Model, Timing
-
-__all__ = ["MOST_REPEATS", "Schedule", "assignments", "blamed", "constant", "round_time", "schedule_of"]
 
 MOST_REPEATS = 2_000_000
 
@@ -63,11 +60,3 @@ def schedule_of(event: Event, model: Model) -> Schedule | None:
     """None for an event that waits for a condition."""
     with blamed("event", event.text, model.file if event.line else "", event.line):
         return Schedule.of(event.timing, model) if event.timing else None
-
-
-def constant(model: Model, text: str) -> float:
-    """The value of an expression of numbers and parameters."""
-    value = evaluate([of_parameters(Formulas(model), text)], model.parameter_values)[0]
-    if not math.isfinite(value):
-        raise InputError(f"'{text.strip()}' is no finite number")
-    return value

@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.dynamics.field import Field
+from stagebif.dynamics.field import FlowField
 from stagebif.model.symbolic import SX
 
 _SUBSTEPS = (2, 4, 6, 8)
@@ -55,10 +55,10 @@ class Repeated:
         return rows[1 : len(inputs) + 1]
 
 
-class Leaps:
+class ExtrapolatedSteps:
     """Equal steps through many short pieces of time, where restarting CVODES for each would be most of the work."""
 
-    def __init__(self, field: Field) -> None:
+    def __init__(self, field: FlowField) -> None:
         rates = ca.Function("rates", [field.z, field.p, field.t], [field.rates])
         h, last_error = ca.SX.sym("h"), ca.SX.sym("error", field.z.numel())
         step = gragg_step(lambda z, t: rates(z, field.p, t), field.z, field.t, h)

@@ -14,7 +14,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from stagebif.arrays import Bools, Floats
-from stagebif.dynamics.flow import Flow, Run
+from stagebif.dynamics.flow import Flow, Integration
 from stagebif.dynamics.state import Path, State
 
 Kind: TypeAlias = Literal["equilibrium", "cycle", "irregular", "unbounded", "undecided"]
@@ -29,7 +29,7 @@ _BOUNDLESS = 1e30  # times the start
 
 
 @dataclass(frozen=True)
-class Fate:
+class LimitSet:
     kind: Kind
     state: State
     """The last one, with the populations that are dying out set to zero."""
@@ -58,15 +58,15 @@ def settle(
     most_turns: int = _MOST_TURNS,
     longest: float = math.inf,
     most_calls: float = math.inf,
-) -> Fate:
-    """Follow a trajectory until its fate is plain, or one window has `most_turns` swings or outlasts `longest`.
+) -> LimitSet:
+    """Follow a trajectory until its limit set is plain, or one window has `most_turns` swings or outlasts `longest`.
 
     After `most_calls` of the integrator it is undecided.
     """
     values = flow.model.values if values is None else values
     state, count = flow.state(start), len(flow.model.variables)
     length = 10 * time_scale(flow, state, values)
-    run = Run(flow, state, length, values)
+    run = Integration(flow, state, length, values)
     run.calls_left = most_calls
     history = before = run.here()
     kind: Kind = "undecided"
@@ -74,12 +74,12 @@ def settle(
         window = run.onward(length)
         history = Path.joined([history, window[1:]])
         if run.stop:
-            return Fate("unbounded" if run.stop.unbounded else "undecided", run.state, window, history)
+            return LimitSet("unbounded" if run.stop.unbounded else "undecided", run.state, window, history)
         fading = _fading(flow, window, history)
         state, watched = run.state.changed(np.flatnonzero(fading).tolist(), 0.0), np.flatnonzero(~fading[:count])
         now, past, whole = (_coordinates(flow, path)[:, watched] for path in (window, before, history))
         if not (moving := _moving(now, whole)).any():
-            return Fate("equilibrium", state, window, history)
+            return LimitSet("equilibrium", state, window, history)
         now, past = now[:, moving], past[:, moving]  # what has come to rest beside a cycle must not hide it
         turns, returns = upward_passes(window.t, now)
         if len(turns) >= most_turns and not _drifting(returns):
@@ -87,16 +87,16 @@ def settle(
         if len(turns) >= _FEWEST_TURNS and (loops := _loops(returns, now, past)):
             one = window[np.searchsorted(window.t, turns[-1 - loops]) - 1 : np.searchsorted(window.t, turns[-1]) + 1]
             periods = (len(turns) - 1) // loops
-            return Fate("cycle", state, one, history, float(turns[-1] - turns[-1 - periods * loops]) / periods)
+            return LimitSet("cycle", state, one, history, float(turns[-1] - turns[-1 - periods * loops]) / periods)
         if np.abs(run.state.values[:count]).max() > _BOUNDLESS * (np.abs(history.values[0, :count]).max() or 1.0):
-            return Fate("unbounded", state, window, history)
+            return LimitSet("unbounded", state, window, history)
         if len(turns) >= most_turns:
             kind = "undecided" if _drifting(returns) else "irregular"
             break
         if length > longest:
             break
         before, length = window, length * (2 if len(turns) > 2 else 3)
-    return Fate(kind, state, window, history)
+    return LimitSet(kind, state, window, history)
 
 
 def _coordinates(flow: Flow, path: Path) -> Floats:

@@ -14,7 +14,7 @@ _BESIDE = 0.08  # of a step's length: how far its cycles stray from the straight
 _SAME = 1e-4
 
 
-def prints(system: CycleSystem, track: Track) -> Floats:
+def signatures(system: CycleSystem, track: Track) -> Floats:
     """Each coordinate's mean and standard deviation over time, then log T and the free parameters."""
     values, widths = mesh.AT_GAUSS @ mesh.pieces(system.nodes(track.z)), system.widths(track.context)
     mean = mesh.mean(values, widths)
@@ -22,13 +22,13 @@ def prints(system: CycleSystem, track: Track) -> Floats:
     return np.hstack([mean, spread, track.z[:, -system.free :]])
 
 
-def print_scales(system: CycleSystem, row: Track) -> Floats:
+def signature_scales(system: CycleSystem, row: Track) -> Floats:
     unit = system.node_units(row.z)[0]
     return np.concatenate([unit, unit, system.free_scales(row.z)[0]])
 
 
 def passing(line: Floats, point: Floats, scale: Floats) -> tuple[Ints, Floats]:
-    """The steps of a line of prints that pass through a point, and at which share."""
+    """The steps of a line of signatures that pass through a point, and at which share."""
     chord, offset = np.diff(line, axis=0) / scale, (point - line[:-1]) / scale
     length = norms(chord)
     share = np.nan_to_num(dots(offset, chord) / length**2).clip(0, 1)

@@ -11,10 +11,10 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.dynamics.events import Effects
 from stagebif.dynamics.experiment import conduct
-from stagebif.dynamics.fate import settle
-from stagebif.dynamics.flow import HUGE, OUT_OF_CALLS, ROUGH, Flow, Run
-from stagebif.dynamics.instructions import schedule_of
+from stagebif.dynamics.flow import HUGE, OUT_OF_CALLS, ROUGH, Flow, Integration
+from stagebif.dynamics.limit_set import settle
 from stagebif.dynamics.noise import Noise
+from stagebif.dynamics.schedule import schedule_of
 from stagebif.dynamics.state import Path
 from stagebif.errors import InputError
 from stagebif.model.spec import Model
@@ -40,7 +40,7 @@ def check_times(t_end: float | None, times: Sequence[float], flag: str) -> None:
 
 def default_end(model: Model, start: Floats, noises: Sequence[Noise] = ()) -> tuple[float, str]:
     """A round time that shows what the model does with its events, and the reason for it."""
-    run = Run(Flow(model, ROUGH), start, 1.0)
+    run = Integration(Flow(model, ROUGH), start, 1.0)
     timed = [(schedule, event) for event in model.events if (schedule := schedule_of(event, model))]
     once = sorted((pair for pair in timed if pair[0].period is None), key=lambda pair: pair[0].first)
     effects = Effects(run.flow)
@@ -68,7 +68,7 @@ def default_end(model: Model, start: Floats, noises: Sequence[Noise] = ()) -> tu
 
 def _triggered_times(model: Model, start: Floats, shown: float) -> list[float]:
     """The first times at which conditions set events off, from a trial run well beyond the time `shown`."""
-    run = Run(Flow(model, ROUGH), start, 2 * _REPEATS * shown)
+    run = Integration(Flow(model, ROUGH), start, 2 * _REPEATS * shown)
     run.calls_left = _TRIAL_CALLS
     events = [event for event in model.events if not (event.timing and event.timing.period)]
     record = conduct(run, events, [], [], [0], most_firings=2 * _REPEATS * len(events))
@@ -81,7 +81,7 @@ def _rounded_up(time: float) -> float:
     return float(f"{step * decade:.2g}")
 
 
-def _last_change(run: Run) -> float:
+def _last_change(run: Integration) -> float:
     """When a forcing jumps or turns for the last time; 0 if it goes on doing so."""
     times = np.empty(0)
     for end in np.logspace(-3, 9, 13).tolist() if run.flow.forcing else ():
@@ -90,27 +90,27 @@ def _last_change(run: Run) -> float:
     return float(times.max(initial=0))
 
 
-def _natural_end(run: Run) -> tuple[float, str]:
+def _natural_end(run: Integration) -> tuple[float, str]:
     # Without the events that its state triggers, a model may run away: a cell that never divides grows for ever.
     calls = _CALLS_WITHOUT_EVENTS if any(event.condition for event in run.flow.model.events) else math.inf
-    fate = settle(run.flow, run.state, run.values, most_turns=2 * _SWINGS, most_calls=calls)
-    t, values = fate.history.t, fate.history.values
-    if fate.history.stop and fate.history.stop.reason != OUT_OF_CALLS and np.abs(values).max() < HUGE:
+    limit = settle(run.flow, run.state, run.values, most_turns=2 * _SWINGS, most_calls=calls)
+    t, values = limit.history.t, limit.history.values
+    if limit.history.stop and limit.history.stop.reason != OUT_OF_CALLS and np.abs(values).max() < HUGE:
         return 1.1 * t[-1] or _FALLBACK, "just past the time at which the run breaks off"
-    if fate.kind == "equilibrium":
+    if limit.kind == "equilibrium":
         ranges = np.ptp(values, axis=0) + 1e-4 * np.abs(values).max(axis=0)
         moving = np.flatnonzero((np.abs(values - values[-1]) > _SETTLED * ranges).any(axis=1))
         if not len(moving):
             return _FALLBACK, "although the start is an equilibrium"
         settled = 1.2 * t[min(moving[-1] + 1, len(t) - 1)]
-        if settled <= (swung := _time_of_swings(fate.history, 3 * _SWINGS)):
+        if settled <= (swung := _time_of_swings(limit.history, 3 * _SWINGS)):
             return settled, "long enough to settle"
         return swung, f"long enough for {3 * _SWINGS} damped oscillations"
-    for swings in (_SWINGS,) if fate.kind == "cycle" else (3 * _SWINGS, _SWINGS):
-        if (swung := _time_of_swings(fate.history, swings)) < math.inf:
+    for swings in (_SWINGS,) if limit.kind == "cycle" else (3 * _SWINGS, _SWINGS):
+        if (swung := _time_of_swings(limit.history, swings)) < math.inf:
             return swung, f"long enough for {swings} oscillations"
-    if fate.kind == "cycle":
-        return max(t[-1], _SWINGS * fate.period), "long enough to settle on a cycle"
+    if limit.kind == "cycle":
+        return max(t[-1], _SWINGS * limit.period), "long enough to settle on a cycle"
     grown = np.flatnonzero(np.abs(values).max(axis=1) > _GROWN * (np.abs(values[0]).max() or 1.0))
     return t[grown[0]] if len(grown) else _FALLBACK, "although the run does not settle"
 

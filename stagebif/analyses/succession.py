@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.dynamics.fate import Fate, settle
-from stagebif.dynamics.flow import ROUGH, Flow, Run
+from stagebif.dynamics.flow import ROUGH, Flow, Integration
+from stagebif.dynamics.limit_set import LimitSet, settle
 from stagebif.dynamics.state import State
 from stagebif.model.spec import Model
+from stagebif.outcome import Table
 from stagebif.progress import Progress, cut_short, out_of_time
 from stagebif.steady.sizes import typical_sizes
 from stagebif.steady.totals import conserved_totals
-
-if TYPE_CHECKING:
-    from stagebif.outcome import Table
 
 MOST_STATES = 300
 _PATIENCE = 5
@@ -48,7 +45,7 @@ class Transition:
     species: int
     invasion: bool
     result: str
-    """`fails` or `neutral` for an invader that does not grow; else the kind of fate."""
+    """`fails` or `neutral` for an invader that does not grow; else the kind of limit set."""
     target: int | None = None
     rate: float = math.nan
 
@@ -108,17 +105,17 @@ class Succession:
             if not rate > doubt:
                 return Transition(position, index, True, "fails" if rate < -doubt else "neutral", rate=rate)
         start = source.state.changed(stages, _INOCULUM * self._sizes[list(stages)] * invasion)
-        fate = settle(self._flow, start, most_turns=_MOST_TURNS)
-        if fate.kind == "undecided" and not fate.history.stop:  # as when an invader creeps up beside a cycle
-            fate = settle(self._flow, fate.state, most_turns=_PATIENCE * _MOST_TURNS)
-        return Transition(position, index, invasion, fate.kind, self._place(fate), rate)
+        limit = settle(self._flow, start, most_turns=_MOST_TURNS)
+        if limit.kind == "undecided" and not limit.history.stop:  # as when an invader creeps up beside a cycle
+            limit = settle(self._flow, limit.state, most_turns=_PATIENCE * _MOST_TURNS)
+        return Transition(position, index, invasion, limit.kind, self._place(limit), rate)
 
     def _rate_along(self, resident: Community, index: int) -> tuple[float, float]:
         """The long-run growth rate of a rare species, and twice its standard error."""
         if index not in self._probes:
             self._probes[index] = Flow(self._model, ROUGH, [self._model.species[index]])
         flow, batch = self._probes[index], resident.span * (_PERIODS / _BATCHES if resident.kind == "cycle" else 0.2)
-        run, logs = Run(flow, resident.state, batch), []
+        run, logs = Integration(flow, resident.state, batch), []
         for _ in range(2 * _BATCHES):  # in the first half the invader's stages find their proportions
             run.onward(batch)
             logs.append(run.state.log_total(flow.invader_columns[0]))
@@ -127,21 +124,21 @@ class Succession:
             return math.nan, 0.0
         return float(rates.mean()), 2 * float(rates.std(ddof=1)) / math.sqrt(_BATCHES)
 
-    def _place(self, fate: Fate) -> int | None:
-        """The position of the state that a fate is, which is added if new."""
-        if fate.kind in ("unbounded", "undecided"):
+    def _place(self, limit: LimitSet) -> int | None:
+        """The position of the state that a limit set is, which is added if new."""
+        if limit.kind in ("unbounded", "undecided"):
             return None
-        window, present, state = fate.window, self._present(fate.state), fate.state
+        window, present, state = limit.window, self._present(limit.state), limit.state
         mean = np.trapezoid(window.values, window.t, axis=0) / np.ptp(window.t) * (state.mantissa != 0)
-        alike = [i for i, other in enumerate(self.states) if (other.present, other.kind) == (present, fate.kind)]
+        alike = [i for i, other in enumerate(self.states) if (other.present, other.kind) == (present, limit.kind)]
         distances = [np.abs((self.states[i].mean - mean) / np.maximum(self._sizes, np.abs(mean))).max() for i in alike]
         if alike:
             nearest = alike[int(np.argmin(distances))]
             # A removal takes matter out of a closed system, which moves its equilibria but makes no new community.
-            if self._conserved or fate.kind == "irregular" or min(distances) < _SAME_STATE:
+            if self._conserved or limit.kind == "irregular" or min(distances) < _SAME_STATE:
                 return nearest
-            if abs(fate.period / self.states[nearest].period - 1) < _SAME_CYCLE and min(distances) < 5 * _SAME_CYCLE:
+            if abs(limit.period / self.states[nearest].period - 1) < _SAME_CYCLE and min(distances) < 5 * _SAME_CYCLE:
                 return nearest
-        span = fate.period if fate.kind == "cycle" else float(np.ptp(window.t))
-        self.states.append(Community(present, fate.kind, state, mean, fate.period, span=span))
+        span = limit.period if limit.kind == "cycle" else float(np.ptp(window.t))
+        self.states.append(Community(present, limit.kind, state, mean, limit.period, span=span))
         return len(self.states) - 1

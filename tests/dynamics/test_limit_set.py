@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from stagebif.dynamics.attractor import Surveyor
-from stagebif.dynamics.fate import settle
+from stagebif.dynamics.attractor import AttractorSampler
 from stagebif.dynamics.flow import ROUGH, Flow
+from stagebif.dynamics.limit_set import settle
 from stagebif.model.loading import model_from_dict
 
 LORENZ = {
@@ -27,7 +27,7 @@ def fate_of(data, **more):
 
 def survey(data, *steps):
     model = model_from_dict(data)
-    return Surveyor(model)(model.initial_state, model.values, *steps)
+    return AttractorSampler(model)(model.initial_state, model.values, *steps)
 
 
 def test_a_cycle_has_its_period():
