@@ -90,7 +90,7 @@ def run(model: Model, axis: Axis, asked: list[Pair], options: LineOptions, progr
     if cycles and not out_of_time("the cycles"):
         from stagebif.analyses.cycle_tables import with_cycles
 
-        outcome = with_cycles(outcome, branches.system.faces, axis, diagram, cycling)
+        outcome = with_cycles(outcome, branches.system.problem, axis, diagram, cycling)
     return outcome
 
 

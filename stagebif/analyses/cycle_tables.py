@@ -26,8 +26,7 @@ from stagebif.outcome.facts import BranchEnds, StableInterval
 from stagebif.outcome.schema import CycleTable, ElasticityTable, OrbitTable, PointTable
 from stagebif.point_types import PointType, codes_of
 from stagebif.progress import Progress, cut_short, stages
-from stagebif.steady.faces import Faces
-from stagebif.steady.reach import reachable
+from stagebif.steady.problem import SteadyProblem
 
 _INEXACT = 1e-5  # relative move of a point on the last finer mesh
 _ORBIT_ROWS = 400  # at least, so that straight lines between them look smooth
@@ -42,10 +41,12 @@ def check_cycle_options(axis: Axis, doublings: int, orbits: Sequence[float]) -> 
             raise InputError(message, "Give a value in the range, or widen it with --range")
 
 
-def with_cycles(outcome: LineOutcome, faces: Faces, axis: Axis, diagram: Diagram, progress: Progress) -> LineOutcome:
+def with_cycles(
+    outcome: LineOutcome, problem: SteadyProblem, axis: Axis, diagram: Diagram, progress: Progress
+) -> LineOutcome:
     doublings, orbits = outcome.options["doublings"], outcome.options["orbits"]
-    steady = Equilibria.of(faces, diagram)
-    simulator = Simulator(CycleFields(faces, [axis.index], steady.states))
+    steady = Equilibria.of(problem.faces, diagram)
+    simulator = Simulator(CycleFields(problem.faces, [axis.index], steady.states))
     following, simulating = stages(progress, 2, 1)
     found = Cycles(axis, steady, outcome.model.values, CycleEffort(doublings), simulator)
     found.from_hopfs(following).simulated(simulating)
@@ -68,7 +69,7 @@ def with_cycles(outcome: LineOutcome, faces: Faces, axis: Axis, diagram: Diagram
     ends = [BranchEnds(branch=number, start=start, end=end) for number, (start, end) in words.items()]
     intervals = _split(outcome.details["intervals"], found) if whole else outcome.details["intervals"]
     if whole and not diagram.reachable.all():
-        intervals = [_with_cut_off_cycles(interval, found, faces) for interval in intervals]
+        intervals = [_with_cut_off_cycles(interval, found, problem) for interval in intervals]
     return replace(
         outcome,
         completeness="incomplete" if gaps or outcome.completeness == "incomplete" else "searched",
@@ -176,12 +177,13 @@ def _orbit_table(found: Cycles, numbers: Mapping[Family, int], values: Sequence[
     return OrbitTable(orbit=number, branch=branch, stable=stable, t=t, user=user)
 
 
-def _with_cut_off_cycles(interval: StableInterval, found: Cycles, faces: Faces) -> StableInterval:
+def _with_cut_off_cycles(interval: StableInterval, found: Cycles, problem: SteadyProblem) -> StableInterval:
     """A stable cycle beyond a pole or an invariant plane is no more an alternative than an equilibrium there."""
     value, names = interval["from"] + 0.487 * (interval["to"] - interval["from"]), [*interval.get("unreachable", ())]
     for family in (family for family in found.families if family.stable_at(value)):
         for orbit in (orbit for orbit, stable in family.orbits_at(value) if stable):
-            if not reachable(faces.posed.moving, orbit.field.states(orbit.nodes[:1]), orbit.values[None])[0]:
+            u, present = problem.faces.unknowns(orbit.field.states(orbit.nodes[:1]))
+            if not problem.reachable(u, problem.faces.settings(orbit.values, present))[0]:
                 names.append(family.community or "none")
     return {**interval, "unreachable": names} if names else interval
 

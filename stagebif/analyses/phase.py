@@ -88,7 +88,7 @@ def run(model: Model, asked: _Portrait, progress: Progress) -> PhaseOutcome:
     table = _with_kinds(steady) if reduction.loose else _completed(_with_kinds(steady), reduction)
     points = np.column_stack([table[name] for name in names])
     held = _held(model, table) if reduction.loose else model.initial_state
-    plane, notes = reduction.plane(held), [*_reduction(reduction, held), *steady.notes]
+    plane, notes = reduction.plane(held), [*_reduction_notes(reduction, held), *steady.notes]
 
     progress("Following trajectories", 0.3)
     paths = _trajectories(model, states, asked.t_end, asked.marks)
@@ -200,7 +200,7 @@ def _held(model: Model, table: EquilibriumTable) -> Floats:
     return held
 
 
-def _reduction(reduction: PlanarReduction, held: Floats) -> list[str]:
+def _reduction_notes(reduction: PlanarReduction, held: Floats) -> list[str]:
     names = reduction.model.variable_names
     if reduction.loose:
         values = [f"{names[i]} = {held[i]:.4g}" for i in reduction.loose]

@@ -36,12 +36,18 @@ _VERTICAL = 1e-5  # change of the period and the parameter along a whole family,
 _SLIVER = 1e-5  # share of the range
 _MARKS = {CycleEnd.HALVED: PointType.PD, CycleEnd.MERGED: PointType.BPC, CycleEnd.FACE: PointType.CYCLE_INVASION}
 STOP_WORDS = {
-    CycleEnd.HOPF: "it shrinks to an equilibrium", CycleEnd.HALVED: "a period doubling", CycleEnd.MERGED: "it meets another family",
-    CycleEnd.INFINITY: "it runs to infinity", CycleEnd.RANGE: "the end of the range",
+    CycleEnd.HOPF: "it shrinks to an equilibrium",
+    CycleEnd.HALVED: "a period doubling",
+    CycleEnd.MERGED: "it meets another family",
+    CycleEnd.INFINITY: "it runs to infinity",
+    CycleEnd.RANGE: "the end of the range",
     CycleEnd.BOUND: "a variable reaches its bound",
-    CycleEnd.CLOSED: "it is closed", CycleEnd.DOMAIN: "the edge of the domain of the equations",
-    CycleEnd.UNRESOLVED: "the finest mesh no longer resolves the orbit", CycleEnd.STALLED: "no further step converges",
-    CycleEnd.TOO_LONG: "it took too many steps", CycleEnd.SNAKING: "it snakes from fold to fold, ever longer and more unstable",
+    CycleEnd.CLOSED: "it is closed",
+    CycleEnd.DOMAIN: "the edge of the domain of the equations",
+    CycleEnd.UNRESOLVED: "the finest mesh no longer resolves the orbit",
+    CycleEnd.STALLED: "no further step converges",
+    CycleEnd.TOO_LONG: "it took too many steps",
+    CycleEnd.SNAKING: "it snakes from fold to fold, ever longer and more unstable",
     CycleEnd.REJECTED: "the orbits beyond do not solve the equations closely enough, and are left out",
     CycleEnd.OUT_OF_TIME: "the time ran out",
 }
