@@ -43,7 +43,8 @@ def stacked(parts):
 
 def branch(number, k, community, *, N, P=0.0, Q=0.0, stable=True, within=True, point=""):
     columns = {"branch": number, "k": k, "N": N, "P": P, "Q": Q, "community": community, "stable": stable}
-    return columns | {"stable_within": within, "point": point, "eigenvalue_real": -0.25, "eigenvalue_imag": 2.0}
+    columns |= {"stable_within": within, "n_unstable": 1 * ~np.asarray(stable), "neutral": False}
+    return columns | {"point": point, "eigenvalue_real": -0.25, "eigenvalue_imag": 2.0}
 
 
 def points(*rows):
@@ -53,6 +54,7 @@ def points(*rows):
 
 def line(branches, special, model=None, details=None, **tables):
     options = {"param": "k", "range": [0, 4], "log": False, "cycles": "cycles" in tables, "method": "arclength"}
+    options |= {"facilitation": []}
     details = {"intervals": [], "facilitation": [], "persistence": [], "ends": []} | (details or {})
     tables = {"branches": stacked(branches), "points": special} | tables
     return Outcome("continue", model or web(), options, tables, details=details)
@@ -153,6 +155,7 @@ def plane(model=None, asked=True, names=("N", "N+P", "N+Q|N+P", "")):
         "log_x": False,
         "log_y": False,
         "cycles": False,
+        "facilitation": [],
     }
     return Outcome("diagram", model or web(), options, tables, details=details)
 
@@ -160,9 +163,8 @@ def plane(model=None, asked=True, names=("N", "N+P", "N+Q|N+P", "")):
 def trajectory(model=None, details=None, **columns):
     t = np.linspace(0, 100, 201)
     columns = {"t": t, "N": 2 + np.sin(t / 5), "P": 2 + np.cos(t / 5), "Q": 0.0} | columns
-    return Outcome(
-        "simulate", model or web(), {"t_end": 100}, {"trajectory": stacked([columns])}, details=details or {}
-    )
+    options, details = {"t_end": 100, "replicates": 1}, {"events": [], "stopped": None} | (details or {})
+    return Outcome("simulate", model or web(), options, {"trajectory": stacked([columns])}, details=details)
 
 
 def equilibria(count, model=None):

@@ -18,8 +18,6 @@ class Analysis:
     help: str
     example: str
     options: tuple[Option, ...]
-    tables: tuple[str, ...]
-    """Those that it always writes, the main one first."""
 
     in_time: bool = False
     """It follows time and events, which are taken out of the model for any other."""
@@ -29,6 +27,8 @@ class Analysis:
     """0 if it usually ends before a worker process has started. A study starts the dearest first."""
     sets_at_once: int = 1
     """Of a sweep: about a second's work."""
+    shares_lanes: bool = False
+    """A sweep may trace its sets together, by `continuations`."""
 
     def axes(self, options: Mapping[str, Any]) -> tuple[str, ...]:
         """The names that the user put on the axes."""
@@ -124,7 +124,6 @@ _SIMULATE = Analysis(
         _NONNEGATIVE,
         _MAX_SECONDS,
     ),
-    ("trajectory",),
     in_time=True,
     sets_at_once=8,
 )
@@ -134,7 +133,6 @@ _EQUILIBRIA = Analysis(
     "Find every equilibrium, with its stability and who can invade it.",
     "model1.yaml --set dPA=2",
     (_PROVE, _PROVE_SECONDS, *SHARED_OPTIONS),
-    ("equilibria", "eigenvalues"),
     sets_at_once=64,
 )
 _CONTINUE = Analysis(
@@ -165,9 +163,9 @@ _CONTINUE = Analysis(
         _PROVE_SECONDS,
         *SHARED_OPTIONS,
     ),
-    ("branches", "points"),
     cost=1,
     sets_at_once=128,
+    shares_lanes=True,
 )
 _DIAGRAM = Analysis(
     "diagram",
@@ -186,7 +184,6 @@ _DIAGRAM = Analysis(
         _ELASTICITIES,
         *SHARED_OPTIONS,
     ),
-    ("regions", "curves", "points"),
     cost=2,
 )
 _PHASE = Analysis(
@@ -206,7 +203,6 @@ _PHASE = Analysis(
         Option("arrows", "--arrows", "choice", "", "How to show the flow.", ("flow", "sectors", "none")),
         *SHARED_OPTIONS,
     ),
-    ("equilibria",),
     varies_parameters=False,
 )
 _ASSEMBLY = Analysis(
@@ -215,7 +211,6 @@ _ASSEMBLY = Analysis(
     "Find which species invades which community, and where that leads.",
     "fourstage.yaml",
     SHARED_OPTIONS,
-    ("transitions", "states"),
     cost=1,
 )
 

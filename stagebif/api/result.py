@@ -20,6 +20,7 @@ from stagebif.outcome import Completeness, Outcome
 from stagebif.report import painter
 from stagebif.report.folder import check_folder, expanded
 from stagebif.report.naming import default_folder, override_names
+from stagebif.report.presentations import presentation_of
 from stagebif.report.saving import load_outcome, merged_picture, save_outcome
 from stagebif.report.words.blocks import Block, as_html, as_text
 from stagebif.report.words.description import heading
@@ -85,8 +86,7 @@ class Result:
             import pandas
         except ImportError as missing:
             raise ImportError('to_pandas() needs pandas: pip install "stagebif[pandas]"') from missing
-        main = ANALYSES[self.command].tables[0] if self.command in ANALYSES else next(iter(self._outcome.tables))
-        return pandas.DataFrame(dict(self[table or main]))
+        return pandas.DataFrame(dict(self[table or presentation_of(self.command).tables[0].name]))
 
     def plot(self, ax: Axes | None = None, **picture: Any) -> Figure:
         """Draw the whole picture, or one panel on your own axes. `picture` takes `show`, `ylim`, `size` and so on."""

@@ -80,11 +80,12 @@ def _run(job: _Job, screen: Screen, process: Process, order: Order) -> None:
 def _checked_folder(job: _Job, model: Model) -> Path:
     from stagebif.report.folder import check_folder, expanded
     from stagebif.report.naming import change_names, default_folder
+    from stagebif.report.presentations import presentation_of
 
     analysis = job.analysis
     changes = [*change_names(**job.overrides), *preparation_names(job.options)]
     default = default_folder(model, analysis.command, analysis.axes(job.options), changes)
     folder = expanded(job.out) if job.out else default
     pictures = [f"{analysis.command}.{ending}" for ending in job.formats]
-    check_folder(folder, [f"{table}.csv" for table in analysis.tables] + pictures)
+    check_folder(folder, [f"{table.name}.csv" for table in presentation_of(analysis.command).tables] + pictures)
     return folder

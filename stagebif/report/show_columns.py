@@ -7,12 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from stagebif.model.expression import TIME, names_in
-from stagebif.outcome import Outcome, Table
+from stagebif.outcome import CommonOutcome, Table
+from stagebif.outcome.schema import SetTable, TrajectoryTable
+from stagebif.report.presentations import presentation_of
 
 
-def with_shown(outcome: Outcome, expressions: Sequence[str]) -> dict[str, Table]:
+def with_shown(outcome: CommonOutcome, expressions: Sequence[str]) -> dict[str, Table]:
     """The outcome's tables, with a column for each expression after the variables."""
-    if outcome.command == "sweep":  # each set got its columns before it was stacked
+    if outcome.has(SetTable):  # each set got its columns before it was stacked
         return dict(outcome.tables)
     variables = set(outcome.model.variable_names)
     return {
@@ -21,19 +23,17 @@ def with_shown(outcome: Outcome, expressions: Sequence[str]) -> dict[str, Table]
     }
 
 
-def _widened(outcome: Outcome, table: Table, expressions: Sequence[str]) -> Table:
+def _widened(outcome: CommonOutcome, table: Table, expressions: Sequence[str]) -> Table:
     from stagebif.report.pictures.shown import shown_in
 
     model, headers = outcome.model, list(table.columns)
-    varied: Sequence[str | None] = [outcome.options.get(axis) for axis in ("param", "x", "y")]
-    if outcome.command == "simulate":  # the parameters that events change follow the variables
-        varied = headers[headers.index(model.variable_names[-1]) :]
+    varied, clock = presentation_of(outcome.command).varied(outcome), TrajectoryTable.t.header_in(table)
     # Our own `period` or `l1` must not pass for a parameter of that name.
-    names = {*model.variable_names, *varied, table.header("t")}
+    names = {*model.variable_names, *varied, clock}
     states = Table({header: table[header] for header in headers if header in names})
     added = {}
     for shown in shown_in(model, expressions):
-        timeless = shown.expression and TIME in names_in([shown.expression]) and table.header("t") not in headers
+        timeless = shown.expression and TIME in names_in([shown.expression]) and clock not in headers
         if not timeless:
             values, known = shown.on(states, model), table.columns.get(shown.name)
             if known is None or known.dtype.kind != "f" or not np.array_equal(known, values, equal_nan=True):

@@ -2,69 +2,76 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-from stagebif.arrays import Floats
-from stagebif.outcome import Outcome, Table
+from stagebif.model.spec import Model
+from stagebif.outcome import EquilibriaOutcome, LineOutcome, PlaneOutcome, Table
+from stagebif.outcome.declaration import DeclaredTable
+from stagebif.outcome.facts import FromTo, LineDetails, ParameterAxis, line_axis, plane_axes
+from stagebif.outcome.schema import BranchTable, CurveTable, EquilibriumTable, PointTable
 
 _ROUNDING = 1e-12  # of a parameter's range, or of a variable's usual size
-_AXES = (("param", "range"), ("x", "x_range"), ("y", "y_range"))
-_STATES = {
-    "continue": ("points", "branches"),
-    "diagram": ("points", "curves"),
-    "equilibria": ("equilibria", "equilibria"),
-}
-"""For each command, the table that is put in words, and the one that shows how large its variables usually are."""
+T = TypeVar("T", bound=DeclaredTable)
+Span = TypeVar("Span", bound=FromTo)
 
 
-def with_clean_zeros(outcome: Outcome) -> Outcome:
-    if outcome.command not in _STATES:
-        return outcome
-    worded, sample = _STATES[outcome.command]
-    floors = _parameter_floors(outcome.options) | _variable_floors(outcome, outcome.tables.get(sample))
-    tables = {
-        name: Table({header: _cleaned(cells, floors.get(header)) for header, cells in table.columns.items()})
-        for name, table in outcome.tables.items()
-        if name == worded
-    }
-    details = _clean_spans(outcome.details, floors.get(outcome.options.get("param", "")))
-    return replace(outcome, tables={**outcome.tables, **tables}, details=details)
+def clean_equilibria(outcome: EquilibriaOutcome) -> EquilibriaOutcome:
+    table = outcome.table(EquilibriumTable)
+    return outcome.with_tables(_cleaned(table, _variable_floors(outcome.model, table)))
 
 
-def _cleaned(values: Floats, floor: float | None) -> Floats:
-    return np.where(np.abs(values) < floor, 0.0, values) if floor else values
+def clean_plane(outcome: PlaneOutcome) -> PlaneOutcome:
+    floors = _parameter_floors(*plane_axes(outcome.options)) | _variable_floors(
+        outcome.model, outcome.table(CurveTable)
+    )
+    return outcome.with_tables(_cleaned(outcome.table(PointTable), floors))
 
 
-def _parameter_floors(options: Mapping[str, Any]) -> dict[str, float]:
+def clean_line(outcome: LineOutcome) -> LineOutcome:
+    axis = line_axis(outcome.options)
+    floors = _parameter_floors(axis) | _variable_floors(outcome.model, outcome.table(BranchTable))
+    outcome = outcome.with_tables(_cleaned(outcome.table(PointTable), floors))
+    return (
+        replace(outcome, details=_clean_spans(outcome.details, floors[axis.name])) if axis.name in floors else outcome
+    )
+
+
+def _cleaned(table: T, floors: Mapping[str, float]) -> T:
+    clean = {name: np.where(np.abs(table[name]) < floor, 0.0, table[name]) for name, floor in floors.items()}
+    return table.holding({**table.columns, **clean})
+
+
+def _parameter_floors(*axes: ParameterAxis) -> dict[str, float]:
     """In a range that does not reach 0, the smallest values are real."""
-    axes = [(options[name], options[ends]) for name, ends in _AXES if name in options and ends in options]
-    return {name: _ROUNDING * abs(high - low) for name, (low, high) in axes if low * high <= 0}
+    return {axis.name: _ROUNDING * (axis.high - axis.low) for axis in axes if axis.low * axis.high <= 0}
 
 
-def _variable_floors(outcome: Outcome, sample: Table | None) -> dict[str, float]:
+def _variable_floors(model: Model, sample: Table) -> dict[str, float]:
     """A density can be tiny, and is exactly 0 where it is absent. The median ignores a branch that runs away."""
-    columns = sample.columns if sample else {}
-    signed = [v.name for v in outcome.model.variables if v.minimum < 0 and v.name in columns]
-    return {name: _ROUNDING * float(np.median(np.abs(columns[name]))) for name in signed}
+    signed = [variable.name for variable in model.variables if variable.minimum < 0 and len(sample)]
+    return {name: _ROUNDING * float(np.median(np.abs(sample[name]))) for name in signed}
 
 
-def _clean_spans(details: Mapping[str, Any], floor: float | None) -> Mapping[str, Any]:
-    if not floor:
-        return details
+def _clean_spans(details: LineDetails, floor: float) -> LineDetails:
+    def clean(value: float) -> float:
+        return 0.0 if abs(value) < floor else value
 
-    def clean(value: float | None) -> float | None:
-        return 0.0 if value is not None and abs(value) < floor else value
+    def with_width(spans: Sequence[Span]) -> list[Span]:
+        copies = [copy(span) for span in spans]
+        for span in copies:
+            span["from"], span["to"] = clean(span["from"]), clean(span["to"])
+        return [span for span in copies if not span["from"] == span["to"] == 0]
 
-    cleaned = dict(details)
-    for key in details.keys() & {"intervals", "facilitation"}:
-        spans = [{**span, **{end: clean(span.get(end)) for end in ("from", "to")}} for span in details[key]]
-        cleaned[key] = [span for span in spans if not span["from"] == span["to"] == 0]
-    if "persistence" in details:
-        cleaned["persistence"] = [
+    return {
+        **details,
+        "intervals": with_width(details["intervals"]),
+        "facilitation": with_width(details["facilitation"]),
+        "persistence": [
             {**entry, "spans": [list(map(clean, span)) for span in entry["spans"]]} for entry in details["persistence"]
-        ]
-    return cleaned
+        ],
+    }

@@ -15,6 +15,7 @@ from stagebif.report.pictures.palette import INK
 from stagebif.report.pictures.sheet import COLUMN, PAGE, Sheet
 from stagebif.report.pictures.style import house_style, save
 from stagebif.report.pictures.text import figures, font, plain, symbol_of
+from stagebif.report.presentations import PLAIN_PANEL, PanelShape, presentation_of
 from stagebif.studies.overlays import Overlays
 from stagebif.studies.panel_key import PanelKey
 from stagebif.studies.panels import Cell, Panel
@@ -23,7 +24,6 @@ from stagebif.studies.study import Study
 from stagebif.studies.table_panel import draw_table, table_height
 
 _LINE_PANEL_MM, _LABELS_MM = 38.0, 16.0
-_SQUARE = ("diagram", "phase", "assembly")
 _MOST_OWN_COLOURS = 8
 
 
@@ -46,8 +46,8 @@ def draw_figure(results: Results, picture: Mapping[str, Any]) -> Figure:
     study = results.study
     options = PictureOptions(**{"title": study.title, **study.picture, **picture})
     across = max(cell.column + cell.columns for cell in study.layout)
-    lone_square = len(study.layout) == 1 and _command(study, study.layout[0]) in ("diagram", "phase")
-    width = COLUMN if lone_square and _command(study, study.layout[0]) == "phase" else PAGE
+    lone = _shape(study, study.layout[0]) if len(study.layout) == 1 else PLAIN_PANEL
+    width = COLUMN if lone.narrow else PAGE
     with house_style(options, _words(results, options)):
         heights = study.heights or _heights(results, across, width)
         sheet = Sheet(options, heights, study.widths or [1] * across, width)
@@ -59,12 +59,12 @@ def draw_figure(results: Results, picture: Mapping[str, Any]) -> Figure:
             if len(cell.panel) == 1 and len(study.layout) > 1:
                 ax.set_title(plain(cell.panel), loc="left", fontweight="bold", y=1)
         _share_labels(study, axes, sheet)
-        return sheet.finish(painter.legend, beside=lone_square and width == PAGE)
+        return sheet.finish(painter.legend, beside=lone.legend_beside)
 
 
-def _command(study: Study, cell: Cell) -> str:
+def _shape(study: Study, cell: Cell) -> PanelShape:
     runs = study.panels[cell.panel].runs
-    return study.runs[runs[0]].command if runs else ""
+    return study.runs[runs[0]].presentation.panel if runs else PLAIN_PANEL
 
 
 def _heights(results: Results, across: int, width: float) -> list[float]:
@@ -73,7 +73,7 @@ def _heights(results: Results, across: int, width: float) -> list[float]:
     for cell in study.layout:
         if names := study.panels[cell.panel].measures:
             wanted = table_height(measure_columns([results.measured[name] for name in names]))
-        elif _command(study, cell) in _SQUARE:
+        elif _shape(study, cell).square:
             wanted = min(100, width * cell.columns / across - _LABELS_MM - 4)
         else:
             wanted = _LINE_PANEL_MM * (1.5 if len(heights) == 1 else 1)
@@ -84,7 +84,7 @@ def _heights(results: Results, across: int, width: float) -> list[float]:
 
 def _share_labels(study: Study, axes: Mapping[Cell, Axes], sheet: Sheet) -> None:
     """Neighbours with the same axis label it once, and of stacked simulations the highest names the events."""
-    axes = {cell: ax for cell, ax in axes.items() if _command(study, cell) not in ("", *_SQUARE)}
+    axes = {cell: ax for cell, ax in axes.items() if study.panels[cell.panel].runs and not _shape(study, cell).square}
     xs = {
         cell: (ax.get_xlabel(), ax.get_xlim(), ax.get_xscale(), cell.column, cell.columns) for cell, ax in axes.items()
     }
@@ -97,7 +97,7 @@ def _share_labels(study: Study, axes: Mapping[Cell, Axes], sheet: Sheet) -> None
         if any(ys[other] == ys[cell] and other.column + other.columns == cell.column for other in axes):
             ax.set_ylabel("")
             ax.tick_params(labelleft=False)
-        if _command(study, cell) == "simulate" and ax.texts:
+        if _shape(study, cell).events and ax.texts:
             above = [other for other in stacked if other.row + other.rows == cell.row]
             if any(study.panels[other.panel].runs == study.panels[cell.panel].runs for other in above):
                 for text in list(ax.texts):
@@ -123,7 +123,7 @@ class _Painter:
         first = outcomes[panel.runs[0]]
         options = PictureOptions(**panel.options, greyscale=self._options.greyscale)
         several = len(options.show or first.model.variables) > 1 or len(panel.runs) > 1
-        apart = several and first.command in ("continue", "simulate") and not panel.picture
+        apart = several and presentation_of(first.command).panel.series and not panel.picture
         legend = PanelKey(self.legend, apart) if len(study.panels) > 1 else self.legend
         labels = [study.runs[name].label for name in panel.runs]
         names = labels if len(set(labels)) == len(labels) else panel.runs

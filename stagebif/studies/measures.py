@@ -13,9 +13,9 @@ from stagebif.model.expression import Expr, names_in
 from stagebif.model.parser import NAME
 from stagebif.model.sections import number_at
 from stagebif.model.spec import Model
+from stagebif.outcome.schema import BranchTable, PersistenceTable, PointTable, RegionTable, TransitionTable, ZoneTable
 from stagebif.point_types import REPORTED
 from stagebif.studies.claims import Claimed, read_claimed
-from stagebif.studies.columns import TEXT_COLUMNS, columns_of, option_behind, tables_of
 from stagebif.studies.formulas import read_formula
 from stagebif.studies.keys import blaming, choice, fields, prose, texts
 from stagebif.studies.runs import Run
@@ -27,6 +27,11 @@ _SELECTING = ("table", "where", "if", "crossing", "report", "by")
 _KEYS = ("run", *_SELECTING, *_REDUCTIONS, "value", "label", "claim", "claimed", "remark", "digits")
 _DIGITS = Option("digits", "digits", "count", "N", "")
 _DEFAULT_DIGITS = 5
+_OF_SPECIES = (
+    *(PointTable.community, PointTable.invader, ZoneTable.species, ZoneTable.helper),
+    *(TransitionTable.leads_to, TransitionTable.lost, PersistenceTable.needs, RegionTable.stable),
+)
+"""Columns of these names hold species, in whichever table."""
 
 
 @dataclass(frozen=True)
@@ -107,18 +112,19 @@ def _read_measure(name: str, node: Node, runs: Mapping[str, Run], earlier: Mappi
 
 
 def _read_selection(found: Mapping[str, Node], reduction: str, runs: Sequence[Run]) -> Selection:
-    table = found["table"].text().strip().removesuffix(".csv") if "table" in found else tables_of(runs[0])[0]
+    table = found["table"].text().strip().removesuffix(".csv") if "table" in found else next(iter(runs[0].tables))
     where = found["where"].mapping() if "where" in found else {}
     by = tuple(texts(found["by"])) if "by" in found else ()
     if "report" in found and reduction not in ("max", "min"):
         raise found["report"].error("`report` goes with `max` or `min`", "It gives another column of that row")
     for run in runs:
-        choice(found.get("table", found[reduction]), table, tables_of(run), f"`{run.command}` table")
-        if (needed := option_behind(run, table)) and not run.options.get(needed.name):
+        choice(found.get("table", found[reduction]), table, run.tables, f"`{run.command}` table")
+        needed = next((option for option in run.analysis.options if option.name == run.tables[table].option), None)
+        if needed and not run.options.get(needed.name):
             cause = f"The run '{run.name}' will have no {table}.csv"
             raise found.get("table", found[reduction]).error(cause, f"Give it `{needed.key}`")
         check_where(where, run, table)
-        if (columns := columns_of(run, table)) is None:
+        if (columns := run.columns(table)) is None:
             continue
         for name in by:
             choice(found["by"], name, columns, f"column in {table}.csv named")
@@ -134,20 +140,21 @@ def counts_rows(node: Node) -> bool:
 
 
 def column_formula(node: Node, model: Model, columns: Sequence[str]) -> Expr:
-    ours = [name for name in columns if name not in (*TEXT_COLUMNS, *model.variable_names, *model.parameter_names, "t")]
+    """`columns` are those that hold no text."""
+    ours = [name for name in columns if name not in (*model.variable_names, *model.parameter_names, "t")]
     return read_formula(node, model, columns, extra=ours)
 
 
-def _check_column(node: Node, model: Model, columns: Sequence[str], numeric: bool) -> None:
+def _check_column(node: Node, model: Model, columns: Mapping[str, type], numeric: bool) -> None:
     name = node.text().strip()
     if name not in columns:
-        column_formula(node, model, columns)
-    elif numeric and name in TEXT_COLUMNS and name not in (*model.parameter_names, *model.variable_names):
+        column_formula(node, model, [header for header, kind in columns.items() if kind is not str])
+    elif numeric and columns[name] is str:
         raise node.error(f"The column '{name}' holds text, not numbers", "Use `list`, `first` or `count`")
 
 
 def check_where(where: Mapping[str, Node], run: Run, table: str) -> None:
-    columns = columns_of(run, table)
+    columns = run.columns(table)
     for name, node in where.items():
         if columns is not None:
             choice(node, name, columns, f"column in {table}.csv named")
@@ -161,12 +168,14 @@ def _check_wanted(model: Model, column: str, node: Node) -> None:
         if column in (*model.parameter_names, *model.variable_names):
             number_at(item)
             continue
-        if column in ("type", "point") and item.text().strip() not in (*codes, "nothing"):
+        if column in (PointTable.type.name, BranchTable.point.name) and item.text().strip() not in (*codes, "nothing"):
             raise item.error(f"No point has the type '{shortened(item.text())}'", f"Choose from {', '.join(codes)}")
         names = re.split(r"[+|]", item.text())
-        if column in ("community", "invader", "species", "helper", "leads_to", "lost", "needs", "stable"):
+        if column in (one.name for one in _OF_SPECIES):
             for name in map(str.strip, names):
-                if name not in (*species, "none", "nothing", "") and not (column == "stable" and is_truth(name)):
+                if name not in (*species, "none", "nothing", "") and not (
+                    column == BranchTable.stable.name and is_truth(name)
+                ):
                     raise item.error(f"The model has no species '{shortened(name)}'", suggest(name, species))
 
 

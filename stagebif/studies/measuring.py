@@ -18,18 +18,33 @@ from stagebif.model.expression import Expr, evaluate, names_in
 from stagebif.model.sections import number_at
 from stagebif.model.spec import Model
 from stagebif.outcome import Outcome, Table
+from stagebif.outcome.schema import (
+    BranchTable,
+    CurveTable,
+    DesignTable,
+    MeasureTable,
+    PathTable,
+    SetTable,
+    TrajectoryTable,
+)
+from stagebif.report.presentations import with_findings
 from stagebif.report.words.phrases import figure
 from stagebif.studies.formulas import values_on
 from stagebif.studies.keys import choice
 from stagebif.studies.measures import ARITHMETIC, Measure, Selection, column_formula, counts_rows, is_truth
-from stagebif.sweeps.findings import findings
 
 Value: TypeAlias = float | str
 """NaN where no row was selected."""
 Group: TypeAlias = tuple[tuple[str, Value], ...]
 """Each column of `by`, with its value. Empty for a measure that has one value."""
 
-_CURVE_COUNTERS = ("set", "replicate", "branch", "curve", "trajectory")
+_CURVE_COUNTERS = (
+    DesignTable.set,
+    TrajectoryTable.replicate,
+    BranchTable.branch,
+    CurveTable.curve,
+    PathTable.trajectory,
+)
 _SAME = 1e-9  # relative, between a typed number and a cell
 
 
@@ -80,9 +95,9 @@ def _combined(tree: Expr, measure: Measure, done: Mapping[str, Measured], group:
 def _selected(selection: Selection, outcomes: Mapping[str, Outcome], place: Node) -> dict[Group, Value]:
     cells: dict[Group, list[tuple[Any, Any]]] = {} if selection.by else {(): []}
     for outcome in (outcomes[name] for name in selection.runs):
-        tables, model = {**outcome.tables, **findings(outcome)}, outcome.model
+        tables, model = with_findings(outcome), outcome.model
         table = tables[choice(place, selection.table, tables, "table in this result named")]
-        sets = tables.get("sets", table)  # a set without rows is a group too
+        sets = tables.get(SetTable.name, table)  # a set without rows is a group too
         for group in _groups(sets if set(selection.by) <= sets.columns.keys() else table, selection.by, place):
             cells.setdefault(group, [])
         table = _rows(selection, table, model)
@@ -151,8 +166,8 @@ def _column(node: Node, table: Table, model: Model) -> NDArray[Any]:
 def _crossings(table: Table, chosen: Bools, values: NDArray[Any]) -> Table:
     """A row wherever the values pass zero along a curve, interpolated linearly."""
     joined = chosen[:-1] & chosen[1:]
-    for header in {table.header(name) for name in _CURVE_COUNTERS} & table.columns.keys():
-        if table[header].dtype.kind == "i" and not (header == "set" and _one_row_a_set(table, chosen)):
+    for header in {counter.header_in(table) for counter in _CURVE_COUNTERS} & table.columns.keys():
+        if table[header].dtype.kind == "i" and not (header == DesignTable.set.name and _one_row_a_set(table, chosen)):
             joined &= table[header][:-1] == table[header][1:]
     steps = np.flatnonzero(joined & ((values[:-1] < 0) != (values[1:] < 0)) & np.isfinite(values[:-1] + values[1:]))
     share = values[steps] / (values[steps] - values[steps + 1])
@@ -168,7 +183,7 @@ def _crossings(table: Table, chosen: Bools, values: NDArray[Any]) -> Table:
 
 def _one_row_a_set(table: Table, chosen: Bools) -> bool:
     """Then the sets of a sweep are themselves the curve."""
-    return len(np.unique(table["set"][chosen])) == chosen.sum()
+    return len(np.unique(DesignTable.holding(table.columns).set[chosen])) == chosen.sum()
 
 
 def _reduced(reduction: str, pairs: Sequence[tuple[Any, Any]]) -> Value:
@@ -196,22 +211,16 @@ def group_name(group: Group) -> str:
     return ", ".join(f"{name} = {_word(value)}" for name, value in group)
 
 
-def measures_table(measured: Mapping[str, Measured]) -> Table:
+def measures_table(measured: Mapping[str, Measured]) -> MeasureTable:
     rows = [(one, group, value) for one in measured.values() for group, value in one.values.items()]
-
-    def text(cells: Any) -> NDArray[Any]:
-        return np.array(list(cells), str)
-
-    return Table(
-        {
-            "measure": text(one.measure.name for one, _, _ in rows),
-            "group": text(group_name(group) for _, group, _ in rows),
-            "value": np.array([math.nan if isinstance(value, str) else value for _, _, value in rows], float),
-            "text": text(value if isinstance(value, str) else "" for _, _, value in rows),
-            "label": text(one.measure.label for one, _, _ in rows),
-            "claim": text(one.measure.claim for one, _, _ in rows),
-            "claimed": text(one.claimed for one, _, _ in rows),
-            "agrees": text(one.verdicts.get(group, "") for one, group, _ in rows),
-            "remark": text(one.measure.remark for one, _, _ in rows),
-        }
+    return MeasureTable(
+        measure=[one.measure.name for one, _, _ in rows],
+        group=[group_name(group) for _, group, _ in rows],
+        value=[math.nan if isinstance(value, str) else value for _, _, value in rows],
+        text=[value if isinstance(value, str) else "" for _, _, value in rows],
+        label=[one.measure.label for one, _, _ in rows],
+        claim=[one.measure.claim for one, _, _ in rows],
+        claimed=[one.claimed for one, _, _ in rows],
+        agrees=[one.verdicts.get(group, "") for one, group, _ in rows],
+        remark=[one.measure.remark for one, _, _ in rows],
     )

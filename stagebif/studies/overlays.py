@@ -12,12 +12,14 @@ from stagebif.arrays import Floats
 from stagebif.model.expression import Expr
 from stagebif.model.spec import Model
 from stagebif.outcome import Outcome
+from stagebif.outcome.schema import PointTable, RegionTable
 from stagebif.report.pictures.callouts import call_out
 from stagebif.report.pictures.legend import Legend
 from stagebif.report.pictures.palette import GREY, INK
 from stagebif.report.pictures.regions import path_of, polygons_in
 from stagebif.report.pictures.scales import from_panel, in_panel
 from stagebif.report.pictures.text import plain
+from stagebif.report.presentations import presentation_of
 from stagebif.studies.formulas import values_on
 from stagebif.studies.measuring import matching, unordered
 from stagebif.studies.panels import Panel
@@ -47,7 +49,9 @@ class Overlays:
             x, y, z = _on_grid(ax, panel, outcome.model, tree)
             shade = (0.0, 0.0, 0.0, self._nth("shade", label, _SHADES))
             if (z > 0).any():
-                depth = 5.5 if outcome.command == "diagram" else 0.1  # over the regions and their labels' backing
+                depth = (
+                    5.5 if RegionTable in presentation_of(outcome.command).tables else 0.1
+                )  # over the regions and their labels' backing
                 ax.contourf(x, y, z, [0, np.inf], colors=[shade], zorder=depth, antialiased=True).set_gid(label)
                 self._legend.fill(plain(label), facecolor=shade, edgecolor=GREY, linewidth=_EDGE, linestyle=_EDGE_DOTS)
                 if (z <= 0).any():
@@ -73,11 +77,11 @@ class Overlays:
 
     def _stress(self, ax: Axes, panel: Panel, outcome: Outcome) -> None:
         for wanted in panel.stress:
-            table = outcome.tables["regions"]
+            table = outcome.table(RegionTable)
             polygons = [
                 polygon
-                for row, polygon in polygons_in(table, "region", *panel.axes)
-                if unordered(table.own("stable")[row]) == unordered(wanted)
+                for row, polygon in polygons_in(table, *panel.axes)
+                if unordered(table.stable[row]) == unordered(wanted)
             ]
             words = plain(wanted.replace("|", " or "))
             if polygons:
@@ -90,7 +94,7 @@ class Overlays:
 
 def _name_points(ax: Axes, panel: Panel, outcome: Outcome) -> None:
     for label, where in panel.points.items():
-        table = outcome.tables["points"]
+        table = outcome.table(PointTable)
         table = table.rows(matching(table, where))
         places = np.column_stack([table[name] for name in panel.axes])
         for place in places[(np.abs(in_panel(ax, places) - 0.5) <= 0.5).all(axis=1)]:

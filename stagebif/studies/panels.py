@@ -11,6 +11,7 @@ from stagebif.analyses.catalogue import PICTURE_OPTIONS, WHOLE_FIGURE_OPTIONS
 from stagebif.model.document import Node
 from stagebif.model.expression import Expr, evaluate, named
 from stagebif.model.sections import number_at
+from stagebif.outcome.schema import PointTable, RegionTable
 from stagebif.report.painter import checked_options
 from stagebif.report.saving import merged_picture
 from stagebif.studies.formulas import margin_of, read_formula
@@ -30,8 +31,6 @@ _ALIASES = {
     "xlabel": "x-label",
     "ylabel": "y-label",
 }
-_PICTURES = {"stability": "", "period": "cycles", "orbits": "orbits", "orbit_diagram": "orbit_diagram"}
-"""Of `continue`, with the option that each needs."""
 _EQUALS = re.compile(r"(?<![<>=!])==?(?!=)")
 _INSET_BOX = (0.55, 0.55, 0.42, 0.42)
 _MOST_PANELS = 64
@@ -152,22 +151,23 @@ def _axes(run: Run, show: Sequence[str]) -> tuple[str, str]:
     up = show[0] if len(show) == 1 and show[0] in variables else Y
     if run.sweep:
         return ("" if run.sweep.design.changes else run.sweep.design.names[0]), up
-    if run.command == "phase":
+    if not run.analysis.varies_parameters:
         from stagebif.analyses.phase import variable_axes
 
         with blaming(run.place, [run.place]):
             x, y = variable_axes(run.model, options.get("x"), options.get("y"))
         return variables[x], variables[y]
-    if run.command == "diagram":
-        return options["x"], options["y"]
-    return {"simulate": "t", "continue": options.get("param", "")}.get(run.command, ""), up
+    across, *second = ("t",) if run.analysis.in_time else run.analysis.axes(options) or ("",)
+    return across, second[0] if second else up
 
 
 def _picture(node: Node, runs: Sequence[Run]) -> str:
     name = node.text().strip().lower().replace("-", "_")
     for run in runs:
-        offered = {run.command: "", "elasticities": "elasticities", **(_PICTURES if run.command == "continue" else {})}
-        choice(node, name, [one for one, needs in offered.items() if not needs or run.options.get(needs)], "picture")
+        further = [
+            one for one in run.presentation.pictures if not one.table.option or run.options.get(one.table.option)
+        ]
+        choice(node, name, [run.command, *(one.name for one in further)], "picture")
     return name
 
 
@@ -192,9 +192,9 @@ def _mark(node: Node, run: Run) -> tuple[float, float]:
 
 
 def _points(node: Node, run: Run, axes: tuple[str, str]) -> Mapping[str, Node]:
-    if run.command not in ("continue", "diagram") or axes[1] == Y:
+    if PointTable not in run.presentation.tables or axes[1] == Y:
         raise node.error("This panel has no points to name", "Use a `diagram`, or a `continue` that shows one variable")
-    check_where(node.mapping(), run, "points")
+    check_where(node.mapping(), run, PointTable.name)
     return node.mapping()
 
 
@@ -205,7 +205,7 @@ def _parameters(node: Node, run: Run) -> tuple[str, ...]:
 
 
 def _stress(node: Node, run: Run) -> tuple[str, ...]:
-    if run.command != "diagram":
+    if RegionTable not in run.presentation.tables:
         raise node.error("Only a `diagram` has regions to stress")
     for name in (name.strip() for text in texts(node) for name in re.split(r"[+|]", text)):
         choice(node, name, [*(one.name for one in run.model.species), "none", "nothing"], "species")

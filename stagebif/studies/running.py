@@ -13,6 +13,7 @@ from stagebif.analyses.preparation import prepare
 from stagebif.model.loading import read_model
 from stagebif.model.spec import Overrides
 from stagebif.outcome import Outcome
+from stagebif.outcome.schema import MeasureTable
 from stagebif.progress import Progress, silent
 from stagebif.report.csvfile import csv_chunks
 from stagebif.report.folder import FORMAT, check_folder, staged_tree, write_folder
@@ -21,7 +22,6 @@ from stagebif.report.notices import mention
 from stagebif.report.painter import paint
 from stagebif.report.saving import load_outcome, save_outcome, to_json
 from stagebif.report.words.phrases import counted, listed
-from stagebif.studies.columns import tables_of
 from stagebif.studies.keeping import discard, keep, kept, place_of
 from stagebif.studies.keys import blaming
 from stagebif.studies.measuring import measure_all, measures_table
@@ -33,6 +33,8 @@ from stagebif.sweeps.running import run_sweep
 from stagebif.sweeps.workers import workers
 from stagebif.version import __version__
 
+_MEASURES = f"{MeasureTable.name}.csv"
+
 
 def default_folder(study: Study) -> Path:
     name = "-".join([Path(study.file).stem, *change_names(parameters=study.changes)])
@@ -40,9 +42,9 @@ def default_folder(study: Study) -> Path:
 
 
 def check_study_folder(study: Study, folder: Path, formats: Sequence[str]) -> None:
-    check_folder(folder, ["measures.csv", *(f"figure.{ending}" for ending in formats)])
+    check_folder(folder, [_MEASURES, *(f"figure.{ending}" for ending in formats)])
     for name, run in study.runs.items():
-        check_folder(folder / name, [f"{table}.csv" for table in tables_of(run)])
+        check_folder(folder / name, [f"{table}.csv" for table in run.tables])
 
 
 def compute(study: Study, folder: Path | None = None, jobs: int | None = None, progress: Progress = silent) -> Results:
@@ -144,6 +146,6 @@ def save_results(results: Results, folder: Path, picture: Mapping[str, Any], for
             outcome = results.outcomes[name]
             save_outcome(outcome, staging / name, run.picture, partial(paint, outcome, run.picture, run.formats))
         measures = b"".join(csv_chunks(measures_table(results.measured)))
-        names = write_folder(staging, [*files.items(), ("measures.csv", measures)], to_json(record))
+        names = write_folder(staging, [*files.items(), (_MEASURES, measures)], to_json(record))
     discard(study.runs.values(), folder)
     return [*names, *(f"{name}/" for name in study.runs)]

@@ -12,8 +12,11 @@ from stagebif.errors import InputError, suggest
 from stagebif.model.document import Node, shortened
 from stagebif.model.loading import load_model, with_overrides
 from stagebif.model.spec import Model
+from stagebif.outcome.declaration import DeclaredTable
+from stagebif.outcome.schema import SetTable, StackedTable
 from stagebif.report.folder import is_plain_name
 from stagebif.report.painter import checked_options
+from stagebif.report.presentations import Presentation, presentation_of
 from stagebif.studies.keys import beside, blaming, choice, fields, prose, values_of
 from stagebif.sweeps.options import SWEEP_OPTIONS
 from stagebif.sweeps.plan import Plan, plan_sweep
@@ -39,6 +42,25 @@ class Run:
     @property
     def command(self) -> str:
         return "sweep" if self.sweep else self.analysis.command
+
+    @property
+    def presentation(self) -> Presentation:
+        return presentation_of(self.command)
+
+    @property
+    def tables(self) -> dict[str, type[DeclaredTable]]:
+        """All that it may give, the main one first."""
+        declared = presentation_of(self.analysis.command).declared
+        if self.sweep:
+            return {**{name: declared[name] for name in self.sweep.job.tables or declared}, SetTable.name: SetTable}
+        return declared
+
+    def columns(self, table: str) -> dict[str, type] | None:
+        """Known before it starts, so that a misspelt one is refused then. None if a sweep may resize the model."""
+        if self.sweep and any(one.structural for one in self.model.parameters):
+            return None
+        before = StackedTable.possible_columns(self.model) if self.sweep else {}
+        return self.tables[table].possible_columns(self.model) | before
 
 
 @dataclass

@@ -35,7 +35,7 @@ def run_chunk(
     progress: Progress = silent,
 ) -> list[Outcome | Failure]:
     """An answer for each set of parameter values, in order. `options` are as `catalogue.resolve` returns them."""
-    together = _in_shared_lanes(model, options, overrides, progress) if command == "continue" else {}
+    together = _in_shared_lanes(model, options, overrides, progress) if ANALYSES[command].shares_lanes else {}
     count = len(overrides)
     return [
         together.get(place) or _run_one(model, command, options, values, part_of(progress, place / count, 1 / count))

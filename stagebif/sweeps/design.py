@@ -5,10 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stagebif.arrays import Floats
 from stagebif.errors import InputError
@@ -19,7 +17,7 @@ from stagebif.model.initial_parameters import initial_parameter, is_variable, wi
 from stagebif.model.loading import with_overrides
 from stagebif.model.sections import number_at
 from stagebif.model.spec import Model, Parameter
-from stagebif.outcome import Table
+from stagebif.outcome.schema import DesignTable
 
 MOST_SETS = 1_000_000
 _DEFAULT_COUNT = 11
@@ -52,15 +50,14 @@ class Design:
     def __len__(self) -> int:
         return math.prod(self.shape)
 
-    def table(self, sets: Sequence[int]) -> Table:
+    def table(self, sets: Sequence[int]) -> DesignTable:
         """These sets, counted from 0, with the columns that every stacked table begins with."""
         places = np.unravel_index(np.asarray(sets), self.shape)
         values = {n: cells[at] for factor, at in zip(self.factors, places, strict=True) for n, cells in factor.items()}
-        ours: dict[str, NDArray[Any]] = {"set": np.asarray(sets) + 1}
+        changed = factor = None
         if self.changes:
-            changed, factors = zip(*self.changes, strict=True)
-            ours |= {"changed": np.array(changed)[places[-1]], "factor": np.array(factors)[places[-1]]}
-        return Table.of(ours, values, {})
+            changed, factor = (np.array(part)[places[-1]] for part in zip(*self.changes, strict=True))
+        return DesignTable(set=np.asarray(sets) + 1, changed=changed, factor=factor, user=values)
 
 
 @dataclass(frozen=True)

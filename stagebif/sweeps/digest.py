@@ -6,52 +6,52 @@ import csv
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
-from stagebif.outcome import Completeness, Outcome, Table
+from stagebif.outcome import Completeness, Outcome, SweepOutcome, Table
+from stagebif.outcome.facts import SweepDetails, SweepOptions
+from stagebif.outcome.schema import IntervalTable, InvasionTable, SetTable
 from stagebif.report.csvfile import column_kinds, read_table
+from stagebif.report.presentations import digest_of
 from stagebif.report.words.phrases import counted, figure, listed
 from stagebif.sweeps.journal import Journal
 from stagebif.sweeps.plan import Plan
-from stagebif.sweeps.stacking import FAILED, SETS
+from stagebif.sweeps.stacking import FAILED
 
-_DRAWN = {
-    "continue": ("points",),
-    "diagram": ("shares",),
-    "simulate": ("invasion", "final"),
-    "equilibria": ("equilibria",),
-    "phase": ("equilibria",),
-    "assembly": ("states",),
-}
 _MOST_SETS_MAPPED, _MOST_SETS_DRAWN = 12_000, 1_500
 _MOST_LISTED = 8
 _TROUBLE = {FAILED: "failed; sets.csv gives the reasons.", "incomplete": "got an incomplete answer; sets.csv says why."}
 _KINDS = {"grid": "a grid of", "latin": "a Latin hypercube of", "halve_double": "halving and doubling"}
 
 
-def digest(plan: Plan, journal: Journal) -> Outcome:
+def digest(plan: Plan, journal: Journal) -> SweepOutcome:
     """Of the tables only `sets` and those that the picture draws have rows, and in a large sweep only a sample."""
     tables, design = journal.outlines(), plan.design
-    drawn = next((name for name in _DRAWN[plan.job.command] if name in tables), None)
-    for name, most in ((SETS, _MOST_SETS_MAPPED), (drawn, _MOST_SETS_DRAWN), ("intervals", _MOST_SETS_DRAWN)):
+    drawn = next((table.name for table in digest_of(plan.job.command).drawn if table.name in tables), None)
+    for name, most in (
+        (SetTable.name, _MOST_SETS_MAPPED),
+        (drawn, _MOST_SETS_DRAWN),
+        (IntervalTable.name, _MOST_SETS_DRAWN),
+    ):
         if name and name in tables:
             tables[name] = _sample(journal, name, tables[name], len(design), most)
-    levels, outcomes, reasons = _tally(journal, tables[SETS])
+    levels, outcomes, reasons = _tally(journal, tables[SetTable.name])
     summary = [
         f"{counted(len(design), 'set')} of `{plan.job.command}`, from {_KINDS[design.kind]} {listed(design.names)}."
     ]
     summary += [f"{counted(count, 'set')}: {words}." for words, count in outcomes.most_common(_MOST_LISTED)]
     if len(outcomes) > _MOST_LISTED:
         summary.append(f"sets.csv has {counted(len(outcomes) - _MOST_LISTED, 'more outcome')}.")
-    if drawn == "invasion" and len(design.names) == 1:
-        summary += _thresholds(tables[drawn], design.names[0])
+    if drawn == InvasionTable.name and len(design.names) == 1:
+        summary += _thresholds(InvasionTable.holding(tables[drawn].columns), design.names[0])
     notes = [f"{counted(levels[level], 'set')} {words}" for level, words in _TROUBLE.items() if levels[level]]
     notes += [f"{counted(count, 'set')}: {reason}" for reason, count in reasons.most_common(_MOST_LISTED)]
     level: Completeness = "incomplete" if notes else "searched" if levels["searched"] else "proved"
-    options = {name: value for name, value in plan.asked.items() if name != "scheduler"}
-    options |= {"analysis": plan.job.command, "analysis_options": dict(plan.job.options)}
-    details = {
+    asked = {name: value for name, value in plan.asked.items() if name != "scheduler"}
+    options = cast(SweepOptions, {**asked, "analysis": plan.job.command, "analysis_options": dict(plan.job.options)})
+    details: SweepDetails = {
         "summary": summary,
         "design": design.kind,
         "varied": list(design.names),
@@ -81,9 +81,9 @@ def _sample(journal: Journal, name: str, outline: Table, count: int, most: int) 
 def _tally(journal: Journal, sets: Table) -> tuple[Counter[str], Counter[str], Counter[str]]:
     """How often each search level, outcome and reason occurs."""
     headers = list(sets.columns)
-    places = [headers.index(sets.header(name)) for name in ("completeness", "outcome", "reason")]
+    places = [headers.index(one.header_in(sets)) for one in (SetTable.completeness, SetTable.outcome, SetTable.reason)]
     counters = Counter[str](), Counter[str](), Counter[str]()
-    rows = csv.reader(line.decode() for line in _lines(journal, SETS, headers))
+    rows = csv.reader(line.decode() for line in _lines(journal, SetTable.name, headers))
     next(rows)
     for row in rows:
         for counter, place in zip(counters, places, strict=True):
@@ -92,11 +92,11 @@ def _tally(journal: Journal, sets: Table) -> tuple[Counter[str], Counter[str], C
     return counters
 
 
-def _thresholds(invasion: Table, name: str) -> list[str]:
+def _thresholds(invasion: InvasionTable, name: str) -> list[str]:
     sentences = []
-    for species in dict.fromkeys(invasion.own("species").tolist()):
-        rows = invasion.rows(invasion.own("species") == species)
-        for (a, before), (b, after) in pairwise(sorted(zip(rows[name], rows.own("rate"), strict=True))):
+    for species in dict.fromkeys(invasion.species.tolist()):
+        rows = invasion.rows(invasion.species == species)
+        for (a, before), (b, after) in pairwise(sorted(zip(rows[name], rows.rate, strict=True))):
             if before * after < 0:
                 sentences.append(
                     f"The invasion rate of {species} changes sign between {name} = {figure(a)} and {figure(b)}, "

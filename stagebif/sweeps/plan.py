@@ -16,8 +16,8 @@ from stagebif.analyses.preparation import prepare
 from stagebif.errors import InputError, suggest
 from stagebif.model.loading import with_overrides
 from stagebif.model.spec import Model
+from stagebif.report.presentations import presentation_of
 from stagebif.sweeps.design import Design, read_design
-from stagebif.sweeps.findings import table_names
 from stagebif.sweeps.options import SWEEP_OPTIONS
 from stagebif.sweeps.stacking import Job
 
@@ -78,7 +78,10 @@ def plan_sweep(
     design = read_design(model, [checked[key] for key in analysis.parameter_axes(checked)], **shape)
     model = with_overrides(model, parameters=design.added)
     model = replace(model, warnings=(*model.warnings, *design.warnings))
-    tables, known = tuple(name.removesuffix(".csv") for name in asked.get("tables", ())), table_names(analysis)
+    tables, known = (
+        tuple(name.removesuffix(".csv") for name in asked.get("tables", ())),
+        presentation_of(analysis.command).declared,
+    )
     for name in tables:
         if name not in known:
             raise InputError(f"--table: `{analysis.command}` has no table '{name}'", suggest(name, known))

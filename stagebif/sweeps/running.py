@@ -11,18 +11,19 @@ from pathlib import Path
 from typing import Any
 
 from stagebif.errors import InputError
-from stagebif.outcome import Outcome
+from stagebif.outcome import SweepOutcome
+from stagebif.outcome.schema import SetTable
 from stagebif.progress import Progress, silent
 from stagebif.report.folder import check_folder
 from stagebif.report.painter import paint
+from stagebif.report.presentations import presentation_of
 from stagebif.report.saving import save_outcome
 from stagebif.sweeps.chunk import Failure, chunk_size
 from stagebif.sweeps.digest import digest
-from stagebif.sweeps.findings import table_names
 from stagebif.sweeps.journal import Journal
 from stagebif.sweeps.plan import Plan
 from stagebif.sweeps.pool import WorkerDiedError, Workers
-from stagebif.sweeps.stacking import SETS, Piece, stacked, work
+from stagebif.sweeps.stacking import Piece, stacked, work
 from stagebif.sweeps.workers import workers
 
 
@@ -34,9 +35,9 @@ def run_sweep(
     picture: Mapping[str, Any] | None = None,
     formats: Sequence[str] = (),
     progress: Progress = silent,
-) -> tuple[Outcome, list[str], int]:
+) -> tuple[SweepOutcome, list[str], int]:
     """Returns the outcome as `digest` gives it, the files written, and how many sets an earlier run had finished."""
-    picture, tables = picture or {}, [SETS, *(plan.job.tables or table_names(plan.analysis))]
+    picture, tables = picture or {}, [SetTable.name, *(plan.job.tables or presentation_of(plan.job.command).declared)]
     check_folder(folder, [f"{name}.csv" for name in tables] + [f"sweep.{ending}" for ending in formats])
     with _writing_in(folder), closing(Journal(folder, plan.key)) as journal:
         resumed = len(journal)

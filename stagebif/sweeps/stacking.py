@@ -15,14 +15,15 @@ from stagebif.errors import InputError
 from stagebif.model.loading import read_model
 from stagebif.model.spec import Model, Overrides
 from stagebif.outcome import Outcome, Table
+from stagebif.outcome.schema import FinalTable, SetTable, StackedTable, TrajectoryTable
 from stagebif.progress import Progress, silent
 from stagebif.report.csvfile import column_kinds, csv_chunks
+from stagebif.report.presentations import digest_of, with_findings
 from stagebif.report.show_columns import with_shown
 from stagebif.sweeps.chunk import Failure, run_chunk
-from stagebif.sweeps.findings import findings, gist
 from stagebif.version import __version__
 
-SETS, FAILED = "sets", "failed"
+FAILED = "failed"
 _ONE_AT_A_TIME = threading.Lock()  # a Dask worker may have threads, and casadi's expressions are not made for them
 
 
@@ -74,8 +75,8 @@ def _model(text: str, file: str, parameters: Any, initial: Any, without: tuple[s
 
 def stacked(job: Job, sets: Table, answers: Sequence[Outcome | Failure]) -> list[Piece]:
     levels, gists, reasons = (np.array(cells, str) for cells in zip(*map(_verdict, answers), strict=True))
-    verdicts = Table({"outcome": gists, "reason": reasons})
-    pieces = [_piece(SETS, _joined(job, SETS, sets, levels, verdicts))]
+    verdicts = Table(SetTable.outcome.written(gists) | SetTable.reason.written(reasons))
+    pieces = [_piece(SetTable.name, _joined(job, SetTable.name, sets, levels, verdicts))]
     found = [_tables(job, answer) for answer in answers]
     for name in dict.fromkeys(name for tables in found for name in tables):
         for owners, table in _concatenated([(at, tables[name]) for at, tables in enumerate(found) if name in tables]):
@@ -87,7 +88,8 @@ def _verdict(answer: Outcome | Failure) -> tuple[str, str, str]:
     if isinstance(answer, Failure):
         return FAILED, "", " ".join(answer.reason.split())
     notes = answer.notes if answer.completeness == "incomplete" else ()
-    return answer.completeness, gist(answer), " ".join(" ".join(notes).split())
+    gist = "out of time" if answer.cut_short else digest_of(answer.command).gist(answer)
+    return answer.completeness, gist, " ".join(" ".join(notes).split())
 
 
 def _tables(job: Job, answer: Outcome | Failure) -> dict[str, Table]:
@@ -95,7 +97,7 @@ def _tables(job: Job, answer: Outcome | Failure) -> dict[str, Table]:
         return {}
     if job.show:
         answer = replace(answer, tables=with_shown(answer, job.show))
-    tables = {**answer.tables, **findings(answer)}
+    tables = with_findings(answer)
     return {name: table for name, table in tables.items() if not job.tables or name in job.tables}
 
 
@@ -109,14 +111,18 @@ def _concatenated(tables: Sequence[tuple[int, Table]]) -> Iterator[tuple[Any, Ta
 
 def _joined(job: Job, name: str, sets: Table, levels: Any, table: Table) -> Table:
     """The set's columns, its search level, then the table's. Of two equal headers, a parameter's stays as it is."""
-    timed = name in ("trajectory", "final")  # there a parameter has its own column if an event changes it
+    timed = name in (
+        TrajectoryTable.name,
+        FinalTable.name,
+    )  # there a parameter has its own column if an event changes it
     own = {header.rstrip("_"): cells for header, cells in sets.columns.items() if header not in job.varied}
     user = {header: sets[header] for header in job.varied}
+    ours = TrajectoryTable.t.header_in(table), TrajectoryTable.replicate.header_in(table)
     for header, cells in table.columns.items():
-        if header in job.varied and not (timed and header not in (table.header("t"), table.header("replicate"))):
+        if header in job.varied and not (timed and header not in ours):
             header += "_"
         user[header] = cells
-    joined = Table.of({**own, "completeness": levels}, user, {})
+    joined = Table.of(own | StackedTable.completeness.written(levels), user, {})
     headers = list(joined.columns)
     headers.insert(len(own) + len(job.varied), headers.pop(len(own)))
     return Table({header: joined[header] for header in headers})

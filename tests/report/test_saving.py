@@ -26,14 +26,16 @@ def outcome():
     )
     tables = {"points": points, "other": Table({"id": np.array([1])})}
     details = {"box": [np.float64(0), math.inf], "count": np.int64(2), "unknown": math.nan, "array": np.arange(2)}
-    return Outcome("continue", model, {"param": "a", "range": (0, 5)}, tables, "incomplete", ("A note.",), details)
+    return Outcome(
+        "continue", model, {"param": "a", "range": (0, 5), "log": False}, tables, "incomplete", ("A note.",), details
+    )
 
 
 def test_an_outcome_comes_back_whole(outcome, tmp_path):
     save_outcome(outcome, tmp_path, {"dpi": 90}, dict)
     again, picture = load_outcome(tmp_path)
     assert (again.command, again.completeness, again.notes) == ("continue", "incomplete", ("A note.",))
-    assert (again.options, picture) == ({"param": "a", "range": [0, 5]}, {"dpi": 90})
+    assert (again.options, picture) == ({"param": "a", "range": [0, 5], "log": False}, {"dpi": 90})
     assert again.details == {"box": [0, math.inf], "count": 2, "unknown": None, "array": [0, 1]}
     assert again.model.overrides == outcome.model.overrides
     assert (again.model.values.tolist(), again.model.initial_state.tolist()) == ([1, 1 / 3, 10], [2, 0])

@@ -12,7 +12,6 @@ from stagebif.cli.group import cli
 from stagebif.model.document import Node
 from stagebif.model.expression import evaluate, number
 from stagebif.studies.claims import read_claimed
-from stagebif.studies.columns import columns_of
 from stagebif.studies.keeping import KEPT
 from stagebif.studies.study import load_study
 
@@ -87,7 +86,7 @@ measures:
 
     for name, planned in load_study("s.yaml").runs.items():
         for title, columns in result.runs[name].tables.items():
-            assert set(columns) <= set(columns_of(planned, title))
+            assert set(columns) <= set(planned.columns(title))
 
 
 @pytest.mark.parametrize(
@@ -198,7 +197,7 @@ panels:
 def test_the_columns_of_cycles_are_known_before_the_work(study):
     text = "model: rosenzweig_macarthur.yaml\nruns:\n  line: {command: continue, param: K, range: [3, 4], cycles: true}"
     planned = load_study(study(text)).runs["line"]
-    assert set(stagebif.run_study("s.yaml", jobs=1).runs["line"].tables["cycles"]) <= set(columns_of(planned, "cycles"))
+    assert set(stagebif.run_study("s.yaml", jobs=1).runs["line"].tables["cycles"]) <= set(planned.columns("cycles"))
 
 
 def test_a_shared_legend_names_a_thin_region_once_and_without_its_share(study):

@@ -14,6 +14,8 @@ from matplotlib.colors import to_rgb
 from stagebif.arrays import Floats
 from stagebif.model.spec import Quantity
 from stagebif.outcome import Table
+from stagebif.outcome.declaration import OwnColumn
+from stagebif.outcome.schema import PointTable
 from stagebif.point_types import REPORTED
 from stagebif.report.pictures.palette import INK, INVADABLE, NEUTRAL, STABLE, UNSTABLE
 from stagebif.report.pictures.scene import Scene
@@ -23,6 +25,8 @@ from stagebif.report.words.phrases import figure
 
 Json = dict[str, Any]
 DASHES = {STABLE: "solid", INVADABLE: "dash", NEUTRAL: "dashdot", UNSTABLE: "dot"}
+ABOUT_A_POINT = (PointTable.community, PointTable.invader, PointTable.period, PointTable.l1)
+"""What a hover box tells of a special point, or of a row on a curve of them."""
 _SYMBOLS = {
     **{"o": "circle", "s": "square", "^": "triangle-up", "v": "triangle-down", "X": "x", "P": "cross"},
     **{"D": "diamond", "p": "pentagon", "*": "star"},
@@ -57,9 +61,9 @@ def translucent(colour: str, opacity: float) -> str:
     return f"rgba({','.join(str(round(255 * part)) for part in to_rgb(colour))},{opacity})"
 
 
-def hover_lines(table: Table, headers: Sequence[str]) -> list[str]:
+def hover_lines(table: Table, wanted: Sequence[str | OwnColumn]) -> list[str]:
     """For each row, "name = value" of those columns that it has filled."""
-    columns = []
+    columns, headers = [], [one if isinstance(one, str) else one.header_in(table) for one in wanted]
     for header in [header for header in headers if header in table.columns][:_MOST_HOVER_LINES]:
         cells, name = table[header], text(header)
         words = [figure(cell) if cells.dtype.kind == "f" else text(cell) for cell in cells.tolist()]

@@ -6,49 +6,58 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stagebif.outcome import Table
-from stagebif.report.html.chart import DASHES, Chart, Json, eigenvalue, hover_lines, numbers, text, translucent
+from stagebif.outcome.declaration import Extremes
+from stagebif.outcome.schema import BranchTable, CycleTable
+from stagebif.report.html.chart import (
+    ABOUT_A_POINT,
+    DASHES,
+    Chart,
+    Json,
+    eigenvalue,
+    hover_lines,
+    numbers,
+    text,
+    translucent,
+)
 from stagebif.report.pictures.envelopes import cycle_points, cycle_runs, points_of_equilibria
 from stagebif.report.pictures.line_axis import along_parameter, community_name
 from stagebif.report.pictures.palette import INK, STABLE
 from stagebif.report.pictures.period import PERIOD
 from stagebif.report.pictures.runs import KINDS, Run, runs_of
-from stagebif.report.pictures.scene import Scene
+from stagebif.report.pictures.scene import LineScene
 from stagebif.report.pictures.stability import reserve_colours
 from stagebif.report.pictures.views import Trace, View, choose_view
 
 
-def chart(scene: Scene) -> Chart:
-    options, tables = scene.outcome.options, scene.outcome.tables
-    param, branches = options["param"], tables["branches"]
+def chart(scene: LineScene) -> Chart:
+    options, outcome = scene.outcome.options, scene.outcome
+    param, branches = options["param"], outcome.table(BranchTable)
     points = points_of_equilibria(scene)
     runs = [run for run in runs_of(branches) if scene.wants(run.community)]
     reserve_colours(scene, {run.community for run in runs})
     panels = len(scene.shown) + bool(cycle_runs(scene))
     chart = Chart(scene, panels, 1 + (panels > 2), 420 if panels == 1 else 240)
     hover = _branch_hover(scene, branches)
-    about_points = hover_lines(
-        points, [param, *map(points.header, ("community", "invader", "period", "l1")), *_states(scene)]
-    )
+    about_points = hover_lines(points, [param, *ABOUT_A_POINT, *_states(scene)])
     for panel, shown in enumerate(scene.shown):
         values = np.column_stack([branches[param], shown.on(branches, scene.model)])
         for run in reversed(runs):
             _add_run(chart, panel, run, values, hover)
         traces = [along_parameter(scene, values[run.rows], run.kind == STABLE) for run in runs]
-        if cycle_runs(scene) and (edges := shown.extremes(tables["cycles"])):
+        if cycle_runs(scene) and (edges := shown.extremes(outcome.table(CycleTable))):
             traces += _add_cycles(chart, panel, edges)
-        chart.mark(panel, points.own("type"), points[param], shown.on(points, scene.model), about_points)
+        chart.mark(panel, points.type, points[param], shown.on(points, scene.model), about_points)
         chart.lay_data(panel, param, shown.name)
         chart.axis("y", panel, shown, choose_view(traces, shown.name in scene.options.log_show))
     if cycle_runs(scene):
         chart.axis(
-            "y", panels - 1, PERIOD, choose_view(_add_cycles(chart, panels - 1, [tables["cycles"].own("period")]))
+            "y", panels - 1, PERIOD, choose_view(_add_cycles(chart, panels - 1, [outcome.table(CycleTable).period]))
         )
     low, high = sorted(options["range"])
     for panel in range(panels):
         view = View(low, high, "log" if options["log"] else "linear")
         chart.axis("x", panel, scene.parameter(param), view, **({"matches": "x"} if panel else {}))
-        for zone in scene.outcome.details.get("facilitation", ()):
+        for zone in scene.outcome.details["facilitation"]:
             if zone["asked"]:
                 colour = translucent("#e3cf2b", 0.22 if zone["stable"] else 0.1)
                 chart.upright(panel, zone["from"], zone["to"], fillcolor=colour, line={"width": 0})
@@ -59,17 +68,20 @@ def chart(scene: Scene) -> Chart:
     return chart
 
 
-def _states(scene: Scene) -> list[str]:
+def _states(scene: LineScene) -> list[str]:
     return [shown.members[0] for shown in scene.shown if len(shown.members) == 1]
 
 
-def _invasions(scene: Scene, table: Table) -> list[str]:
-    return [table.header(f"invasion_{species.name}") for species in scene.model.species]
-
-
-def _branch_hover(scene: Scene, table: Table) -> list[str]:
-    values = hover_lines(table, [scene.outcome.options["param"], *_states(scene), *_invasions(scene, table)])
-    rightmost = zip(values, table.own("eigenvalue_real").tolist(), table.own("eigenvalue_imag").tolist(), strict=True)
+def _branch_hover(scene: LineScene, table: BranchTable) -> list[str]:
+    values = hover_lines(
+        table,
+        [
+            scene.outcome.options["param"],
+            *_states(scene),
+            *BranchTable.invasion.headers_in(table, scene.model).values(),
+        ],
+    )
+    rightmost = zip(values, table.eigenvalue_real.tolist(), table.eigenvalue_imag.tolist(), strict=True)
     return [f"{lines}<br>rightmost eigenvalue = {eigenvalue(real, imag)}" for lines, real, imag in rightmost]
 
 
@@ -98,9 +110,10 @@ def _add_run(chart: Chart, panel: int, run: Run, values: np.ndarray, hover: Sequ
 
 def _add_cycles(chart: Chart, panel: int, edges: Sequence[np.ndarray]) -> list[Trace]:
     scene = chart.scene
-    param, cycles = scene.outcome.options["param"], scene.outcome.tables["cycles"]
-    extremes = [f"{name}_{end}" for name in _states(scene) for end in ("min", "max")]
-    hover = hover_lines(cycles, [param, cycles.header("period"), *extremes, *_invasions(scene, cycles)])
+    param, cycles = scene.outcome.options["param"], scene.outcome.table(CycleTable)
+    extremes = [header for name in _states(scene) for header in Extremes.headers(name)[:2]]
+    invasions = CycleTable.invasion.headers_in(cycles, scene.model).values()
+    hover = hover_lines(cycles, [param, CycleTable.period, *extremes, *invasions])
     traces = []
     for edge in edges:
         values = np.column_stack([cycles[param], edge])

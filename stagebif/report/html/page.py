@@ -4,27 +4,21 @@ from __future__ import annotations
 
 import json
 from base64 import b64encode
-from collections.abc import Callable
 from html import escape
+from importlib import import_module
 
 from plotly.offline import get_plotlyjs
 
 from stagebif.outcome import Outcome
-from stagebif.report.html import line, plane, states
 from stagebif.report.html.chart import Chart
 from stagebif.report.pictures.options import PictureOptions
 from stagebif.report.pictures.scene import Scene
+from stagebif.report.presentations import presentation_of
 from stagebif.report.words.blocks import as_html, legible
 from stagebif.report.words.description import description
 from stagebif.report.words.summary import summary
 from stagebif.version import __version__
 
-_CHARTS: dict[str, Callable[[Scene], Chart]] = {
-    "simulate": states.trajectory_chart,
-    "equilibria": states.equilibria_chart,
-    "continue": line.chart,
-    "diagram": plane.chart,
-}
 # The browser itself then refuses any request, so the page cannot come to depend on a network.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 _STYLE = """
@@ -58,7 +52,7 @@ def page(outcome: Outcome, options: PictureOptions, pictures: dict[str, bytes]) 
     """`pictures` are SVG files by their names."""
     model = outcome.model
     title = escape(legible(options.title or model.name or model.file))
-    chart = _chart(outcome, options) if outcome.command in _CHARTS else ""
+    chart = _chart(outcome, options) if presentation_of(outcome.command).chart else ""
     images = "".join(
         f'<img alt="{escape(name)}" src="data:image/svg+xml;base64,{b64encode(svg).decode()}">'
         for name, svg in pictures.items()
@@ -88,7 +82,8 @@ def page(outcome: Outcome, options: PictureOptions, pictures: dict[str, bytes]) 
 
 
 def _chart(outcome: Outcome, options: PictureOptions) -> str:
-    chart = _CHARTS[outcome.command](Scene(outcome, options))
+    module, _, name = presentation_of(outcome.command).chart.partition(".")
+    chart: Chart = getattr(import_module(f"stagebif.report.html.{module}"), name)(Scene(outcome, options))
     data = json.dumps({"data": chart.traces, "layout": chart.layout}, separators=(",", ":"), allow_nan=False)
     data = data.replace("<", "\\u003c")  # so that no label can end the script
     return f"""<div id="chart"></div>

@@ -6,24 +6,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stagebif.report.html.chart import Chart, hover_lines, text
+from stagebif.outcome.facts import plane_axes
+from stagebif.outcome.schema import CurveTable, PointTable
+from stagebif.report.html.chart import ABOUT_A_POINT, Chart, hover_lines, text
 from stagebif.report.pictures.curves import curve_name, stretches_of
 from stagebif.report.pictures.palette import HUES
 from stagebif.report.pictures.regions import Polygon, facilitation_zones, states_of
-from stagebif.report.pictures.scene import Scene
+from stagebif.report.pictures.scene import PlaneScene
 from stagebif.report.pictures.views import View
 
 _PATTERNS = "/\\x-|+."
 
 
-def chart(scene: Scene) -> Chart:
-    options, tables = scene.outcome.options, scene.outcome.tables
+def chart(scene: PlaneScene) -> Chart:
+    options = scene.outcome.options
     x, y = options["x"], options["y"]
     chart = Chart(scene, 1, row_height=620)
-    for letter in "xy":
-        low, high = sorted(options[f"{letter}_range"])
-        view = View(low, high, "log" if options[f"log_{letter}"] else "linear")
-        chart.axis(letter, 0, scene.parameter(options[letter]), view, mirror=True)
+    for letter, axis in zip("xy", plane_axes(options), strict=True):
+        view = View(axis.low, axis.high, "log" if axis.log else "linear")
+        chart.axis(letter, 0, scene.parameter(axis.name), view, mirror=True)
     for state in states_of(scene.outcome, scene.palette):
         fill = state.fill
         shape = fill.hatch[:1] if fill.hatch[:1] in _PATTERNS else "."
@@ -32,12 +33,9 @@ def chart(scene: Scene) -> Chart:
     for zone in facilitation_zones(scene.outcome):
         shade = f"rgba(0,0,0,{0.24 if zone.stable else 0.1})"
         _add_area(chart, zone.words, zone.polygons, fillcolor=shade, visible=zone.asked or "legendonly")
-    curves, points = tables["curves"], tables["points"]
+    curves, points = scene.outcome.table(CurveTable), scene.outcome.table(PointTable)
     hover, about_points = (
-        hover_lines(
-            table, [x, y, *map(table.header, ("community", "invader", "period", "l1")), *scene.model.variable_names]
-        )
-        for table in (curves, points)
+        hover_lines(table, [x, y, *ABOUT_A_POINT, *scene.model.variable_names]) for table in (curves, points)
     )
     for rows, kind, bounds in sorted(stretches_of(curves), key=lambda stretch: not stretch[2]):
         colour, width = HUES[kind.stroke.hue], kind.stroke.width
@@ -52,7 +50,7 @@ def chart(scene: Scene) -> Chart:
             hovertext=[f"<b>{name}</b><br>{lines}" for lines in hover[rows]],
             visible=bounds or scene.options.all_curves or "legendonly",
         )
-    chart.mark(0, points.own("type"), points[x], points[y], about_points)
+    chart.mark(0, points.type, points[x], points[y], about_points)
     chart.lay_data(0, x, y)
     return chart
 

@@ -5,19 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from stagebif.model.spec import Quantity
+from stagebif.outcome.schema import EigenvalueTable, EquilibriumTable, TrajectoryTable
 from stagebif.report.html.chart import Chart, eigenvalue, hover_lines, text, translucent
 from stagebif.report.pictures.line_axis import community_name
 from stagebif.report.pictures.palette import STABLE
 from stagebif.report.pictures.runs import kinds_of
-from stagebif.report.pictures.scene import TIME_AXIS, Scene
+from stagebif.report.pictures.scene import TIME_AXIS, Scene, SimulationScene
 from stagebif.report.pictures.trajectory import events_by_time, replicates
 
 _MOST_REPLICATES = 30
 _MOST_LISTED = 8  # eigenvalues in a hover box
 
 
-def trajectory_chart(scene: Scene) -> Chart:
-    runs = replicates(scene.outcome.tables["trajectory"])
+def trajectory_chart(scene: SimulationScene) -> Chart:
+    runs = replicates(scene.outcome.table(TrajectoryTable))
     chart = Chart(scene, 1, row_height=480)
     for position, shown in enumerate(scene.shown):
         colour = scene.palette.nth(position)
@@ -25,7 +26,7 @@ def trajectory_chart(scene: Scene) -> Chart:
             line = {"color": colour, "width": 2} if number == 1 else {"color": translucent(colour, 0.3), "width": 1}
             which = f"<br>replicate {number} of {len(runs)}" * (len(runs) > 1)
             hover = f"t = %{{x:.6g}}<br>{text(shown.name)} = %{{y:.6g}}{which}<extra></extra>"
-            chart.add(0, shown.name, run.own("t"), shown.on(run, scene.model), line=line, hovertemplate=hover)
+            chart.add(0, shown.name, run.t, shown.on(run, scene.model), line=line, hovertemplate=hover)
         chart.lay_data(0, "t", shown.name)
     for time, changes in events_by_time(scene, repeated=False).items():
         label = {"text": text(", ".join(changes)), "textposition": "end", "font": {"size": 11}, "xanchor": "right"}
@@ -38,18 +39,16 @@ def trajectory_chart(scene: Scene) -> Chart:
 
 def equilibria_chart(scene: Scene) -> Chart:
     """Each equilibrium's values on the left and its eigenvalues on the right."""
-    table, eigenvalues = scene.chosen_rows(scene.outcome.tables["equilibria"]), scene.outcome.tables["eigenvalues"]
+    table, eigenvalues = scene.chosen_rows(scene.outcome.table(EquilibriumTable)), scene.outcome.table(EigenvalueTable)
     chart = Chart(scene, 2, 2, 440)
     names = [text(shown.name) for shown in scene.shown]
     values = np.column_stack([shown.on(table, scene.model) for shown in scene.shown])
-    invasions = [table.header(f"invasion_{species.name}") for species in scene.model.species]
+    invasions = list(EquilibriumTable.invasion.headers_in(table, scene.model).values())
     hover = hover_lines(table, [*invasions[:6], *scene.model.variable_names])
-    for row, (number, community, kind) in enumerate(
-        zip(table.own("id"), table.own("community"), kinds_of(table), strict=True)
-    ):
-        own = eigenvalues.rows(eigenvalues.own("id") == number)
-        own = own.rows(np.argsort(-own.own("real"), kind="stable"))
-        real, imag = own.own("real"), own.own("imag")
+    for row, (number, community, kind) in enumerate(zip(table.id, table.community, kinds_of(table), strict=True)):
+        own = eigenvalues.rows(eigenvalues.id == number)
+        own = own.rows(np.argsort(-own.real, kind="stable"))
+        real, imag = own.real, own.imag
         spectrum = [eigenvalue(*pair) for pair in zip(real.tolist(), imag.tolist(), strict=True)]
         name = f"{number}: " + ", ".join(filter(None, [community_name(scene.model, community), kind]))
         colour = scene.palette.community(community) if community else scene.palette.nth(row)
@@ -58,7 +57,7 @@ def equilibria_chart(scene: Scene) -> Chart:
         about = f"<b>{text(name)}</b><br>{hover[row]}<br>eigenvalues:<br>{listed}"
         line = {"color": translucent(colour, 0.35), "width": 1}
         chart.add(0, name, names, values[row], mode="lines+markers", marker=marker, line=line, hovertext=about)
-        blocks = [f" (of absent {text(invader)})" * bool(invader) for invader in own.own("invader").tolist()]
+        blocks = [f" (of absent {text(invader)})" * bool(invader) for invader in own.invader.tolist()]
         each = [f"<b>{text(name)}</b><br>{value}{block}" for value, block in zip(spectrum, blocks, strict=True)]
         chart.add(1, name, real, imag, mode="markers", marker=marker, hovertext=each)
     chart.axis("x", 0, Quantity(name=""), type="category")

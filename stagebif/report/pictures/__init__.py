@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from stagebif.errors import InputError, suggest
 from stagebif.report.notices import pass_on
 from stagebif.report.pictures.options import FORMATS, PictureOptions
+from stagebif.report.presentations import presentation_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,29 +33,13 @@ __all__ = [
     "words_of",
 ]
 
-# Each of these modules has `figure(scene) -> Figure` and `panel(ax, scene) -> None`.
-_PAINTERS = {
-    "simulate": "trajectory",
-    "equilibria": "equilibria",
-    "continue": "branches",
-    "diagram": "plane",
-    "phase": "phase",
-    "assembly": "assembly",
-    "sweep": "sweep",
-    "stability": "stability",
-    "period": "period",
-    "orbits": "orbits",
-    "orbit_diagram": "orbit_diagram",
-    "elasticities": "elasticities",
-}
-_PICTURES_OF_TABLES = {"orbits": "orbits", "orbit_maxima": "orbit_diagram", "elasticities": "elasticities"}
 _DEFAULTS = PictureOptions()
 
 
 def pictures_of(outcome: Outcome) -> list[str]:
     """The names of an outcome's pictures, the command's own first."""
-    further = [name for table, name in _PICTURES_OF_TABLES.items() if len(outcome.tables.get(table, ())) > 0]
-    return list(dict.fromkeys([outcome.command, *further]))
+    further = presentation_of(outcome.command).pictures
+    return [outcome.command, *(one.name for one in further if one.unasked and outcome.count(one.table))]
 
 
 def render(
@@ -149,7 +134,7 @@ def warm_up(command: str | None = None) -> None:
     """Load matplotlib and the font, and change nothing else. Call it while the numerics run."""
     from stagebif.report.pictures.style import load_font
 
-    import_module(f"{__name__}.{_PAINTERS.get(command or '', 'sheet')}")
+    import_module(f"{__name__}.{presentation_of(command).painter if command else 'sheet'}")
     load_font()
 
 
@@ -164,9 +149,10 @@ def _check_formats(formats: Iterable[str]) -> None:
 
 
 def _painter(outcome: Outcome, picture: str | None) -> ModuleType:
-    known = pictures_of(outcome)
-    if outcome.command == "continue":
-        known += ["stability", "period"] if "cycles" in outcome.tables else ["stability"]
+    presentation = presentation_of(outcome.command)
+    known = pictures_of(outcome) + [
+        one.name for one in presentation.pictures if not one.unasked and outcome.has(one.table)
+    ]
     if picture is not None and picture not in known:
         raise InputError(f"This result has no picture '{picture}'", suggest(picture, known))
-    return import_module(f"{__name__}.{_PAINTERS[picture or outcome.command]}")
+    return import_module(f"{__name__}.{presentation.painter if picture in (None, outcome.command) else picture}")

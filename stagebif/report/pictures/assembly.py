@@ -14,7 +14,7 @@ from matplotlib.text import Text
 from matplotlib.transforms import Affine2D
 
 from stagebif.arrays import Floats
-from stagebif.outcome import Table
+from stagebif.outcome.schema import StateTable, TransitionTable
 from stagebif.report.pictures.line_axis import community_label
 from stagebif.report.pictures.palette import GREY, INK, tint
 from stagebif.report.pictures.scene import Scene, say
@@ -29,7 +29,7 @@ _MOTIONS = ("cycle", "irregular")
 
 
 def figure(scene: Scene) -> Figure:
-    states = scene.outcome.tables["states"]
+    states = scene.outcome.table(StateTable)
     tallest = int(np.bincount(_richness(states)).max(initial=1))
     heights, size = (
         [min(max(16 * tallest + 14, 32), 170), 5.5 * np.clip(len(states), 2, _MOST_ROWS)],
@@ -45,16 +45,16 @@ def figure(scene: Scene) -> Figure:
 
 
 def panel(ax: Axes, scene: Scene) -> None:
-    states, moves = scene.outcome.tables["states"], scene.outcome.tables["transitions"]
+    states, moves = scene.outcome.table(StateTable), scene.outcome.table(TransitionTable)
     ax.set(xlim=(0, 1), ylim=(0, 1))
     ax.set_axis_off()
     if not len(states):
         say(ax, "no lasting community")
         return
     # A removal is drawn only if it brings others down and leaves something.
-    moves = moves.rows(np.isfinite(np.asarray(moves["to"], dtype=float)))
-    moves = moves.rows((moves["action"] == "invasion") | ((moves["lost"] != "") & (moves["leads_to"] != "none")))
-    richness, ids = _richness(states), states.own("id").tolist()
+    moves = moves.rows(np.isfinite(np.asarray(moves.to, dtype=float)))
+    moves = moves.rows((moves.action == "invasion") | ((moves.lost != "") & (moves.leads_to != "none")))
+    richness, ids = _richness(states), states.id.tolist()
     face = font(0.95 if len(states) <= 12 else 0.7)
     across = (scene.options.size[0] if scene.options.size else PAGE) * POINTS_PER_MM
     labels = [_words(scene, states, row, face, 0.6 * across / (richness.max() + 1)) for row in range(len(states))]
@@ -65,9 +65,7 @@ def panel(ax: Axes, scene: Scene) -> None:
     boxes = {one: _box(ax, scene, states, row, labels[row], places[one], face) for row, one in enumerate(ids)}
     level = dict(zip(ids, richness.tolist(), strict=True))
     joined = defaultdict(list)
-    for source, target, action, species in zip(
-        moves["from"], moves["to"], moves["action"], moves["species"], strict=True
-    ):
+    for source, target, action, species in zip(moves.from_, moves.to, moves.action, moves.species, strict=True):
         if source != target:
             joined[int(source), int(target), action == "invasion"].append(plain(species))
     for (source, target, invasion), names in joined.items():
@@ -83,17 +81,17 @@ def panel(ax: Axes, scene: Scene) -> None:
     before_drawing(ax, shrink_to_fit)
 
 
-def _richness(states: Table) -> Floats:
-    return np.array([0 if name == "none" else name.count("+") + 1 for name in states.own("community")], dtype=int)
+def _richness(states: StateTable) -> Floats:
+    return np.array([0 if name == "none" else name.count("+") + 1 for name in states.community], dtype=int)
 
 
-def _layout(states: Table, moves: Table, widths: Floats) -> dict[int, Floats]:
+def _layout(states: StateTable, moves: TransitionTable, widths: Floats) -> dict[int, Floats]:
     """A column for each number of species, in these proportions. Each state stands near those that lead to it."""
     centres = (np.cumsum(widths) - widths / 2) / widths.sum()
     richness, places = _richness(states), dict[int, Floats]()
     for level in np.unique(richness):
-        members = states.own("id")[richness == level].tolist()
-        parents = [[places[i][1] for i in moves["from"][moves["to"] == member] if i in places] for member in members]
+        members = states.id[richness == level].tolist()
+        parents = [[places[i][1] for i in moves.from_[moves.to == member] if i in places] for member in members]
         order = np.argsort([-np.mean(heights or [0.0]) for heights in parents], kind="stable")
         for rank, position in enumerate(order):
             height = 1 - (rank + 0.5) / len(members) if len(members) > 1 else 0.62
@@ -101,22 +99,22 @@ def _layout(states: Table, moves: Table, widths: Floats) -> dict[int, Floats]:
     return places
 
 
-def _words(scene: Scene, states: Table, row: int, face: FontProperties, room: float) -> str:
+def _words(scene: Scene, states: StateTable, row: int, face: FontProperties, room: float) -> str:
     lines = [""]
-    for name in community_label(scene.model, states.own("community")[row]).split("+"):
+    for name in community_label(scene.model, states.community[row]).split("+"):
         if lines[-1] and width_of(f"{lines[-1]}+{name}", face) > room:
             lines[-1] += "+"
             lines.append(name)
         else:
             lines[-1] += f"+{name}" if lines[-1] else name
-    if (kind := states.own("kind")[row]) in _MOTIONS:
+    if (kind := states.kind[row]) in _MOTIONS:
         lines.append(f"({kind})")
     return "\n".join(lines)
 
 
-def _box(ax: Axes, scene: Scene, states: Table, row: int, words: str, place: Floats, face: FontProperties) -> Text:
-    community = str(states.own("community")[row])
-    final, reachable = bool(states.own("stable")[row]), bool(states.own("reachable")[row])
+def _box(ax: Axes, scene: Scene, states: StateTable, row: int, words: str, place: Floats, face: FontProperties) -> Text:
+    community = str(states.community[row])
+    final, reachable = bool(states.stable[row]), bool(states.reachable[row])
     edge: dict[str, Any] = {"edgecolor": INK if final else GREY, "linewidth": 1.5 if final else 0.5}
     if final:
         scene.legend.fill("no species can invade", facecolor="white", **edge)
@@ -167,9 +165,9 @@ def _arrow(ax: Axes, scene: Scene, source: Text, target: Text, words: str, invas
 
 def _grid(ax: Axes, scene: Scene) -> None:
     """A row for each state and a column for each species: its invasion rate, or what its removal costs."""
-    states, moves = scene.outcome.tables["states"].rows(slice(_MOST_ROWS)), scene.outcome.tables["transitions"]
+    states, moves = scene.outcome.table(StateTable).rows(slice(_MOST_ROWS)), scene.outcome.table(TransitionTable)
     species = [each.name for each in scene.model.species if not each.excluded]
-    rows = {int(identity): row for row, identity in enumerate(states.own("id"))}
+    rows = {int(identity): row for row, identity in enumerate(states.id)}
     face, green = font(0.85 if len(species) <= 7 else 0.65), scene.palette.nth(3)
     fills = {
         "invades": tint(INK, 0.38) if scene.options.greyscale else tint(green, 0.45),
@@ -177,10 +175,10 @@ def _grid(ax: Axes, scene: Scene) -> None:
         "present (and who is lost without it)": tint(INK, 0.1),
     }
     for move in range(len(moves)):
-        if (row := rows.get(int(moves["from"][move]))) is None:
+        if (row := rows.get(int(moves.from_[move]))) is None:
             continue
-        column, lost = species.index(moves["species"][move]), str(moves["lost"][move])
-        if moves["action"][move] == "removal":
+        column, lost = species.index(moves.species[move]), str(moves.lost[move])
+        if moves.action[move] == "removal":
             kind, words = (
                 list(fills)[2],
                 plain(lost if len(lost) * len(species) < 90 else f"{lost.count('+') + 1} species"),
@@ -188,8 +186,8 @@ def _grid(ax: Axes, scene: Scene) -> None:
             words = f"−{words.replace('+', ', −')}" if lost else ""
         else:
             kind, words = (
-                list(fills)[moves["result"][move] in ("fails", "neutral")],
-                figures(float(moves["rate"][move]), 3),
+                list(fills)[moves.result[move] in ("fails", "neutral")],
+                figures(float(moves.rate[move]), 3),
             )
         ax.add_patch(
             Rectangle((column - 0.5, row - 0.5), 1, 1, facecolor=fills[kind], edgecolor="#bbbbbb", linewidth=0.4)
@@ -199,11 +197,11 @@ def _grid(ax: Axes, scene: Scene) -> None:
         scene.legend.fill(label, facecolor=fills[kind], edgecolor="#bbbbbb", linewidth=0.4)
     names = [
         community_label(scene.model, name) + f" ({kind})" * (kind in _MOTIONS)
-        for name, kind in zip(states.own("community"), states.own("kind"), strict=True)
+        for name, kind in zip(states.community, states.kind, strict=True)
     ]
     ax.set_xticks(range(len(species)), list(map(plain, species)))
     ax.set_yticks(range(len(names)), names)
-    more = len(scene.outcome.tables["states"]) > _MOST_ROWS
+    more = len(scene.outcome.table(StateTable)) > _MOST_ROWS
     ax.set(xlim=(-0.5, max(len(species), 1) - 0.5), ylim=(max(len(names), 1) - 0.5, -0.5), xlabel="Species")
     ax.set_ylabel(f"Community (the first {_MOST_ROWS})" if more else "Community")
     ax.tick_params(length=0)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from stagebif.model.spec import Model
-from stagebif.outcome import Outcome
+from stagebif.outcome import LineOutcome
+from stagebif.outcome.facts import HelpedInterval, LineDetails, StableInterval
 from stagebif.report.words.phrases import capitalised, counted, listed, no_species
-from stagebif.report.zeros import with_clean_zeros
+from stagebif.report.zeros import clean_line
 
 Span = tuple[float, float]
 
@@ -24,7 +25,7 @@ class Band:
     """Of a helped species: where its equilibrium exists but is unstable."""
 
 
-def merged(spans: Iterable[Span]) -> list[Span]:
+def merged(spans: Iterable[Sequence[float]]) -> list[Span]:
     joined: list[Span] = []
     for low, high in sorted((min(span), max(span)) for span in spans):
         if joined and low <= joined[-1][1]:
@@ -34,18 +35,18 @@ def merged(spans: Iterable[Span]) -> list[Span]:
     return joined
 
 
-def bands_of(outcome: Outcome) -> list[Band]:
+def bands_of(outcome: LineOutcome) -> list[Band]:
     """The communities in the order in which they appear, then what holds between them."""
     found: dict[tuple[str, Any, str], list[Span]] = {}
-    details = with_clean_zeros(outcome).details
-    for interval in details.get("intervals", ()):
+    details = clean_line(outcome).details
+    for interval in details["intervals"]:
         for key in _holding(interval, outcome.model):
             found.setdefault(key, []).append((interval["from"], interval["to"]))
     bands = [Band(words, kind, merged(spans), community) for (words, kind, community), spans in found.items()]
     return sorted(bands, key=lambda band: band.kind in ("several", "nothing")) + _helped(details)
 
 
-def _holding(interval: Mapping[str, Any], model: Model) -> list[tuple[str, str, str]]:
+def _holding(interval: StableInterval, model: Model) -> list[tuple[str, str, str]]:
     steady, cycling = interval["stable"], interval.get("cycles") or ()
     cut_off = len(interval.get("unreachable", ()))
     alternatives = len(steady) + len(cycling) - cut_off > 1
@@ -69,21 +70,21 @@ def _holding(interval: Mapping[str, Any], model: Model) -> list[tuple[str, str, 
     return held or [(nothing, "nothing", "")]
 
 
-def _helped(details: Mapping[str, Any]) -> list[Band]:
-    needs = {entry["species"]: entry for entry in details.get("persistence", ()) if entry["needs"] and entry["spans"]}
+def _helped(details: LineDetails) -> list[Band]:
+    needs = {entry["species"]: entry for entry in details["persistence"] if entry["needs"] and entry["spans"]}
     bands = [
-        Band(f"{name} persists, never without {listed(entry['needs'])}", "helped", merged(map(tuple, entry["spans"])))
+        Band(f"{name} persists, never without {listed(entry['needs'])}", "helped", merged(entry["spans"]))
         for name, entry in needs.items()
     ]
-    pairs: dict[tuple[str, str], list[Mapping[str, Any]]] = {}
-    for zone in details.get("facilitation", ()):
+    pairs: dict[tuple[str, str], list[HelpedInterval]] = {}
+    for zone in details["facilitation"]:
         pairs.setdefault((zone["species"], zone["helper"]), []).append(zone)
     for (species, helper), zones in pairs.items():
         stable, unstable = (
             merged((zone["from"], zone["to"]) for zone in zones if bool(zone["stable"]) == wanted)
             for wanted in (True, False)
         )
-        if helper not in needs.get(species, {}).get("needs", ()):
+        if species not in needs or helper not in needs[species]["needs"]:
             bands.append(Band(f"{species} persists only thanks to {helper}", "helped", stable, unstable=unstable))
         else:
             position = list(needs).index(species)

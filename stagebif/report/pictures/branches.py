@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from stagebif.arrays import Floats
+from stagebif.outcome.schema import BranchTable, CycleTable
 from stagebif.report.pictures import period, stability
 from stagebif.report.pictures.envelopes import draw_envelopes, points_of_equilibria
 from stagebif.report.pictures.legend import COLOURS
@@ -20,7 +21,7 @@ from stagebif.report.pictures.palette import DASHES, INK, STABLE, UNSTABLE, WIDT
 from stagebif.report.pictures.profiles import draw_profiles
 from stagebif.report.pictures.runs import KINDS, Run, kinds_of, runs_of
 from stagebif.report.pictures.scales import in_panel
-from stagebif.report.pictures.scene import Scene, say
+from stagebif.report.pictures.scene import LineScene, say
 from stagebif.report.pictures.sheet import COLUMN, PAGE, Sheet
 from stagebif.report.pictures.shown import Shown
 from stagebif.report.pictures.views import Trace
@@ -34,10 +35,10 @@ _LEAST_SEEN = 1e-5  # of the panel: a shorter line is a rounding error
 _UNDERLINE = 2.3  # how much wider a stable line is drawn where another lies on it
 
 
-def figure(scene: Scene) -> Figure:
+def figure(scene: LineScene) -> Figure:
     runs, size = _runs(scene), scene.options.size
     painters: list[Painter] = [partial(_panel, scene=scene, sharing=[s], runs=runs) for s in scene.shown]
-    if len(scene.outcome.tables.get("cycles", ())):
+    if scene.outcome.count(CycleTable):
         painters.append(partial(period.panel, scene=scene))
     profiles: list[Painter] = [
         partial(_profiles, scene=scene, shown=shown) for shown in scene.shown if shown.has_profile and runs
@@ -73,18 +74,18 @@ def _columns(panels: int, size: tuple[float, float] | None) -> int:
     return min(shapes, key=lambda count: abs(np.log(shapes[count] / _BEST_SHAPE)) + 0.4 * (-panels % count))
 
 
-def panel(ax: Axes, scene: Scene) -> None:
+def panel(ax: Axes, scene: LineScene) -> None:
     _panel(ax, scene, scene.shown, _runs(scene))
 
 
-def _runs(scene: Scene) -> list[Run]:
-    runs = [run for run in runs_of(scene.outcome.tables["branches"]) if scene.wants(run.community)]
+def _runs(scene: LineScene) -> list[Run]:
+    runs = [run for run in runs_of(scene.outcome.table(BranchTable)) if scene.wants(run.community)]
     stability.reserve_colours(scene, {run.community for run in runs})
     return runs
 
 
-def _panel(ax: Axes, scene: Scene, sharing: Sequence[Shown], runs: Sequence[Run]) -> None:
-    param, table = scene.outcome.options["param"], scene.outcome.tables["branches"]
+def _panel(ax: Axes, scene: LineScene, sharing: Sequence[Shown], runs: Sequence[Run]) -> None:
+    param, table = scene.outcome.options["param"], scene.outcome.table(BranchTable)
     points = points_of_equilibria(scene)
     traces: list[Trace] = []
     drawn: list[tuple[Pen, Run, Floats]] = []
@@ -102,7 +103,7 @@ def _panel(ax: Axes, scene: Scene, sharing: Sequence[Shown], runs: Sequence[Run]
         for run, line in zip(runs, lines, strict=True):
             traces.append(along_parameter(scene, line, leading=run.kind == STABLE or not anything_stable))
         marked = np.column_stack([points[param], shown.on(points, scene.model)])
-        scene.mark(ax, points.own("type"), *marked.T)
+        scene.mark(ax, points.type, *marked.T)
         traces += [along_parameter(scene, point[None], leading=False) for point in marked]
         traces += draw_envelopes(ax, pen, shown)
         traces += scene.lay_data(ax, param, shown.name, pen.colour("") if label else INK)
@@ -114,7 +115,7 @@ def _panel(ax: Axes, scene: Scene, sharing: Sequence[Shown], runs: Sequence[Run]
     _explain(ax, scene, drawn)
 
 
-def _explain(ax: Axes, scene: Scene, drawn: Sequence[tuple[Pen, Run, Floats]]) -> None:
+def _explain(ax: Axes, scene: LineScene, drawn: Sequence[tuple[Pen, Run, Floats]]) -> None:
     """Enter in the legend the colours and styles that can be seen, and no others."""
     seen: dict[tuple[str, str], Run] = {}
     for pen, run, piece in drawn:
@@ -166,11 +167,11 @@ def _underlined(strokes: list[tuple[Floats, str, float]]) -> list[tuple[Floats, 
     return beneath + strokes
 
 
-def _profiles(ax: Axes, scene: Scene, shown: Shown) -> None:
+def _profiles(ax: Axes, scene: LineScene, shown: Shown) -> None:
     """The most stable states at a few values of the parameter: the same ones for every indexed variable."""
     param = scene.outcome.options["param"]
-    table = scene.chosen_rows(scene.outcome.tables["branches"])
-    table = table.rows(table.own("point") == "")
+    table = scene.chosen_rows(scene.outcome.table(BranchTable))
+    table = table.rows(table.point == "")
     present = sum(np.any(other.profiles(table) != 0, axis=1) for other in scene.shown if other.has_profile)
     table = table.rows(present == np.max(present, initial=0))
     kinds = kinds_of(table)

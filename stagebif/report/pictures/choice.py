@@ -7,7 +7,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.outcome import Outcome, Table
+from stagebif.outcome import Outcome
+from stagebif.outcome.schema import BranchTable, CycleTable, EquilibriumTable, FinalTable, StateTable, TrajectoryTable
 from stagebif.report.notices import mention
 from stagebif.report.pictures.shown import MOST_PANELS, Shown
 from stagebif.report.words.phrases import listed
@@ -15,7 +16,7 @@ from stagebif.report.words.phrases import listed
 _MOST_CHOSEN = 6
 _MINOR = 0.25  # of the largest change: less does not earn a panel
 _ROUNDING = 1e-9  # of a variable's size, or of the usual variable's: a smaller change is none
-_STATES = ("trajectory", "branches", "equilibria", "final", "states")
+_STATES = (TrajectoryTable, BranchTable, EquilibriumTable, FinalTable, StateTable)
 
 
 def chosen(candidates: Sequence[Shown], outcome: Outcome, wanted: Collection[str]) -> list[Shown]:
@@ -41,9 +42,9 @@ def chosen(candidates: Sequence[Shown], outcome: Outcome, wanted: Collection[str
 
 def _values(shown: Shown, outcome: Outcome) -> Floats:
     """All that it takes in the outcome's states and on its cycles."""
-    tables: list[Table] = [table for name, table in outcome.tables.items() if name in _STATES]
+    tables = [outcome.table(declared) for declared in _STATES if outcome.has(declared)]
     found = [shown.on(table, outcome.model) for table in tables if all(name in table.columns for name in shown.members)]
-    if "cycles" in outcome.tables:
-        found += shown.extremes(outcome.tables["cycles"]) or ()
+    if outcome.has(CycleTable):
+        found += shown.extremes(outcome.table(CycleTable)) or ()
     values = np.concatenate([[], *found])
     return values[np.isfinite(values)]

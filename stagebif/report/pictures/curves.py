@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from stagebif.model.spec import Model
-from stagebif.outcome import Table
+from stagebif.outcome.schema import CurveTable
 from stagebif.point_types import PointType
 
 
@@ -16,11 +16,11 @@ def curve_name(kind: PointType, model: Model) -> str:
     return f"{kind}, {label or kind.stroke.label or kind.label}"
 
 
-def stretches_of(table: Table) -> list[tuple[slice, PointType, bool]]:
+def stretches_of(table: CurveTable) -> list[tuple[slice, PointType, bool]]:
     """The rows of each stretch, its type, and whether it changes the outcome. Neighbours share a row."""
     if not len(table):
         return []
-    curve, kind, bounds = table.own("curve"), table.own("type"), table.own("boundary")
+    curve, kind, bounds = table.curve, table.type, table.boundary
     joined = np.append(curve[1:] == curve[:-1], False)
     changes = (joined[1:] != joined[:-1]) | (bounds[1:] != bounds[:-1]) | (kind[1:] != kind[:-1])
     cuts = [0, *(np.flatnonzero(changes) + 1).tolist(), len(table)]

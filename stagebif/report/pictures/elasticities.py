@@ -7,35 +7,37 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stagebif.model.spec import Quantity
-from stagebif.outcome import Outcome, Table
+from stagebif.outcome import Outcome
+from stagebif.outcome.declaration import Own
+from stagebif.outcome.schema import ElasticityTable, PointTable
 from stagebif.report.pictures.palette import INK
 from stagebif.report.pictures.scales import set_view
 from stagebif.report.pictures.scene import Scene
 from stagebif.report.pictures.sheet import COLUMN, PAGE, Sheet
 from stagebif.report.pictures.text import figures, font, plain, symbol_of, wrapped
 from stagebif.report.pictures.views import View
-from stagebif.report.zeros import with_clean_zeros
+from stagebif.report.presentations import presentation_of
 
 _MOST_BARS, _MOST_POINTS = 12, 24
 _BAR_HEIGHT = 3.6  # mm
 
 
-def rankings(outcome: Outcome) -> list[tuple[str, str, Table]]:
+def rankings(outcome: Outcome) -> list[tuple[str, Own[float], ElasticityTable]]:
     """For each coordinate of each point: its description, the column to rank by, and its rows, the largest first."""
-    table, points = outcome.tables["elasticities"], with_clean_zeros(outcome).tables["points"]
+    table, points = outcome.table(ElasticityTable), presentation_of(outcome.command).cleaned(outcome).table(PointTable)
     ranked = []
-    for number, of in dict.fromkeys(zip(table.own("id").tolist(), table.own("of").tolist(), strict=True)):
-        rows = table.rows((table.own("id") == number) & (table.own("of") == of))
-        point = points.rows(points.own("id") == number)
-        words = f"{rows.own('type')[0]} {number}"
+    for number, of in dict.fromkeys(zip(table.id.tolist(), table.of_.tolist(), strict=True)):
+        rows = table.rows((table.id == number) & (table.of_ == of))
+        point = points.rows(points.id == number)
+        words = f"{rows.type[0]} {number}"
         if len(point):
             words += f" at {of} = {figures(point[of][0])}" if of in point.columns else f", {of}"
-            invader, community = point.own("invader")[0], point.own("community")[0]
+            invader, community = point.invader[0], point.community[0]
             words += f": {invader} invades {community}" if invader else f" in {community}" * bool(community)
         # A threshold at zero has no elasticities, only derivatives.
-        measure = "elasticity" if np.isfinite(rows.own("elasticity")).any() else "derivative"
-        rows = rows.rows(np.isfinite(rows.own(measure)))
-        ranked.append((words, measure, rows.rows(np.argsort(-np.abs(rows.own(measure)), kind="stable"))))
+        measure = ElasticityTable.elasticity if np.isfinite(rows.elasticity).any() else ElasticityTable.derivative
+        rows = rows.rows(np.isfinite(rows[measure.name]))
+        ranked.append((words, measure, rows.rows(np.argsort(-np.abs(rows[measure.name]), kind="stable"))))
     return ranked
 
 
@@ -58,8 +60,8 @@ def panel(ax: Axes, scene: Scene) -> None:
     _bars(ax, scene, *rankings(scene.outcome)[0])
 
 
-def _bars(ax: Axes, scene: Scene, words: str, measure: str, rows: Table) -> None:
-    values, names = rows.own(measure)[:_MOST_BARS], rows.own("parameter")[:_MOST_BARS]
+def _bars(ax: Axes, scene: Scene, words: str, measure: Own[float], rows: ElasticityTable) -> None:
+    values, names = rows[measure.name][:_MOST_BARS], rows.parameter[:_MOST_BARS]
     known: dict[str, Quantity] = {parameter.name: parameter for parameter in scene.model.parameters}
     up, down = scene.palette.nth(0), scene.palette.nth(1)
     ax.barh(range(len(values)), values, height=0.7, color=[up if value > 0 else down for value in values])
@@ -74,4 +76,4 @@ def _bars(ax: Axes, scene: Scene, words: str, measure: str, rows: Table) -> None
     ax.spines["left"].set_visible(False)
     ax.set_title(plain(words).replace(": ", ":\n", 1), y=1)
     largest = f", the {len(values)} largest of {len(rows)}" * (len(rows) > len(values))
-    ax.set_xlabel(measure.capitalize() + largest)
+    ax.set_xlabel(measure.name.capitalize() + largest)

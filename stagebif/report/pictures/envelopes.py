@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stagebif.arrays import Floats
-from stagebif.outcome import Outcome, Table
+from stagebif.outcome.schema import CycleTable, OrbitTable, PointTable
 from stagebif.point_types import PointType
 from stagebif.report.pictures.legend import LINES
 from stagebif.report.pictures.line_axis import Pen, along_parameter, name_communities
 from stagebif.report.pictures.palette import INK, INVADABLE, STABLE, UNSTABLE, tint
 from stagebif.report.pictures.runs import KINDS, Run, runs_of
-from stagebif.report.pictures.scene import Scene
+from stagebif.report.pictures.scene import LineScene
 from stagebif.report.pictures.sheet import before_drawing
 from stagebif.report.pictures.shown import Shown
 from stagebif.report.pictures.views import Trace
@@ -24,28 +24,29 @@ _BEAD_SPACING, _BEAD = 5.5, 2.5  # points
 _MOST_BEADED = 6  # families
 
 
-def cycle_runs(scene: Scene) -> list[Run]:
-    cycles = scene.outcome.tables.get("cycles")
-    return [run for run in runs_of(cycles) if scene.wants(run.community)] if cycles is not None else []
+def cycle_runs(scene: LineScene) -> list[Run]:
+    runs = runs_of(scene.outcome.table(CycleTable)) if scene.outcome.has(CycleTable) else []
+    return [run for run in runs if scene.wants(run.community)]
 
 
-def cycle_points(cycles: Table) -> Floats:
+def cycle_points(cycles: CycleTable) -> Floats:
     """The type of the point on each row, but for a Hopf point: that is drawn with the equilibria."""
-    return np.where(cycles.own("point") == PointType.H.code, "", cycles.own("point"))
+    return np.where(cycles.point == PointType.H.code, "", cycles.point)
 
 
-def points_of_equilibria(scene: Scene) -> Table:
+def points_of_equilibria(scene: LineScene) -> PointTable:
     """Told from those of cycles by their branches, since the equilibrium of a map has PD and NS points too."""
-    points, cycles = scene.chosen_rows(scene.outcome.tables["points"]), scene.outcome.tables.get("cycles")
-    families = set(map(str, cycles.own("branch").tolist())) if cycles is not None else set()
-    return points.rows(np.array([not families >= set(cell.split("|")) for cell in points.own("branches")], bool))
+    outcome = scene.outcome
+    points = scene.chosen_rows(outcome.table(PointTable))
+    families = set(map(str, outcome.table(CycleTable).branch.tolist())) if outcome.has(CycleTable) else set()
+    return points.rows(np.array([not families >= set(cell.split("|")) for cell in points.branches], bool))
 
 
 def draw_envelopes(ax: Axes, pen: Pen, shown: Shown) -> list[Trace]:
     scene = pen.scene
     if not (runs := cycle_runs(scene)):
         return []
-    cycles = scene.outcome.tables["cycles"]
+    cycles = scene.outcome.table(CycleTable)
     x = cycles[scene.outcome.options["param"]]
     edges = shown.extremes(cycles)
     if edges is None:
@@ -67,12 +68,12 @@ def draw_envelopes(ax: Axes, pen: Pen, shown: Shown) -> list[Trace]:
     return traces
 
 
-def mark_cycle_points(ax: Axes, scene: Scene, values: Floats) -> list[Trace]:
+def mark_cycle_points(ax: Axes, scene: LineScene, values: Floats) -> list[Trace]:
     """Returns those to keep in view: not the ends at which the period grows without bound."""
-    cycles = scene.outcome.tables["cycles"]
+    cycles = scene.outcome.table(CycleTable)
     rows = np.flatnonzero(cycle_points(cycles) != "")
-    rows = rows[np.array([scene.wants(community) for community in cycles.own("community")[rows]], dtype=bool)]
-    kinds, places = cycles.own("point")[rows], np.column_stack([cycles[scene.outcome.options["param"]], values])[rows]
+    rows = rows[np.array([scene.wants(community) for community in cycles.community[rows]], dtype=bool)]
+    kinds, places = cycles.point[rows], np.column_stack([cycles[scene.outcome.options["param"]], values])[rows]
     scene.mark(ax, kinds, *places.T)
     return [along_parameter(scene, place[None], False) for place in places[~np.isin(kinds, _ENDLESS)]]
 
@@ -88,7 +89,7 @@ def draw_beaded(ax: Axes, pen: Pen, run: Run, line: Floats) -> None:
     Among many families the beads of the unstable ones would merge, so those are pale lines.
     """
     colour, rank = pen.colour(run.community), KINDS.index(run.kind)
-    if run.kind == UNSTABLE and len(np.unique(pen.scene.outcome.tables["cycles"].own("branch"))) > _MOST_BEADED:
+    if run.kind == UNSTABLE and len(np.unique(pen.scene.outcome.table(CycleTable).branch)) > _MOST_BEADED:
         ax.plot(*line.T, color=tint(colour, 0.5), linewidth=0.4, zorder=2.6, gid=f"cycle {run.kind}")
         pen.scene.legend.line(f"cycle, {run.kind}", LINES, len(KINDS) + rank, linewidth=0.4, color=tint(INK, 0.5))
         return
@@ -111,16 +112,15 @@ def draw_beaded(ax: Axes, pen: Pen, run: Run, line: Floats) -> None:
 
 def _sampled(ax: Axes, pen: Pen, shown: Shown) -> list[Trace]:
     """An expression's extremes do not follow from the variables', so they are known for the saved orbits alone."""
-    outcome: Outcome = pen.scene.outcome
-    orbits = outcome.tables.get("orbits")
-    if orbits is None or not len(orbits):
+    outcome = pen.scene.outcome
+    if not outcome.count(OrbitTable):
         pen.scene.legend.marker(f"cycles are not drawn for {shown.name}".replace("$", ""))
         return []
-    traces = []
-    for number in np.unique(orbits.own("orbit")):
-        orbit = orbits.rows(orbits.own("orbit") == number)
+    orbits, traces = outcome.table(OrbitTable), []
+    for number in np.unique(orbits.orbit):
+        orbit = orbits.rows(orbits.orbit == number)
         values, x = shown.on(orbit, outcome.model), orbit[outcome.options["param"]][0]
-        kind = STABLE if orbit.own("stable")[0] else KINDS[-1]
+        kind = STABLE if orbit.stable[0] else KINDS[-1]
         colour = INK if pen.series is None else pen.colour("")
         ax.plot([x, x], [values.min(), values.max()], linewidth=0.6, gid="swing", **_bead_style(colour, kind))
         pen.scene.legend.line(f"cycle, {kind}", LINES, len(KINDS), linewidth=0.6, **_bead_style(INK, kind))

@@ -11,7 +11,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from stagebif.arrays import Floats
-from stagebif.outcome import Table
+from stagebif.outcome.schema import EigenvalueTable, EquilibriumTable
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.line_axis import community_label
 from stagebif.report.pictures.palette import DASHES, FAINT, INK, INVADABLE, NO_SPECIES, STABLE, tint
@@ -45,11 +45,11 @@ def figure(scene: Scene) -> Figure:
     return sheet.finish(scene.legend)
 
 
-def _listed(scene: Scene) -> Table:
+def _listed(scene: Scene) -> EquilibriumTable:
     """The stable equilibria first."""
-    table = scene.chosen_rows(scene.outcome.tables["equilibria"])
+    table = scene.chosen_rows(scene.outcome.table(EquilibriumTable))
     table = table.rows(np.argsort([KINDS.index(kind) for kind in kinds_of(table)], kind="stable"))
-    scene.palette.reserve(table.own("community").tolist())
+    scene.palette.reserve(table.community.tolist())
     return table
 
 
@@ -88,8 +88,8 @@ def panel(ax: Axes, scene: Scene, height: float | None = None) -> None:
         _print_values(ax, values)
 
 
-def _colours(scene: Scene, table: Table) -> list[str]:
-    colours = map(scene.palette.community, table.own("community"))
+def _colours(scene: Scene, table: EquilibriumTable) -> list[str]:
+    colours = map(scene.palette.community, table.community)
     return [NO_SPECIES if colour == FAINT else colour for colour in colours]
 
 
@@ -138,7 +138,7 @@ def _stripe(ax: Axes, rows: int) -> None:
     ax.spines["left"].set_visible(False)
 
 
-def _name_rows(ax: Axes, scene: Scene, table: Table, pitch: float) -> None:
+def _name_rows(ax: Axes, scene: Scene, table: EquilibriumTable, pitch: float) -> None:
     """Each row by its number, community and stability; each kind of stability once where the rows are too thin."""
     kinds, face = kinds_of(table), font()
     size = face.get_size_in_points()
@@ -149,34 +149,32 @@ def _name_rows(ax: Axes, scene: Scene, table: Table, pitch: float) -> None:
             places[later] = max(places[later], places[later - 1] + 1.3 * size / pitch)
         ax.set_yticks(np.minimum(places, len(table) - 1), [f"{len(rows)} {kind}" for kind, rows in groups])
         ax.hlines([rows[0] - 0.5 for _, rows in groups[1:]], *ax.get_xlim(), color=INK, linewidth=0.6)
-        for community in dict.fromkeys(table.own("community").tolist()):
+        for community in dict.fromkeys(table.community.tolist()):
             if community and scene.palette.has_colour(community):
                 scene.legend.fill(
                     community_label(scene.model, community), COLOURS, facecolor=scene.palette.community(community)
                 )
         return
     labels = []
-    for number, community, kind in zip(table.own("id"), table.own("community"), kinds, strict=True):
+    for number, community, kind in zip(table.id, table.community, kinds, strict=True):
         name = wrapped(community_label(scene.model, community), 120, face, 1)
         joint = "\n" if pitch >= 2.4 * size else ", "
         labels.append(f"{number}: " + joint.join(filter(None, [name, "invadable" if kind == INVADABLE else kind])))
     ax.set_yticks(range(len(labels) + len(scene.observations)), labels + ["observed, mean"] * len(scene.observations))
 
 
-def _spectra(ax: Axes, scene: Scene, table: Table, rows: int, height: float) -> None:
+def _spectra(ax: Axes, scene: Scene, table: EquilibriumTable, rows: int, height: float) -> None:
     """Each row is a strip of the complex plane, with imaginary parts scaled to the row's largest."""
-    eigenvalues = scene.outcome.tables["eigenvalues"]
-    row_of = {number: row for row, number in enumerate(table.own("id").tolist())}
-    eigenvalues = eigenvalues.rows(
-        np.isin(eigenvalues.own("id"), table.own("id")) & np.isfinite(eigenvalues.own("real"))
-    )
-    row = np.array([row_of[number] for number in eigenvalues.own("id").tolist()], dtype=int)
-    real, imag = eigenvalues.own("real"), eigenvalues.own("imag")
+    eigenvalues = scene.outcome.table(EigenvalueTable)
+    row_of = {number: row for row, number in enumerate(table.id.tolist())}
+    eigenvalues = eigenvalues.rows(np.isin(eigenvalues.id, table.id) & np.isfinite(eigenvalues.real))
+    row = np.array([row_of[number] for number in eigenvalues.id.tolist()], dtype=int)
+    real, imag = eigenvalues.real, eigenvalues.imag
     largest = np.zeros(rows)
     np.maximum.at(largest, row, np.abs(imag))
     y = row - 0.27 * imag / np.where(largest > 0, largest, 1)[row]
     size = min(4.0, max(1.2, height * POINTS_PER_MM / rows * 0.33))
-    invading = np.asarray(eigenvalues.own("invader"), dtype=str) != ""
+    invading = np.asarray(eigenvalues.invader, dtype=str) != ""
     colours = np.array(_colours(scene, table))[row]
     for chosen, marker, label in (
         (~invading & (imag == 0), "o", "real eigenvalue"),
@@ -205,9 +203,9 @@ def _real_parts(real: Floats) -> View:
     return View(min(2 * low, -within), max(2 * high, within), "symlog", within)
 
 
-def _profiles(ax: Axes, scene: Scene, table: Table, shown: Shown) -> None:
+def _profiles(ax: Axes, scene: Scene, table: EquilibriumTable, shown: Shown) -> None:
     profiles = shown.profiles(table)
-    for profile, community, kind in list(zip(profiles, table.own("community"), kinds_of(table), strict=True))[::-1]:
+    for profile, community, kind in list(zip(profiles, table.community, kinds_of(table), strict=True))[::-1]:
         colour = scene.palette.community(community)
         ax.plot(indices_of(shown), profile, color=colour, linestyle=DASHES[kind], linewidth=1, gid="profile")
         scene.legend.line(kind, rank=KINDS.index(kind), color=INK, linestyle=DASHES[kind], linewidth=1)

@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 
 from stagebif.arrays import Floats
 from stagebif.model.spec import Model
+from stagebif.outcome.facts import line_axis
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.palette import FAINT, STABLE, WIDTHS
 from stagebif.report.pictures.runs import Run
-from stagebif.report.pictures.scene import Scene
+from stagebif.report.pictures.scene import LineScene
 from stagebif.report.pictures.text import plain
 from stagebif.report.pictures.views import Trace, weights_along
 from stagebif.report.words.phrases import no_species
@@ -23,7 +24,7 @@ from stagebif.report.words.phrases import no_species
 class Pen:
     """Colours by community, unless several series share the panel: then by `series`."""
 
-    scene: Scene
+    scene: LineScene
     series: int | None = None
 
     def colour(self, community: str) -> str:
@@ -36,7 +37,7 @@ class Pen:
         return WIDTHS[kind] * self.scene.line_width * weight
 
 
-def name_communities(scene: Scene, runs: Sequence[Run]) -> None:
+def name_communities(scene: LineScene, runs: Sequence[Run]) -> None:
     """Enter their colours in the legend."""
     pen = Pen(scene)
     for community in dict.fromkeys(run.community for run in runs if run.community):
@@ -55,13 +56,12 @@ def community_label(model: Model, community: str) -> str:
     return plain(community_name(model, community))
 
 
-def span_parameter(ax: Axes, scene: Scene) -> None:
-    options = scene.outcome.options
-    low, high = sorted(options["range"])
-    scene.span(ax.xaxis, scene.parameter(options["param"]), low, high, bool(options["log"]))
+def span_parameter(ax: Axes, scene: LineScene) -> None:
+    name, low, high, log = line_axis(scene.outcome.options)
+    scene.span(ax.xaxis, scene.parameter(name), low, high, log)
 
 
-def along_parameter(scene: Scene, line: Floats, leading: bool) -> Trace:
+def along_parameter(scene: LineScene, line: Floats, leading: bool) -> Trace:
     """The part of a line of (parameter, value) that is in view, each value weighed by its stretch of the axis."""
     options = scene.outcome.options
     x, y = line.T

@@ -10,8 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stagebif.model.spec import Quantity
+from stagebif.outcome.schema import LyapunovTable, MaximaTable
+from stagebif.report.pictures.line_axis import span_parameter
 from stagebif.report.pictures.palette import FAINT, INK, tint
-from stagebif.report.pictures.scene import Scene, say
+from stagebif.report.pictures.scene import LineScene, say
 from stagebif.report.pictures.sheet import PAGE, Sheet
 from stagebif.report.pictures.views import Trace
 
@@ -19,7 +21,7 @@ _MOST_PANELS = 4
 _EXPONENT = Quantity(name="exponent", label="Largest Lyapunov exponent")
 
 
-def figure(scene: Scene) -> Figure:
+def figure(scene: LineScene) -> Figure:
     variables = _variables(scene)
     sheet = Sheet(scene.options, [{1: 70, 2: 48}.get(len(variables), 36)] * len(variables) + [28], width=PAGE)
     for row, variable in enumerate(variables):
@@ -31,26 +33,20 @@ def figure(scene: Scene) -> Figure:
     return sheet.finish(scene.legend)
 
 
-def panel(ax: Axes, scene: Scene) -> None:
+def panel(ax: Axes, scene: LineScene) -> None:
     _maxima(ax, scene, _variables(scene)[0])
 
 
-def _variables(scene: Scene) -> Sequence[Quantity]:
+def _variables(scene: LineScene) -> Sequence[Quantity]:
     """Those of --show that are plain variables, or else the first few."""
     known = {variable.name: variable for variable in scene.model.variables}
     return [known[name] for name in scene.options.show if name in known] or scene.model.variables[:_MOST_PANELS]
 
 
-def _parameter_axis(ax: Axes, scene: Scene) -> None:
-    options = scene.outcome.options
-    low, high = sorted(options["range"])
-    scene.span(ax.xaxis, scene.parameter(options["param"]), low, high, options["log"])
-
-
-def _maxima(ax: Axes, scene: Scene, variable: Quantity) -> None:
-    table, param = scene.outcome.tables["orbit_maxima"], scene.outcome.options["param"]
-    table = table.rows(table.own("variable") == variable.name)
-    values, heights = table[param], table.own("maximum")
+def _maxima(ax: Axes, scene: LineScene, variable: Quantity) -> None:
+    table, param = scene.outcome.table(MaximaTable), scene.outcome.options["param"]
+    table = table.rows(table.variable == variable.name)
+    values, heights = table[param], table.maximum
     _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
     colour = scene.palette.nth(scene.layer) if scene.layers > 1 else INK
     # A cloud needs fine dots to show its bands, and a lone maximum a bolder one to show at all.
@@ -60,16 +56,16 @@ def _maxima(ax: Axes, scene: Scene, variable: Quantity) -> None:
         scene.legend.marker(scene.name, marker="o", markersize=2, color=colour)
     if not len(table):
         say(ax, "no run settled")
-    _parameter_axis(ax, scene)
+    span_parameter(ax, scene)
     label = f"Maxima of {variable.label[:1].lower()}{variable.label[1:]}" if variable.label else ""
     named = replace(variable, label=label or f"Maxima of {variable.name}")
     scene.fit(ax.yaxis, [named], [Trace(heights, leading=False)])
 
 
-def _exponent(ax: Axes, scene: Scene) -> None:
-    table = scene.outcome.tables["lyapunov"]
-    values, exponents = table[scene.outcome.options["param"]], table.own("exponent")
-    colour, doubt, chaotic = scene.palette.nth(4), 2 * table.own("standard_error"), table.own("kind") == "chaotic"
+def _exponent(ax: Axes, scene: LineScene) -> None:
+    table = scene.outcome.table(LyapunovTable)
+    values, exponents = table[scene.outcome.options["param"]], table.exponent
+    colour, doubt, chaotic = scene.palette.nth(4), 2 * table.standard_error, table.kind == "chaotic"
     ax.axhline(0, color=FAINT, linewidth=0.6, zorder=0)
     ax.fill_between(values, exponents - doubt, exponents + doubt, color=tint(INK, 0.15), linewidth=0)
     ax.plot(values, exponents, color=INK, linewidth=0.6)
@@ -77,7 +73,7 @@ def _exponent(ax: Axes, scene: Scene) -> None:
     if chaotic.any():
         ax.plot(values[chaotic], exponents[chaotic], "o", markersize=1.8, markeredgewidth=0, color=colour)
         scene.legend.marker("chaotic", marker="o", markersize=3, markeredgewidth=0, color=colour)
-    _parameter_axis(ax, scene)
+    span_parameter(ax, scene)
     # A strongly damped equilibrium must not flatten the part that tells chaos from cycles.
     floor = -2 * exponents[chaotic].max() if chaotic.any() else -np.inf
     scene.fit(ax.yaxis, [_EXPONENT], [Trace(np.append(np.maximum(exponents, floor), 0), leading=False)])

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from stagebif.arrays import Floats
 from stagebif.model.spec import Quantity
-from stagebif.outcome import Table
+from stagebif.outcome.schema import OrbitTable
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.palette import DASHES, INK, STABLE, UNSTABLE
-from stagebif.report.pictures.scene import TIME_AXIS, Scene
+from stagebif.report.pictures.scene import TIME_AXIS, LineScene
 from stagebif.report.pictures.sheet import Sheet
 from stagebif.report.pictures.shown import Shown
 from stagebif.report.pictures.text import figures, symbol_of
@@ -22,7 +22,7 @@ from stagebif.report.pictures.views import Trace, spans_decades, weights_along
 _MOST_ORBITS = 10
 
 
-def figure(scene: Scene) -> Figure:
+def figure(scene: LineScene) -> Figure:
     orbits = _orbits(scene)
     moving = [s for s in scene.shown if any(np.ptp(s.on(orbit, scene.model)) > 0 for orbit in orbits)] or scene.shown
     count = len(moving) + (len(moving) > 1)
@@ -41,13 +41,13 @@ def figure(scene: Scene) -> Figure:
     return sheet.finish(scene.legend)
 
 
-def panel(ax: Axes, scene: Scene) -> None:
+def panel(ax: Axes, scene: LineScene) -> None:
     _through_time(ax, scene, _orbits(scene), scene.shown)
 
 
-def _orbits(scene: Scene) -> list[Table]:
-    table = scene.outcome.tables["orbits"]
-    orbits = [table.rows(table.own("orbit") == number) for number in np.unique(table.own("orbit"))]
+def _orbits(scene: LineScene) -> list[OrbitTable]:
+    table = scene.outcome.table(OrbitTable)
+    orbits = [table.rows(table.orbit == number) for number in np.unique(table.orbit)]
     orbits.sort(key=lambda orbit: orbit[scene.outcome.options["param"]][0])
     if len(orbits) > _MOST_ORBITS:
         scene.legend.marker(f"{_MOST_ORBITS} of the {len(orbits)} saved cycles")
@@ -55,18 +55,16 @@ def _orbits(scene: Scene) -> list[Table]:
     return orbits
 
 
-def _dips(orbits: Sequence[Table], values: Sequence[Floats]) -> bool:
-    twice = [
-        (np.tile(one, 2), np.tile(weights_along(orbit.own("t")), 2)) for orbit, one in zip(orbits, values, strict=True)
-    ]
+def _dips(orbits: Sequence[OrbitTable], values: Sequence[Floats]) -> bool:
+    twice = [(np.tile(one, 2), np.tile(weights_along(orbit.t), 2)) for orbit, one in zip(orbits, values, strict=True)]
     return any(spans_decades(*lap) for lap in twice)
 
 
-def _through_time(ax: Axes, scene: Scene, orbits: Sequence[Table], sharing: Sequence[Shown]) -> None:
+def _through_time(ax: Axes, scene: LineScene, orbits: Sequence[OrbitTable], sharing: Sequence[Shown]) -> None:
     """Several cycles have different periods, so they are drawn against the share of their own."""
 
-    def clock(orbit: Table) -> Floats:
-        elapsed = orbit.own("t") - orbit.own("t")[0]
+    def clock(orbit: OrbitTable) -> Floats:
+        elapsed = orbit.t - orbit.t[0]
         return elapsed / (elapsed[-1] if len(orbits) > 1 else 1)
 
     drawn = [_draw(ax, scene, orbits, clock, shown) for shown in sharing]
@@ -77,15 +75,15 @@ def _through_time(ax: Axes, scene: Scene, orbits: Sequence[Table], sharing: Sequ
 
 
 def _draw(
-    ax: Axes, scene: Scene, orbits: Sequence[Table], across: Callable[[Table], Floats], up: Shown
+    ax: Axes, scene: LineScene, orbits: Sequence[OrbitTable], across: Callable[[OrbitTable], Floats], up: Shown
 ) -> list[Floats]:
     param = scene.parameter(scene.outcome.options["param"])
     lines = [np.column_stack([across(orbit), up.on(orbit, scene.model)]) for orbit in orbits]
     for position, (orbit, line) in enumerate(zip(orbits, lines, strict=True)):
         colour = scene.palette.graded((position + 1) / len(orbits))
-        kind = STABLE if orbit.own("stable")[0] else UNSTABLE
+        kind = STABLE if orbit.stable[0] else UNSTABLE
         ax.plot(*line.T, color=colour, linestyle=DASHES[kind], linewidth=0.8 * scene.line_width, gid="orbit")
-        period = figures(float(np.ptp(orbit.own("t"))), 4)
+        period = figures(float(np.ptp(orbit.t)), 4)
         label = f"{symbol_of(param)} = {figures(orbit[param.name][0])}, period {period}"
         scene.legend.line(label, COLOURS, color=colour, linestyle=DASHES[kind])
         if kind == UNSTABLE:

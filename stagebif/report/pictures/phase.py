@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,14 +14,25 @@ from matplotlib.text import Annotation
 from stagebif.arrays import Bools, Floats
 from stagebif.model.spec import Variable
 from stagebif.outcome import Table
+from stagebif.outcome.schema import (
+    ClosedOrbitTable,
+    EquilibriumTable,
+    FlowTable,
+    InterceptTable,
+    NullclineTable,
+    PathTable,
+    SectorTable,
+    SeparatrixTable,
+)
 from stagebif.report.pictures.callouts import call_out
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.palette import FAINT, GREY, INK
 from stagebif.report.pictures.scales import from_panel, in_panel
-from stagebif.report.pictures.scene import Scene
+from stagebif.report.pictures.scene import PhaseScene
 from stagebif.report.pictures.sheet import COLUMN, Sheet
 from stagebif.report.pictures.text import figures, plain, symbol_of
 
+_Lines = TypeVar("_Lines", NullclineTable, SeparatrixTable, ClosedOrbitTable, PathTable)
 _LAYER_DASHES = ("solid", (0, (4, 2)), (0, (1.2, 1.4)), (0, (5, 1.5, 1.2, 1.5)))
 _MARKERS: dict[str, dict[str, Any]] = {
     "stable": {"marker": "o", "markerfacecolor": INK},
@@ -33,26 +44,25 @@ _FLOW_ARROW, _SECTOR_ARROW = 0.03, 0.075  # of the panel
 _MOST_NAMED_INTERCEPTS = 6
 
 
-def figure(scene: Scene) -> Figure:
+def figure(scene: PhaseScene) -> Figure:
     sheet = Sheet(scene.options, [98], width=COLUMN)
     panel(sheet.axes(), scene)
     return sheet.finish(scene.legend)
 
 
-def panel(ax: Axes, scene: Scene) -> None:
-    options, tables = scene.outcome.options, scene.outcome.tables
+def panel(ax: Axes, scene: PhaseScene) -> None:
+    options, nullclines = scene.outcome.options, scene.outcome.table(NullclineTable)
     x, y = _variables(scene)
-    scene.span(ax.xaxis, x, *options["x_range"])
-    scene.span(ax.yaxis, y, *options["y_range"])
+    (left, right), (bottom, top) = options["x_range"], options["y_range"]
+    scene.span(ax.xaxis, x, left, right)
+    scene.span(ax.yaxis, y, bottom, top)
     ax.set_autoscale_on(False)
     dashes = _LAYER_DASHES[scene.layer % len(_LAYER_DASHES)]
     if scene.name:
         scene.legend.line(scene.name, color=INK, linestyle=dashes)
     for axis, variable in enumerate((x, y)):
         style: dict[str, Any] = {"color": scene.palette.nth(axis), "linewidth": 1.3 * scene.line_width}
-        for _, points in _curves(
-            scene, tables["nullclines"].rows(tables["nullclines"].own("variable") == variable.name)
-        ):
+        for _, points in _curves(scene, nullclines.rows(nullclines.variable == variable.name)):
             ax.plot(*points.T, linestyle=dashes, zorder=3, gid=f"nullcline {variable.name}", **style)
             scene.legend.line(f"{symbol_of(variable)} nullcline", COLOURS, **style)
     if scene.layer == scene.layers - 1:  # the arrows of several would cross
@@ -63,21 +73,26 @@ def panel(ax: Axes, scene: Scene) -> None:
         _equilibria(ax, scene)
     _trajectories(ax, scene, dashes)
     scene.lay_data(ax, x.name, y.name)
-    if scene.outcome.details.get("projected"):
+    if scene.outcome.details["projected"]:
         scene.legend.marker("nullclines and arrows hold the other variables fixed", rank=np.inf)
 
 
-def _variables(scene: Scene) -> list[Variable]:
-    return [scene.model.variables[scene.model.variable_index(scene.outcome.options[axis])] for axis in "xy"]
+def _names(scene: PhaseScene) -> list[str]:
+    return [scene.outcome.options["x"], scene.outcome.options["y"]]
 
 
-def _points(scene: Scene, table: Table) -> Floats:
-    return np.column_stack([table[scene.outcome.options[axis]] for axis in "xy"]).astype(float)
+def _variables(scene: PhaseScene) -> list[Variable]:
+    return [scene.model.variables[scene.model.variable_index(name)] for name in _names(scene)]
 
 
-def _curves(scene: Scene, table: Table, counter: str = "curve") -> Iterator[tuple[Table, Floats]]:
-    for number in np.unique(table.own(counter)):
-        rows = table.rows(table.own(counter) == number)
+def _points(scene: PhaseScene, table: Table) -> Floats:
+    return np.column_stack([table[name] for name in _names(scene)]).astype(float)
+
+
+def _curves(scene: PhaseScene, table: _Lines) -> Iterator[tuple[_Lines, Floats]]:
+    numbers = table.trajectory if isinstance(table, PathTable) else table.curve
+    for number in np.unique(numbers):
+        rows = table.rows(numbers == number)
         yield rows, _points(scene, rows)
 
 
@@ -99,13 +114,13 @@ def _quiver(ax: Axes, tails: Floats, steps: Floats, colour: str, width: float, z
     ax.quiver(*starts.T, *moves.T, angles="xy", scale_units="xy", scale=1, color=colour, zorder=zorder, **shape)
 
 
-def _arrows(ax: Axes, scene: Scene) -> None:
+def _arrows(ax: Axes, scene: PhaseScene) -> None:
     options = scene.outcome.options
     if options["arrows"] == "none":
         return
-    table = scene.outcome.tables[options["arrows"]]
-    shown = np.array([options[axis] in (options["nullclines"] or [options[axis]]) for axis in "xy"])
-    points, rates = _points(scene, table), np.column_stack([table.own("x_rate"), table.own("y_rate")]) * shown
+    table = scene.outcome.table(FlowTable if options["arrows"] == "flow" else SectorTable)
+    shown = np.array([name in (options["nullclines"] or [name]) for name in _names(scene)])
+    points, rates = _points(scene, table), np.column_stack([table.x_rate, table.y_rate]) * shown
     places, logs = in_panel(ax, points), [ax.get_xscale() == "log", ax.get_yscale() == "log"]
     with np.errstate(all="ignore"):
         spans = [
@@ -118,10 +133,10 @@ def _arrows(ax: Axes, scene: Scene) -> None:
     places, headings = places[usable], headings[usable]
     if not len(places):
         return
-    if options["arrows"] == "flow":
+    if not isinstance(table, SectorTable):
         _quiver(ax, places - headings * _FLOW_ARROW / 2, headings * _FLOW_ARROW, FAINT, 0.55, 1)
         return
-    lengths = np.clip(1.2 * table.own("room")[usable], _FLOW_ARROW, _SECTOR_ARROW * (1 if shown.all() else 2))
+    lengths = np.clip(1.2 * table.room[usable], _FLOW_ARROW, _SECTOR_ARROW * (1 if shown.all() else 2))
     steps = np.sign(headings) * lengths[:, None]
     tails = places - 0.4 * steps
     for axis in np.flatnonzero(shown).tolist():
@@ -130,15 +145,15 @@ def _arrows(ax: Axes, scene: Scene) -> None:
         _quiver(ax, tails, steps, INK, 0.9, 4)
 
 
-def _name_intercepts(ax: Axes, scene: Scene) -> None:
+def _name_intercepts(ax: Axes, scene: PhaseScene) -> None:
     """By formula where there is one. Where layers share an intercept, the first names it."""
-    table, names = scene.outcome.tables["intercepts"], [scene.outcome.options[axis] for axis in "xy"]
+    table, names = scene.outcome.table(InterceptTable), _names(scene)
     of_populations = all(variable.minimum == 0 for variable in _variables(scene))
-    if scene.outcome.details.get("projected") or len(table) > _MOST_NAMED_INTERCEPTS or not of_populations:
+    if scene.outcome.details["projected"] or len(table) > _MOST_NAMED_INTERCEPTS or not of_populations:
         return
     symbols = {parameter.name: symbol_of(parameter) for parameter in scene.model.parameters}
     earlier = [text.xy for text in ax.texts if isinstance(text, Annotation)]
-    for variable, along, value, formula in zip(*table.columns.values(), strict=True):
+    for variable, along, value, formula in zip(table.variable, table.axis, table.value, table.formula, strict=True):
         point = float(value) * np.eye(2)[names.index(along)]
         if not any(np.allclose(point, other, 1e-9, 0) for other in earlier):
             pieces = re.split(r"([*/()]|\^\d+)", formula if isinstance(formula, str) else "")
@@ -167,10 +182,9 @@ def _directed(ax: Axes, points: Floats, share: float, **style: Any) -> None:
         ax.annotate("", tuple(tip), tuple(tip - 0.01 * (tip - points[row])), arrowprops=head, zorder=style["zorder"])
 
 
-def _skeleton(ax: Axes, scene: Scene) -> None:
-    tables = scene.outcome.tables
-    for rows, points in _curves(scene, tables["separatrices"]):
-        inward = rows.own("manifold")[0] == "stable"
+def _skeleton(ax: Axes, scene: PhaseScene) -> None:
+    for rows, points in _curves(scene, scene.outcome.table(SeparatrixTable)):
+        inward = rows.manifold[0] == "stable"
         if inward or scene.outcome.options["arrows"] == "flow":
             style: dict[str, Any] = {"color": INK if inward else GREY, "linewidth": 0.9 if inward else 0.7}
             style["linestyle"] = (0, (5, 1.5, 1, 1.5)) if inward else (0, (1, 1.3))
@@ -178,18 +192,19 @@ def _skeleton(ax: Axes, scene: Scene) -> None:
                 ax, points[::-1] if inward else points, 0.6 if inward else 0.4, zorder=3.5, gid="separatrix", **style
             )
             scene.legend.line("separatrix" if inward else "path out of a saddle", **style)
-    for rows, points in _curves(scene, tables["closed_orbits"]):
-        stable = bool(rows.own("stable")[0])
+    for cycle, points in _curves(scene, scene.outcome.table(ClosedOrbitTable)):
+        stable = bool(cycle.stable[0])
         style = {"color": INK, "linewidth": 1.2 * scene.line_width, "linestyle": "solid" if stable else (0, (2, 1.5))}
         _directed(ax, points, 0.3, zorder=5.5, gid="cycle", **style)
         scene.legend.line("stable cycle" if stable else "unstable cycle", **style)
 
 
-def _equilibria(ax: Axes, scene: Scene) -> None:
-    table = scene.outcome.tables["equilibria"]
+def _equilibria(ax: Axes, scene: PhaseScene) -> None:
+    table = scene.outcome.table(EquilibriumTable)
+    assert table.kind is not None
     points, kinds = (
         _points(scene, table),
-        np.array([kind.split()[0].replace("centre", "neutral") for kind in table.own("kind")], str),
+        np.array([kind.split()[0].replace("centre", "neutral") for kind in table.kind], str),
     )
     with np.errstate(all="ignore"):
         places = in_panel(ax, points)
@@ -201,13 +216,13 @@ def _equilibria(ax: Axes, scene: Scene) -> None:
             scene.legend.marker(kind if kind == "saddle" else f"{kind} equilibrium", **style)
 
 
-def _trajectories(ax: Axes, scene: Scene, dashes: Any) -> None:
+def _trajectories(ax: Axes, scene: PhaseScene, dashes: Any) -> None:
     colour, marks = GREY if scene.options.greyscale else scene.palette.nth(3), scene.outcome.options["marks"]
-    for rows, points in _curves(scene, scene.outcome.tables["trajectories"], "trajectory"):
+    for rows, points in _curves(scene, scene.outcome.table(PathTable)):
         style: dict[str, Any] = {"color": colour, "linewidth": 0.7 * scene.line_width}
         _directed(ax, points, 0.45, zorder=5, linestyle=dashes, gid="trajectory", **style)
-        marked = np.flatnonzero(np.isin(rows.own("t"), marks))
+        marked = np.flatnonzero(np.isin(rows.t, marks))
         ax.plot(*points[[0, *marked]].T, "o", markersize=3, color=colour, zorder=5)
         scene.legend.line("trajectory", **style)
         for row in marked:
-            call_out(ax, f"t = {figures(rows.own('t')[row])}", points[row].tolist(), colour, 0.85)
+            call_out(ax, f"t = {figures(rows.t[row])}", points[row].tolist(), colour, 0.85)

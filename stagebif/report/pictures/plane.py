@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 
 from stagebif.arrays import Floats
+from stagebif.outcome.facts import plane_axes
+from stagebif.outcome.schema import CurveTable, PointTable
 from stagebif.point_types import PointType
 from stagebif.report.pictures.curves import curve_name, stretches_of
 from stagebif.report.pictures.legend import COLOURS
@@ -20,7 +22,7 @@ from stagebif.report.pictures.palette import HUES, INK
 from stagebif.report.pictures.region_labels import label_regions
 from stagebif.report.pictures.regions import Fill, Polygon, facilitation_zones, path_of, states_of
 from stagebif.report.pictures.scales import in_panel
-from stagebif.report.pictures.scene import Scene
+from stagebif.report.pictures.scene import PlaneScene
 from stagebif.report.pictures.sheet import Sheet
 from stagebif.report.pictures.text import plain
 from stagebif.report.words.phrases import percent
@@ -31,31 +33,30 @@ _IDLE = "#7a7a7a"
 _ON_BOUNDARY = 1e-6  # of the window
 
 
-def figure(scene: Scene) -> Figure:
+def figure(scene: PlaneScene) -> Figure:
     sheet = Sheet(scene.options, [100])
     panel(sheet.axes(), scene)
     return sheet.finish(scene.legend, beside=True)
 
 
-def panel(ax: Axes, scene: Scene) -> None:
+def panel(ax: Axes, scene: PlaneScene) -> None:
     """Of outcomes laid over each other, the first has its regions filled and the others add their curves."""
-    options, tables = scene.outcome.options, scene.outcome.tables
+    options = scene.outcome.options
     x, y = options["x"], options["y"]
-    for axis, letter in ((ax.xaxis, "x"), (ax.yaxis, "y")):
-        ends = sorted(options[f"{letter}_range"])
-        scene.span(axis, scene.parameter(options[letter]), ends[0], ends[1], bool(options[f"log_{letter}"]))
+    for axis, (name, low, high, log) in zip((ax.xaxis, ax.yaxis), plane_axes(options), strict=True):
+        scene.span(axis, scene.parameter(name), low, high, log)
     ax.spines[:].set_visible(True)
     ax.spines[:].set_zorder(4.5)
     boundaries, idle = _draw_curves(ax, scene)
-    points = tables["points"]
+    points = scene.outcome.table(PointTable)
     if not scene.options.all_curves:
         points = points.rows(_lying_on(np.column_stack([points[x], points[y]]), boundaries, scene))
-    scene.mark(ax, points.own("type"), points[x], points[y], size=5)
+    scene.mark(ax, points.type, points[x], points[y], size=5)
     scene.lay_data(ax, x, y)
     if scene.layer == 0:
         labels = _fill_regions(ax, scene)
         idle += _shade_facilitation(ax, scene)
-        crossed = bool(options.get("cycles"))  # a period doubling runs through a region without changing its words
+        crossed = options["cycles"]  # a period doubling runs through a region without changing its words
         label_regions(ax, labels, np.column_stack([points[x], points[y]]), idle + boundaries * crossed)
 
 
@@ -63,7 +64,7 @@ def _patch_style(fill: Fill) -> dict[str, Any]:
     return {"facecolor": fill.face, "hatch": fill.hatch, "edgecolor": fill.hatch_colour, "linewidth": 0}
 
 
-def _fill_regions(ax: Axes, scene: Scene) -> list[tuple[str, Polygon, str]]:
+def _fill_regions(ax: Axes, scene: PlaneScene) -> list[tuple[str, Polygon, str]]:
     labels = []
     for state in states_of(scene.outcome, scene.palette):
         style = _patch_style(state.fill)
@@ -75,7 +76,7 @@ def _fill_regions(ax: Axes, scene: Scene) -> list[tuple[str, Polygon, str]]:
     return labels
 
 
-def _shade_facilitation(ax: Axes, scene: Scene) -> list[Floats]:
+def _shade_facilitation(ax: Axes, scene: PlaneScene) -> list[Floats]:
     """For the pairs that the user asked about. Returns the zones' outlines."""
     zones = [zone for zone in facilitation_zones(scene.outcome) if zone.asked]
     pairs = list(dict.fromkeys(zone.pair for zone in zones))
@@ -89,9 +90,9 @@ def _shade_facilitation(ax: Axes, scene: Scene) -> list[Floats]:
     return [ring for zone in zones for polygon in zone.polygons for ring in polygon]
 
 
-def _draw_curves(ax: Axes, scene: Scene) -> tuple[list[Floats], list[Floats]]:
+def _draw_curves(ax: Axes, scene: PlaneScene) -> tuple[list[Floats], list[Floats]]:
     """Returns the stretches that change the outcome, and the others that were drawn."""
-    table, options = scene.outcome.tables["curves"], scene.outcome.options
+    table, options = scene.outcome.table(CurveTable), scene.outcome.options
     corners = np.column_stack([table[options["x"]], table[options["y"]]])
     groups: dict[tuple[bool, PointType], list[Floats]] = {}
     for rows, kind, bounds in stretches_of(table):
@@ -124,11 +125,11 @@ def _once(ax: Axes, lines: Sequence[Floats]) -> list[Floats]:
     return pieces
 
 
-def _lying_on(points: Floats, lines: Sequence[Floats], scene: Scene) -> Floats:
+def _lying_on(points: Floats, lines: Sequence[Floats], scene: PlaneScene) -> Floats:
     import shapely
 
     if not lines:
         return np.zeros(len(points), dtype=bool)
-    window = np.abs([np.diff(scene.outcome.options[f"{letter}_range"])[0] for letter in "xy"])
+    window = np.array([axis.high - axis.low for axis in plane_axes(scene.outcome.options)])
     curves = shapely.MultiLineString([line / window for line in lines])
     return shapely.distance(curves, shapely.points(points / window)) <= _ON_BOUNDARY

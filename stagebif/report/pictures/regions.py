@@ -10,7 +10,8 @@ import numpy as np
 from matplotlib.path import Path
 
 from stagebif.arrays import Floats
-from stagebif.outcome import Outcome, Table
+from stagebif.outcome import PlaneOutcome
+from stagebif.outcome.schema import RegionTable, ZoneTable
 from stagebif.report.pictures.palette import INK, Palette, tint
 from stagebif.report.words.phrases import no_species, stable_states
 
@@ -30,7 +31,7 @@ class Fill:
 
 
 @dataclass(frozen=True)
-class State:
+class RegionGroup:
     """All the regions with the same stable equilibria and cycles."""
 
     words: str
@@ -53,11 +54,12 @@ class Zone:
         return " needs ".join(self.pair) + ", unstable" * (not self.stable)
 
 
-def polygons_in(table: Table, key: str, x: str, y: str) -> list[tuple[int, Polygon]]:
+def polygons_in(table: RegionTable | ZoneTable, x: str, y: str) -> list[tuple[int, Polygon]]:
     """Of a table of rings: each polygon with its first row."""
     if not len(table):
         return []
-    number, ring, corners = table.own(key), table.own("ring"), np.column_stack([table[x], table[y]])
+    number = table.region if isinstance(table, RegionTable) else table.zone
+    ring, corners = table.ring, np.column_stack([table[x], table[y]])
     cuts = [0, *(np.flatnonzero((number[1:] != number[:-1]) | (ring[1:] != ring[:-1])) + 1).tolist(), len(table)]
     polygons: list[tuple[int, Polygon]] = []
     for start, stop in pairwise(cuts):
@@ -77,38 +79,39 @@ def _turning(corners: Floats, anticlockwise: bool) -> Floats:
     return corners if (x @ np.roll(y, -1) > y @ np.roll(x, -1)) == anticlockwise else corners[::-1]
 
 
-def facilitation_zones(outcome: Outcome) -> list[Zone]:
-    if (table := outcome.tables.get("facilitation")) is None:
+def facilitation_zones(outcome: PlaneOutcome) -> list[Zone]:
+    if not outcome.has(ZoneTable):
         return []
-    asked = {(one["species"], one["helper"]) for one in outcome.details.get("facilitation", ()) if one["asked"]}
+    table = outcome.table(ZoneTable)
+    asked = {(one["species"], one["helper"]) for one in outcome.details["facilitation"] if one["asked"]}
     found: dict[tuple[tuple[str, str], bool], list[Polygon]] = {}
-    for row, polygon in polygons_in(table, "zone", outcome.options["x"], outcome.options["y"]):
-        pair = (str(table.own("species")[row]), str(table.own("helper")[row]))
-        found.setdefault((pair, not table.own("stable")[row]), []).append(polygon)
+    for row, polygon in polygons_in(table, outcome.options["x"], outcome.options["y"]):
+        pair = (str(table.species[row]), str(table.helper[row]))
+        found.setdefault((pair, not table.stable[row]), []).append(polygon)
     return [Zone(pair, not unstable, pair in asked, found[pair, unstable]) for pair, unstable in sorted(found)]
 
 
-def states_of(outcome: Outcome, palette: Palette) -> list[State]:
+def states_of(outcome: PlaneOutcome, palette: Palette) -> list[RegionGroup]:
     """The simplest first."""
-    table, options = outcome.tables["regions"], outcome.options
-    shares = {entry["region"]: entry["share"] for entry in outcome.details.get("regions", ())}
-    cycles = table.columns.get(table.header("cycles"))
+    table, options = outcome.table(RegionTable), outcome.options
+    shares = {entry["region"]: entry["share"] for entry in outcome.details["regions"]}
+    cycles = table.cycles
     found: dict[tuple[tuple[str, ...], tuple[str, ...]], list[tuple[Polygon, float]]] = {}
-    for row, polygon in polygons_in(table, "region", options["x"], options["y"]):
-        key = (_members(table.own("stable")[row], palette), _members("" if cycles is None else cycles[row], palette))
-        found.setdefault(key, []).append((polygon, shares.get(table.own("region")[row], 1.0)))
+    for row, polygon in polygons_in(table, options["x"], options["y"]):
+        key = (_members(table.stable[row], palette), _members("" if cycles is None else cycles[row], palette))
+        found.setdefault(key, []).append((polygon, shares.get(table.region[row], 1.0)))
 
     def simplicity(key: tuple[tuple[str, ...], tuple[str, ...]]) -> tuple[object, ...]:
         names = key[0] + key[1]
         return not names, len(names), len(key[1]), [palette.rank(name) for name in names]
 
-    states: list[State] = []
+    states: list[RegionGroup] = []
     for steady, cycling in sorted(found, key=simplicity):
         polygons, parts = zip(*found[steady, cycling], strict=True)
         words = stable_states(outcome.model, steady, None if cycles is None else cycling)
         words = words.replace(f"none ({no_species(outcome.model)})", no_species(outcome.model))
         fill = _fill(outcome, palette, steady, cycling, [state.fill for state in states])
-        states.append(State(words, fill, polygons, sum(parts)))
+        states.append(RegionGroup(words, fill, polygons, sum(parts)))
     return states
 
 
@@ -117,7 +120,7 @@ def _members(cell: str, palette: Palette) -> tuple[str, ...]:
 
 
 def _fill(
-    outcome: Outcome, palette: Palette, steady: Sequence[str], cycling: Sequence[str], used: Sequence[Fill]
+    outcome: PlaneOutcome, palette: Palette, steady: Sequence[str], cycling: Sequence[str], used: Sequence[Fill]
 ) -> Fill:
     """The first community's tint, striped in the colour of an alternative, dotted in that of one that cycles."""
     states = [*steady, *cycling]

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.outcome import Table
+from stagebif.outcome.schema import BranchTable, CycleTable, EquilibriumTable
 from stagebif.report.pictures.palette import INVADABLE, NEUTRAL, STABLE, UNSTABLE
 
 KINDS = (STABLE, INVADABLE, NEUTRAL, UNSTABLE)
@@ -22,22 +22,18 @@ class Run:
     kind: str
 
 
-def kinds_of(table: Table) -> Floats:
+def kinds_of(table: BranchTable | CycleTable | EquilibriumTable) -> Floats:
     """Each row's stability, as one of `KINDS`."""
-
-    def flag(name: str) -> Floats:
-        return np.asarray(table.columns.get(table.header(name), np.zeros(len(table))), dtype=bool)
-
-    neutral = flag("neutral") & ~flag("n_unstable")
-    return np.select([flag("stable"), flag("stable_within") & ~neutral, neutral], KINDS[:3], UNSTABLE)
+    neutral = np.zeros(len(table), bool) if isinstance(table, CycleTable) else table.neutral & (table.n_unstable == 0)
+    return np.select([table.stable, table.stable_within & ~neutral, neutral], KINDS[:3], UNSTABLE)
 
 
-def runs_of(table: Table) -> list[Run]:
+def runs_of(table: BranchTable | CycleTable) -> list[Run]:
     """Of a table of branches or cycles, the most stable first, then the richest. Neighbouring runs share a row."""
     if not len(table):
         return []
-    branch, community, kind = table.own("branch"), table.own("community"), kinds_of(table)
-    special = np.asarray(table.own("point"), dtype=str) != ""
+    branch, community, kind = table.branch, table.community, kinds_of(table)
+    special = np.asarray(table.point, dtype=str) != ""
     joined = np.append(branch[1:] == branch[:-1], False)
     # The step from a row to the next is like whichever of the two is no special point. A lone neutral row is one.
     special |= (kind == NEUTRAL) & ~np.roll(special | (kind == NEUTRAL), -1)

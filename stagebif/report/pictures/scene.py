@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeAlias, TypeVar, cast
 
 import matplotlib as mpl
 import numpy as np
@@ -15,7 +15,20 @@ from matplotlib.axis import Axis
 from stagebif.arrays import Floats
 from stagebif.errors import InputError
 from stagebif.model.spec import Model, Quantity
-from stagebif.outcome import Outcome, Table
+from stagebif.outcome import Details_co, Options_co, Outcome
+from stagebif.outcome.facts import (
+    LineDetails,
+    LineOptions,
+    PhaseDetails,
+    PhaseOptions,
+    PlaneDetails,
+    PlaneOptions,
+    SimulationDetails,
+    SimulationOptions,
+    SweepDetails,
+    SweepOptions,
+)
+from stagebif.outcome.schema import BranchTable, EquilibriumTable, PointTable, StateTable
 from stagebif.point_types import REPORTED
 from stagebif.report.notices import warn
 from stagebif.report.pictures.choice import chosen
@@ -29,13 +42,14 @@ from stagebif.report.pictures.text import USUAL_TYPE, axis_label, plain, symbol_
 from stagebif.report.pictures.views import Trace, View, choose_view
 
 TIME_AXIS = Quantity(name="t", label="Time")
+_Living = TypeVar("_Living", bound=BranchTable | EquilibriumTable | PointTable | StateTable)
 _DATA_MARKERS = "x+o1d*"
 _CROWD, _CROWDED_SIZE = 24, 0.6  # more points than this would hide their lines at the full size
 
 
 @dataclass(frozen=True)
-class Scene:
-    outcome: Outcome
+class Scene(Generic[Options_co, Details_co]):
+    outcome: Outcome[Options_co, Details_co]
     options: PictureOptions
     legend: Legend = field(default_factory=Legend)
     layer: int = 0
@@ -88,17 +102,17 @@ class Scene:
         wanted = [{species.strip() for species in one.split("+")} for one in self.options.communities]
         return not wanted or set(community.split("+")) in wanted
 
-    def chosen_rows(self, table: Table) -> Table:
+    def chosen_rows(self, table: _Living) -> _Living:
         """The rows of the communities that the user asked for, and of the invasions that begin them."""
         if not self.options.communities:
             return table
-        invaders = table.columns.get(table.header("invader"), [""] * len(table))
-        chosen = [
+        invaders = table.invader if isinstance(table, PointTable) else [""] * len(table)
+        wanted = [
             self.wants(community)
             or any(self.wants(f"{community}+{one}".removeprefix("none+")) for one in str(invader).split("|"))
-            for community, invader in zip(table.own("community"), invaders, strict=True)
+            for community, invader in zip(table.community, invaders, strict=True)
         ]
-        return table.rows(np.array(chosen, dtype=bool))
+        return cast(_Living, table.rows(np.array(wanted, dtype=bool)))
 
     def series(self, sharing: Sequence[Shown], position: int) -> tuple[int, str]:
         """The number and legend label of one of the expressions that share a panel, in this layer."""
@@ -182,6 +196,13 @@ class Scene:
         for data in self.observations:
             if data.name not in self.laid:
                 warn(f"{data.name} is not drawn: no panel shows its columns ({', '.join(data.columns)}).")
+
+
+SimulationScene: TypeAlias = Scene[SimulationOptions, SimulationDetails]
+LineScene: TypeAlias = Scene[LineOptions, LineDetails]
+PlaneScene: TypeAlias = Scene[PlaneOptions, PlaneDetails]
+PhaseScene: TypeAlias = Scene[PhaseOptions, PhaseDetails]
+SweepScene: TypeAlias = Scene[SweepOptions, SweepDetails]
 
 
 def layered(

@@ -14,7 +14,10 @@ from stagebif.errors import InputError, suggest
 from stagebif.model.expression import TIME, Expr, names_in, number, substitute, walk
 from stagebif.model.spec import Model, Quantity
 from stagebif.outcome import Outcome, Table
+from stagebif.outcome.declaration import Extremes
+from stagebif.outcome.schema import CycleTable, TrajectoryTable
 from stagebif.report.pictures.options import PictureOptions
+from stagebif.report.presentations import presentation_of
 
 MOST_PANELS = 11
 _OTHER_AXES = ("t", "period")  # which `ylim` and `log_show` may name too
@@ -50,11 +53,12 @@ class Shown(Quantity):
             rows[:, position] = _column(table, model, name)
         return Batched([symbols], [to_casadi([self.expression], leaves_of(names, symbols))])(rows)[0][:, 0]
 
-    def extremes(self, cycles: Table) -> tuple[Floats, Floats] | None:
+    def extremes(self, cycles: CycleTable) -> tuple[Floats, Floats] | None:
         """The least and the most on each cycle, where the table tells them."""
         name = self.members[0] if len(self.members) == 1 else self.name
-        if f"{name}_min" in cycles.columns:
-            return cycles[f"{name}_min"], cycles[f"{name}_max"]
+        least, most, _ = Extremes.headers(name)
+        if least in cycles.columns:
+            return cycles[least], cycles[most]
         return None
 
     def profiles(self, table: Table) -> Floats:
@@ -64,7 +68,7 @@ class Shown(Quantity):
 
 def _column(table: Table, model: Model, name: str) -> Floats | float:
     if name == TIME:
-        return table.columns.get(table.header("t"), np.nan)
+        return table.columns.get(TrajectoryTable.t.header_in(table), np.nan)
     if name in model.parameter_names and name not in table.columns:
         return model.values[model.parameter_index(name)]
     return table[name]
@@ -72,9 +76,7 @@ def _column(table: Table, model: Model, name: str) -> Floats | float:
 
 def shown_of(outcome: Outcome, show: Sequence[str]) -> list[Shown]:
     """With the values of the fixed parameters put in, since a column of ours, such as `period`, may have their name."""
-    varying = {outcome.options.get(axis, "") for axis in ("param", "x", "y")}
-    if (trajectory := outcome.tables.get("trajectory")) is not None:
-        varying = set(trajectory.columns) - {trajectory.header("t"), trajectory.header("replicate")}
+    varying = presentation_of(outcome.command).varied(outcome)
     fixed = {one.name: number(one.value) for one in outcome.model.parameters if one.name not in varying}
     return [
         replace(shown, expression=substitute([shown.expression], fixed)[0]) if shown.expression else shown

@@ -14,7 +14,7 @@ from matplotlib.font_manager import FontProperties
 from stagebif.report.pictures.bands import Band, Span, bands_of, merged
 from stagebif.report.pictures.line_axis import span_parameter
 from stagebif.report.pictures.palette import INK, tint
-from stagebif.report.pictures.scene import Scene
+from stagebif.report.pictures.scene import LineScene
 from stagebif.report.pictures.sheet import POINTS_PER_MM, before_drawing, lone_panel, size_of
 from stagebif.report.pictures.text import LINE_HEIGHT, figures, font, plain, symbol_of, width_of, wrapped
 from stagebif.report.words.phrases import distinct_figures, listed
@@ -26,22 +26,22 @@ _TRACK: dict[str, Any] = {"facecolor": "#f0f0f0", "linewidth": 0}
 _SMALLEST_TYPE = 0.6  # of the usual size
 
 
-def figure(scene: Scene) -> Figure:
+def figure(scene: LineScene) -> Figure:
     return lone_panel(scene, panel, height(scene))
 
 
-def height(scene: Scene) -> float:
+def height(scene: LineScene) -> float:
     """In mm."""
     return (len(_bands(scene)) * _BAND + 0.4) * font().get_size_in_points() / POINTS_PER_MM
 
 
-def reserve_colours(scene: Scene, drawn: Collection[str]) -> None:
+def reserve_colours(scene: LineScene, drawn: Collection[str]) -> None:
     """With more communities `drawn` than there are colours, only those that are ever stable get one."""
     scene.palette.reserve(band.community for band in bands_of(scene.outcome) if band.community)
     scene.palette.close_if_short_of(len(drawn))
 
 
-def _bands(scene: Scene) -> list[Band]:
+def _bands(scene: LineScene) -> list[Band]:
     low, high = _window(scene)
     bands = [b for b in bands_of(scene.outcome) if any(a < high and low < z for a, z in (*b.spans, *b.unstable))]
     if len(bands) <= _MOST_BANDS:
@@ -50,12 +50,12 @@ def _bands(scene: Scene) -> list[Band]:
     return [*bands[: _MOST_BANDS - 1], Band(f"and {len(rest)} more, which the summary lists", "nothing", ())]
 
 
-def _window(scene: Scene) -> Span:
+def _window(scene: LineScene) -> Span:
     low, high = sorted(scene.outcome.options["range"])
     return scene.options.ylim.get(scene.outcome.options["param"], (low, high))
 
 
-def panel(ax: Axes, scene: Scene) -> None:
+def panel(ax: Axes, scene: LineScene) -> None:
     bands = _bands(scene)
     span_parameter(ax, scene)
     ax.set_ylim(max(len(bands), 1) + 0.15, 0)
@@ -103,7 +103,7 @@ def _fitting(choices: Sequence[str], width: float, face: FontProperties, lines: 
     return next((words for words in broken if not words.endswith("…")), broken[-1])
 
 
-def _style(scene: Scene, band: Band) -> dict[str, Any]:
+def _style(scene: LineScene, band: Band) -> dict[str, Any]:
     if band.kind == "helped":
         return _helped_style(scene, True, 1)
     colour = scene.palette.community(band.community) if band.community or not scene.model.species else INK
@@ -116,7 +116,7 @@ def _style(scene: Scene, band: Band) -> dict[str, Any]:
     return {"facecolor": face, "edgecolor": INK if band.kind == "nothing" else colour, "hatch": hatch, "linewidth": 0.5}
 
 
-def _helped_style(scene: Scene, stable: bool, strength: float) -> dict[str, Any]:
+def _helped_style(scene: LineScene, stable: bool, strength: float) -> dict[str, Any]:
     colour = tint("#9a9a9a" if scene.options.greyscale else "#e3cf2b", strength)
     if stable:
         return {"facecolor": colour, "edgecolor": colour, "linewidth": 0.5 * (strength == 1)}
@@ -124,7 +124,7 @@ def _helped_style(scene: Scene, stable: bool, strength: float) -> dict[str, Any]
     return {"facecolor": "white", "edgecolor": edge, "hatch": "\\" * (8 if strength == 1 else 4), "linewidth": 0}
 
 
-def _sentences(scene: Scene, band: Band, bands: Sequence[Band]) -> list[str]:
+def _sentences(scene: LineScene, band: Band, bands: Sequence[Band]) -> list[str]:
     """What the band says, from the fullest form to the shortest."""
     low, high = sorted(scene.outcome.options["range"])
     exact = distinct_figures([end for other in bands for span in other.spans for end in span], 5)
@@ -151,9 +151,9 @@ def _sentences(scene: Scene, band: Band, bands: Sequence[Band]) -> list[str]:
     ]
 
 
-def shade_facilitation(ax: Axes, scene: Scene) -> None:
+def shade_facilitation(ax: Axes, scene: LineScene) -> None:
     """Behind a panel's lines, for the pairs that the user asked about."""
-    zones = [zone for zone in scene.outcome.details.get("facilitation", ()) if zone["asked"]]
+    zones = [zone for zone in scene.outcome.details["facilitation"] if zone["asked"]]
     pairs = listed(list(dict.fromkeys(f"{zone['species']} needs {zone['helper']}" for zone in zones)), "or")
     for stable, label in ((True, plain(pairs)), (False, plain(f"{pairs}, unstable"))):
         if spans := merged((zone["from"], zone["to"]) for zone in zones if bool(zone["stable"]) == stable):

@@ -15,10 +15,21 @@ from matplotlib.figure import Figure
 from stagebif.arrays import Bools, Floats
 from stagebif.model.spec import Quantity
 from stagebif.outcome import Table
+from stagebif.outcome.schema import (
+    EquilibriumTable,
+    FinalTable,
+    IntervalTable,
+    InvasionTable,
+    PointTable,
+    SetTable,
+    ShareTable,
+    StackedTable,
+    StateTable,
+)
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.line_axis import community_name
 from stagebif.report.pictures.palette import FAINT, INK
-from stagebif.report.pictures.scene import Scene
+from stagebif.report.pictures.scene import SweepScene
 from stagebif.report.pictures.sheet import COLUMN, PAGE, Sheet
 from stagebif.report.pictures.shown import shown_in
 from stagebif.report.pictures.sweep_outcomes import (
@@ -33,11 +44,12 @@ from stagebif.report.pictures.sweep_outcomes import (
 )
 from stagebif.report.pictures.text import plain, symbol_of
 from stagebif.report.pictures.views import Trace
+from stagebif.report.presentations import presentation_of
 
 _MOST_PANELS = 12
 _HALF_ROW = 0.2  # how far above its row's middle a halving lies, and a doubling below
 _MARKERS = "osD^vP"
-_STATES = ("equilibria", "states")
+_STATES = (EquilibriumTable.name, StateTable.name)
 
 
 @dataclass(frozen=True)
@@ -51,7 +63,7 @@ class _Response:
     errors: Floats | None = None
 
 
-def figure(scene: Scene) -> Figure:
+def figure(scene: SweepScene) -> Figure:
     details, responses = scene.outcome.details, _responses(scene)
     painters: list[Callable[[Axes], None]]
     if details["design"] == "halve_double" and responses:
@@ -75,7 +87,7 @@ def figure(scene: Scene) -> Figure:
     return sheet.finish(scene.legend)
 
 
-def panel(ax: Axes, scene: Scene) -> None:
+def panel(ax: Axes, scene: SweepScene) -> None:
     details, responses = scene.outcome.details, _responses(scene)
     if details["design"] == "halve_double" and responses:
         _changes(ax, scene, responses[0])
@@ -85,41 +97,43 @@ def panel(ax: Axes, scene: Scene) -> None:
         _against(ax, scene, responses[0], details["varied"][0])
 
 
-def _maps_outcomes(scene: Scene, responses: Sequence[_Response]) -> bool:
-    told = (scene.outcome.tables["sets"].own("outcome") != "").any()
+def _maps_outcomes(scene: SweepScene, responses: Sequence[_Response]) -> bool:
+    told = (scene.outcome.table(SetTable).outcome != "").any()
     return not responses or (len(scene.outcome.details["varied"]) > 1 and bool(told))
 
 
-def _drawn(scene: Scene) -> Table:
-    table = scene.outcome.tables[scene.outcome.details["drawn"]]
-    return scene.chosen_rows(table) if table.header("community") in table.columns else table
+def _drawn(scene: SweepScene) -> StackedTable:
+    declared = presentation_of(scene.outcome.options["analysis"]).declared[str(scene.outcome.details["drawn"])]
+    table = scene.outcome.table(declared)
+    if isinstance(table, (PointTable, EquilibriumTable, StateTable)):
+        table = scene.chosen_rows(table)
+    return StackedTable.holding(table.columns)
 
 
-def _responses(scene: Scene) -> list[_Response]:
+def _responses(scene: SweepScene) -> list[_Response]:
     name = scene.outcome.details["drawn"]
     if not name or not (len(table := _drawn(scene)) or _has_strips(scene)):
         return []
     every = np.ones(len(table), bool)
-    if name == "points":
-        param = scene.parameter(scene.outcome.options["analysis_options"]["param"])
-        rows = zip(table.own("type"), table.own("community"), table.own("invader"), strict=True)
-        return [_Response(param, table[param.name], [_point_name(scene, *row) for row in rows], every)]
-    if name == "shares":
-        series = [states_in(scene, cell) for cell in table.own("stable").tolist()]
-        return [_Response(Quantity(name="share", label="Region's share"), table.own("share"), series, every)]
-    if name == "invasion":
-        rate, errors = Quantity(name="rate", label="Invasion rate"), 2 * table.own("standard_error")
-        return [_Response(rate, table.own("rate"), table.own("species").tolist(), every, errors)]
-    series = (
-        [""] * len(table)
-        if name == "final"
-        else [community_name(scene.model, c) for c in table.own("community").tolist()]
-    )
-    filled = every if name == "final" else table.own("stable")
+    if name == PointTable.name:
+        points, param = PointTable.holding(table.columns), scene.outcome.options["analysis_options"]["param"]
+        rows = zip(points.type, points.community, points.invader, strict=True)
+        return [_Response(scene.parameter(param), points[param], [_point_name(scene, *row) for row in rows], every)]
+    if name == ShareTable.name:
+        shares = ShareTable.holding(table.columns)
+        series = [states_in(scene, cell) for cell in shares.stable.tolist()]
+        return [_Response(Quantity(name="share", label="Region's share"), shares.share, series, every)]
+    if name == InvasionTable.name:
+        invasion, rate = InvasionTable.holding(table.columns), Quantity(name="rate", label="Invasion rate")
+        return [_Response(rate, invasion.rate, invasion.species.tolist(), every, 2 * invasion.standard_error)]
+    series, filled = [""] * len(table), every
+    if name in _STATES:
+        states = StateTable.holding(table.columns)
+        series, filled = [community_name(scene.model, each) for each in states.community.tolist()], states.stable
     return [_Response(shown, values, series, filled) for shown, values in _shown_values(scene, table)]
 
 
-def _shown_values(scene: Scene, table: Table) -> list[tuple[Quantity, Floats]]:
+def _shown_values(scene: SweepScene, table: Table) -> list[tuple[Quantity, Floats]]:
     """An indexed variable's total takes all its columns, however many the largest set has."""
     found: list[tuple[Quantity, Floats]] = []
     for shown in scene.among(shown_in(scene.model, scene.options.show)):
@@ -130,17 +144,17 @@ def _shown_values(scene: Scene, table: Table) -> list[tuple[Quantity, Floats]]:
     return found
 
 
-def _point_name(scene: Scene, kind: str, community: str, invader: str) -> str:
+def _point_name(scene: SweepScene, kind: str, community: str, invader: str) -> str:
     if invader:
         return f"{invader.replace('|', ', ')} invades" + (f" {community}" if community != "none" else "")
     return f"{kind} of {community_name(scene.model, community)}" if community else str(kind)
 
 
-def _series(scene: Scene, response: _Response) -> list[tuple[Bools, str, str]]:
+def _series(scene: SweepScene, response: _Response) -> list[tuple[Bools, str, str]]:
     """The rows, colour and marker of each, entered in the legend."""
     found, names = [], np.array(response.series)
     ranked = [name for name, _ in Counter(response.series).most_common()]
-    of_regions = colours_of(scene, ranked, 1) if scene.outcome.details["drawn"] == "shares" else []
+    of_regions = colours_of(scene, ranked, 1) if scene.outcome.details["drawn"] == ShareTable.name else []
     for position, name in enumerate(ranked):
         number = position * scene.layers + scene.layer
         colour, marker = scene.palette.nth(number), _MARKERS[number % len(_MARKERS)]
@@ -167,30 +181,30 @@ def _dots(ax: Axes, x: Floats, y: Floats, filled: Bools, colour: str, marker: st
         ax.plot(x[rows], y[rows], linestyle="none", marker=marker, color=colour, zorder=2 + (face == colour), **style)
 
 
-def _against(ax: Axes, scene: Scene, response: _Response, name: str) -> None:
+def _against(ax: Axes, scene: SweepScene, response: _Response, name: str) -> None:
     table, details = _drawn(scene), scene.outcome.details
     strips = []
     if _has_strips(scene):
-        places = scene.outcome.tables["intervals"][name]
+        places = scene.outcome.table(IntervalTable)[name]
         width = float(np.clip(160 / max(1, len(np.unique(places))), 0.4, 9))
         strips.append(draw_strips(ax, scene, places, width, upright=True))
     x, y, size = table[name], response.values, 3.4 if len(table) < MANY_DOTS else 1.6
     for rows, colour, marker in _series(scene, response):
         _dots(ax, x[rows], y[rows], response.filled[rows], colour, marker, size)
         one_each = len(details["varied"]) == 1 and len(set(x[rows].tolist())) == rows.sum()
-        if one_each and details["drawn"] in ("invasion", "shares"):
+        if one_each and details["drawn"] in (InvasionTable.name, ShareTable.name):
             ax.plot(*np.array(sorted(zip(x[rows], y[rows], strict=True))).T, color=colour, linewidth=0.7)
         if response.errors is not None:
             ax.vlines(x[rows], (y - response.errors)[rows], (y + response.errors)[rows], colors=colour, linewidth=0.7)
     if response.errors is not None:
         ax.axhline(0, color=FAINT, linewidth=0.6, zorder=0)
         scene.legend.marker("two standard errors", marker="|", color=INK, markersize=7)
-    if len(scene.outcome.tables["sets"]) > (drawn := len(np.unique(table.own("set")))) >= MANY_DOTS:
+    if len(scene.outcome.table(SetTable)) > (drawn := len(np.unique(table.set))) >= MANY_DOTS:
         scene.legend.marker(f"dots for {drawn:,} of the {details['sets']:,} sets", rank=1)
-    if details["drawn"] == "final":
+    if details["drawn"] == FinalTable.name:
         scene.legend.marker("the state at the end of each simulation")
-    sets = scene.outcome.tables["sets"]
-    if len(failed := sets[name][sets.own("completeness") == "failed"]):
+    sets = scene.outcome.table(SetTable)
+    if len(failed := sets[name][sets.completeness == "failed"]):
         style: dict[str, Any] = {"marker": "x", "color": INK, "markersize": 4.5}
         ax.plot(failed, 0 * failed, ls="none", transform=ax.get_xaxis_transform(), clip_on=False, gid="failed", **style)
         scene.legend.marker("failed", **style)
@@ -202,26 +216,35 @@ def _against(ax: Axes, scene: Scene, response: _Response, name: str) -> None:
     )
 
 
-def _has_strips(scene: Scene) -> bool:
+def _has_strips(scene: SweepScene) -> bool:
     details = scene.outcome.details
     if details["design"] == "halve_double":
-        apart = len(scene.outcome.tables["sets"]) <= 2 * len(_changed_names(scene)) + 1  # else it is repeated on a grid
+        apart = (
+            len(scene.outcome.table(SetTable)) <= 2 * len(_changed_names(scene)) + 1
+        )  # else it is repeated on a grid
     else:
         apart = len(details["varied"]) == 1
-    return apart and scene.layers == 1 and "intervals" in scene.outcome.tables
+    return apart and scene.layers == 1 and scene.outcome.has(IntervalTable)
 
 
-def _changed_names(scene: Scene) -> list[str]:
-    return [name for name in dict.fromkeys(scene.outcome.tables["sets"].own("changed").tolist()) if name]
+def _changes_in(table: Table) -> tuple[Floats, Floats]:
+    """For each row of any table of a sweep that halves and doubles, which parameter is changed and by what factor."""
+    stacked = StackedTable.holding(table.columns)
+    assert stacked.changed is not None and stacked.factor is not None
+    return stacked.changed, stacked.factor
 
 
-def _changes(ax: Axes, scene: Scene, response: _Response) -> None:
+def _changed_names(scene: SweepScene) -> list[str]:
+    return [name for name in dict.fromkeys(_changes_in(scene.outcome.table(SetTable))[0].tolist()) if name]
+
+
+def _changes(ax: Axes, scene: SweepScene, response: _Response) -> None:
     """A row for each parameter, with the response at half and at twice its value."""
     table, names = _drawn(scene), _changed_names(scene)
-    factor, x = table.own("factor"), response.values
+    factor, x = _changes_in(table)[1], response.values
     y, traces = _rows_of_changes(table, names), [Trace(x, leading=False)]
     if _has_strips(scene):
-        places = _rows_of_changes(scene.outcome.tables["intervals"], names)
+        places = _rows_of_changes(scene.outcome.table(IntervalTable), names)
         traces.append(draw_strips(ax, scene, places, 4, upright=False))
     for rows, colour, _ in _series(scene, response):
         for value in x[rows & (factor == 1) & response.filled]:
@@ -238,5 +261,6 @@ def _changes(ax: Axes, scene: Scene, response: _Response) -> None:
 
 
 def _rows_of_changes(table: Table, names: Sequence[str]) -> Floats:
-    rows = np.array([["", *names].index(name) for name in table.own("changed").tolist()])
-    return rows + _HALF_ROW * np.sign(table.own("factor") - 1)
+    changed, factor = _changes_in(table)
+    rows = np.array([["", *names].index(name) for name in changed.tolist()])
+    return rows + _HALF_ROW * np.sign(factor - 1)

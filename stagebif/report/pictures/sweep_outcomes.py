@@ -12,8 +12,9 @@ from matplotlib.colors import ListedColormap
 
 from stagebif.arrays import Floats
 from stagebif.model.spec import Quantity
+from stagebif.outcome.schema import IntervalTable, SetTable
 from stagebif.report.pictures.palette import FAINT, GREY, INK, tint
-from stagebif.report.pictures.scene import Scene, say
+from stagebif.report.pictures.scene import SweepScene, say
 from stagebif.report.pictures.text import plain
 from stagebif.report.pictures.views import Trace
 from stagebif.report.words.phrases import stable_states
@@ -21,22 +22,22 @@ from stagebif.report.words.phrases import stable_states
 MOST_SERIES, MANY_DOTS = 12, 300
 
 
-def varied_quantity(scene: Scene, name: str) -> Quantity:
+def varied_quantity(scene: SweepScene, name: str) -> Quantity:
     return scene.parameter(name) if name in scene.model.parameter_names else Quantity(name=name)
 
 
-def fit_varied(scene: Scene, axis: Any, name: str) -> None:
-    values = scene.outcome.tables["sets"][name]
+def fit_varied(scene: SweepScene, axis: Any, name: str) -> None:
+    values = scene.outcome.table(SetTable)[name]
     log = name in scene.outcome.details["log"]
     scene.fit(axis, [varied_quantity(scene, name)], [Trace(values, leading=False)], log)
 
 
-def states_in(scene: Scene, cell: str) -> str:
+def states_in(scene: SweepScene, cell: str) -> str:
     """A cell of a `stable` column in words."""
     return stable_states(scene.model, list(filter(None, cell.split("|"))))
 
 
-def colours_of(scene: Scene, outcomes: Sequence[str], strength: float) -> list[str]:
+def colours_of(scene: SweepScene, outcomes: Sequence[str], strength: float) -> list[str]:
     """A lone community has the colour that it has in every picture, and the other outcomes take those that are left."""
     species = {one.name for one in scene.model.species}
     known = {stable_states(scene.model, []): tint(FAINT, strength), "failed": INK}
@@ -49,26 +50,26 @@ def colours_of(scene: Scene, outcomes: Sequence[str], strength: float) -> list[s
     return [known.get(words) or next(free, FAINT) for words in outcomes]
 
 
-def draw_strips(ax: Axes, scene: Scene, places: Floats, width: float, upright: bool) -> Trace:
+def draw_strips(ax: Axes, scene: SweepScene, places: Floats, width: float, upright: bool) -> Trace:
     """Each set's diagram as a strip, coloured by what is stable. `places` has one for each row of `intervals`."""
-    table = scene.outcome.tables["intervals"]
-    cells = list(dict.fromkeys(table.own("stable").tolist()))
+    table = scene.outcome.table(IntervalTable)
+    cells = list(dict.fromkeys(table.stable.tolist()))
     outcomes = [states_in(scene, cell) for cell in cells]
     for cell, words, colour in zip(cells, outcomes, colours_of(scene, outcomes, 0.4), strict=True):
-        rows = table.own("stable") == cell
-        ends = table.own("from")[rows], table.own("to")[rows]
+        rows = table.stable == cell
+        ends = table.from_[rows], table.to[rows]
         (ax.vlines if upright else ax.hlines)(
             places[rows], *ends, colors=colour, linewidth=width, zorder=0.5, gid=words
         )
         scene.legend.fill(plain(words), facecolor=colour)
-    return Trace(np.r_[table.own("from"), table.own("to")], leading=False)
+    return Trace(np.r_[table.from_, table.to], leading=False)
 
 
-def draw_outcomes(ax: Axes, scene: Scene) -> None:
+def draw_outcomes(ax: Axes, scene: SweepScene) -> None:
     """Each set in the colour of its outcome, in the plane of the first two parameters."""
-    sets, details = scene.outcome.tables["sets"], scene.outcome.details
+    sets, details = scene.outcome.table(SetTable), scene.outcome.details
     names = details["varied"][:2]
-    words = np.where(sets.own("completeness") == "failed", "failed", sets.own("outcome"))
+    words = np.where(sets.completeness == "failed", "failed", sets.outcome)
     kinds = [kind for kind, _ in Counter(words.tolist()).most_common(MOST_SERIES) if kind]
     if not kinds:
         ax.set_axis_off()

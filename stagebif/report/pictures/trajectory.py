@@ -11,11 +11,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from stagebif.arrays import Floats
-from stagebif.outcome import Table
+from stagebif.outcome.schema import TrajectoryTable
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.palette import INK, tint
 from stagebif.report.pictures.profiles import draw_profiles
-from stagebif.report.pictures.scene import TIME_AXIS, Scene
+from stagebif.report.pictures.scene import TIME_AXIS, SimulationScene
 from stagebif.report.pictures.sheet import COLUMN, PAGE, Sheet, before_drawing, size_of
 from stagebif.report.pictures.shown import Shown
 from stagebif.report.pictures.text import font, plain, width_of, wrapped
@@ -27,7 +27,7 @@ _EVENT_ROWS = 3
 _SERIES_DASHES = ("solid", (0, (4, 1.5)), (0, (1.2, 1.2)), (0, (5, 1.5, 1.2, 1.5)))
 
 
-def figure(scene: Scene) -> Figure:
+def figure(scene: SimulationScene) -> Figure:
     cells = [(shown, False) for shown in scene.shown] + [(shown, True) for shown in scene.shown if shown.has_profile]
     timed = len(scene.shown)
     columns = 1 if len(cells) <= _MOST_STACKED and timed == len(cells) else 2
@@ -48,28 +48,27 @@ def figure(scene: Scene) -> Figure:
     return sheet.finish(scene.legend)
 
 
-def panel(ax: Axes, scene: Scene) -> None:
+def panel(ax: Axes, scene: SimulationScene) -> None:
     _lines(ax, scene, scene.shown)
     if scene.layer == 0:
         _name_events(ax, scene)
 
 
-def replicates(table: Table) -> list[Table]:
-    if table.header("replicate") not in table.columns:
+def replicates(table: TrajectoryTable) -> list[TrajectoryTable]:
+    if (numbers := table.replicate) is None:
         return [table]
-    numbers = table.own("replicate")
     return [table.rows(numbers == number) for number in np.unique(numbers)] or [table]
 
 
-def _lines(ax: Axes, scene: Scene, sharing: Sequence[Shown]) -> None:
-    runs = replicates(scene.outcome.tables["trajectory"])
+def _lines(ax: Axes, scene: SimulationScene, sharing: Sequence[Shown]) -> None:
+    runs = replicates(scene.outcome.table(TrajectoryTable))
     traces: list[Trace] = []
     wants_log = False
     for position, shown in enumerate(sharing):
         number, label = scene.series(sharing, position)
         colour = scene.palette.nth(number)
         dashes = _SERIES_DASHES[(number if scene.options.greyscale else scene.layer) % len(_SERIES_DASHES)]
-        lines = [np.column_stack([run.own("t"), shown.on(run, scene.model)]) for run in runs]
+        lines = [np.column_stack([run.t, shown.on(run, scene.model)]) for run in runs]
         ax.plot(*lines[0].T, color=colour, linestyle=dashes, linewidth=0.85 * scene.line_width, gid=shown.name)
         if label:
             scene.legend.line(label, COLOURS, color=colour, linestyle=dashes)
@@ -82,7 +81,7 @@ def _lines(ax: Axes, scene: Scene, sharing: Sequence[Shown]) -> None:
         wants_log |= any(spans_decades(line[:, 1], weights_along(line[:, 0])) for line in lines[:10])
         traces += [Trace(line[:, 1]) for line in lines]
         traces += scene.lay_data(ax, "t", shown.name, colour if label else INK)
-    times = np.concatenate([run.own("t") for run in runs])
+    times = np.concatenate([run.t for run in runs])
     start, end = (times.min(), times.max()) if len(times) else (0, 1)
     if ages := _spans_ages(runs[0]):
         start = max(times[times > 0].min(), 1e-12 * end)
@@ -91,34 +90,34 @@ def _lines(ax: Axes, scene: Scene, sharing: Sequence[Shown]) -> None:
     _mark_events(ax, scene)
 
 
-def _in_view(line: Floats, scene: Scene) -> Floats:
+def _in_view(line: Floats, scene: SimulationScene) -> Floats:
     """The rows that show, with the one beyond each end, if the time axis is given limits."""
     first, last = np.searchsorted(line[:, 0], scene.options.ylim.get(TIME_AXIS.name, (-np.inf, np.inf)))
     return line[max(first - 1, 0) : last + 1]
 
 
-def _spans_ages(run: Table) -> bool:
+def _spans_ages(run: TrajectoryTable) -> bool:
     """Whether nearly all the change is over in the first instant, as in stiff kinetics followed for ages."""
-    times = run.own("t")
+    times = run.t
     if len(times) < 10 or times[0] < 0:
         return False
-    clock = run.header("t")
+    clock = TrajectoryTable.t.header_in(run)
     early = times < 1e-2 * times[-1]
     changes = [np.abs(np.diff(cells)) for name, cells in run.columns.items() if name != clock]
     shares = [change[early[1:]].sum() / total for change in changes if 0 < (total := change.sum()) < np.inf]
     return bool(shares) and bool(np.median(shares) > 0.8)
 
 
-def events_by_time(scene: Scene, repeated: bool) -> dict[float, list[str]]:
+def events_by_time(scene: SimulationScene, repeated: bool) -> dict[float, list[str]]:
     by_time: dict[float, list[str]] = {}
-    for event in scene.outcome.details.get("events", ()):
+    for event in scene.outcome.details["events"]:
         change = event["text"].rpartition(":")[2].strip()
-        if bool(event.get("repeated")) == repeated and change not in by_time.get(event["t"], ()):
+        if event["repeated"] == repeated and change not in by_time.get(event["t"], ()):
             by_time.setdefault(event["t"], []).append(change)
     return by_time
 
 
-def _mark_events(ax: Axes, scene: Scene) -> None:
+def _mark_events(ax: Axes, scene: SimulationScene) -> None:
     def uprights(times: Sequence[float], top: float, label: str, **style: Any) -> None:
         if times:
             segments = [[(time, 0), (time, top)] for time in times]
@@ -131,11 +130,11 @@ def _mark_events(ax: Axes, scene: Scene) -> None:
     uprights(list(events_by_time(scene, False)), 1, "event", color="#8a8a8a", linewidth=0.6, linestyle=(0, (3, 2)))
     if len(repeats := list(events_by_time(scene, True))) <= _MOST_MARKED_EVENTS:
         uprights(repeats, 1, "repeated event", color="#d0d0d0", linewidth=0.5)
-    if stopped := scene.outcome.details.get("stopped"):
+    if stopped := scene.outcome.details["stopped"]:
         uprights([stopped["t"]], 1, "the simulation stopped", color=INK, linewidth=1.2, linestyle=(0, (1, 1)))
 
 
-def _name_events(ax: Axes, scene: Scene) -> bool:
+def _name_events(ax: Axes, scene: SimulationScene) -> bool:
     """Above the panel, each in the lowest row that has room for it. Returns whether there are any."""
     events = dict(sorted(events_by_time(scene, False).items()))
     if not 0 < len(events) <= _MOST_NAMED_EVENTS:
@@ -161,9 +160,9 @@ def _name_events(ax: Axes, scene: Scene) -> bool:
     return True
 
 
-def _profiles(ax: Axes, scene: Scene, shown: Shown) -> None:
-    run = replicates(scene.outcome.tables["trajectory"])[0]
-    times: Floats = run.own("t")
+def _profiles(ax: Axes, scene: SimulationScene, shown: Shown) -> None:
+    run = replicates(scene.outcome.table(TrajectoryTable))[0]
+    times: Floats = run.t
     moments = times[0] + (times[-1] - times[0]) * np.array([0, 0.05, 0.2, 0.5, 1]) if len(run) else times
     rows = np.unique(np.minimum(np.searchsorted(times, moments), len(run) - 1))
     draw_profiles(ax, scene, shown, run.rows(rows), TIME_AXIS, times[rows])

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
+
+from numpy.typing import NDArray
 
 from stagebif.model.spec import Model
 from stagebif.outcome import Table
+from stagebif.outcome.facts import LineOptions, PlaneOptions
 from stagebif.report.words.blocks import Column
 from stagebif.report.words.phrases import figure
 
@@ -17,10 +20,8 @@ def numbers(
     return Column(header, [write(value) for value in values], numeric=True, spare=spare)
 
 
-def own_text(table: Table, name: str) -> list[str]:
-    """One of our own columns as text; empty cells if the table lacks it."""
-    header = table.header(name)
-    return [str(cell) for cell in table[header].tolist()] if header in table.columns else [""] * len(table)
+def texts(cells: NDArray[Any]) -> list[str]:
+    return [str(cell) for cell in cells.tolist()]
 
 
 def variable_groups(model: Model) -> dict[str, list[str]]:
@@ -43,7 +44,7 @@ def text_columns(headers: Sequence[str], rows: Sequence[Sequence[str]], numeric:
     return [Column(header, [row[i] for row in rows], header in numeric) for i, header in enumerate(headers)]
 
 
-def asked_pairs(options: Mapping[str, Any]) -> list[tuple[str, str]]:
+def asked_pairs(options: LineOptions | PlaneOptions) -> list[tuple[str, str]]:
     """The species and the helper of each `--facilitation`."""
-    pairs = [pair.split(":") if isinstance(pair, str) else pair for pair in options.get("facilitation") or ()]
+    pairs = [pair.split(":") for pair in options["facilitation"]]
     return [(species.strip(), helper.strip()) for species, helper in pairs]

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
-from stagebif.outcome import Outcome, Table
+from stagebif.outcome import LineOutcome
+from stagebif.outcome.facts import FromTo, HelpedInterval, StableInterval
+from stagebif.outcome.schema import BranchTable, CycleTable, PointTable
 from stagebif.report.words.blocks import Block, Grid, Sentences
-from stagebif.report.words.columns import asked_pairs, own_text, text_columns
+from stagebif.report.words.columns import asked_pairs, text_columns, texts
 from stagebif.report.words.phrases import (
     alternatives,
     capitalised,
@@ -21,7 +20,7 @@ from stagebif.report.words.phrases import (
     listed,
     stable_states,
 )
-from stagebif.report.words.points import cycles_hint, points_block
+from stagebif.report.words.points import elasticities_blocks, line_hints, points_block
 
 _TOUCHING = 1e-9  # relative: two ends this close are one value, reached by two computations
 
@@ -44,53 +43,51 @@ def _touch(a: float, b: float) -> bool:
     return math.isclose(a, b, rel_tol=_TOUCHING)
 
 
-def line_blocks(outcome: Outcome) -> Iterator[Block]:
+def line_blocks(outcome: LineOutcome) -> Iterator[Block]:
     axis = _axis(outcome)
-    branches = len(set(own_text(outcome.tables["branches"], "branch")))
+    branches = len(set(texts(outcome.table(BranchTable).branch)))
     found = counted(branches, "branch", "branches")
     scope = f"for {axis.name} from {axis.write(axis.low)} to {axis.write(axis.high)}"
-    intervals = outcome.details.get("intervals", ())
+    intervals = outcome.details["intervals"]
     partial = outcome.cut_short and not intervals
     yield Sentences("", [f"{capitalised(found)} of equilibria {scope}{', so far' * partial}."])
-    if (branches and not partial) or len(outcome.tables["points"]):
+    if (branches and not partial) or outcome.count(PointTable):
         yield points_block(outcome, [axis.name])
     if partial:
         return
-    cycles = "cycles" in outcome.tables and (not outcome.cut_short or "cycles" in intervals[0])
-    if cycles or len(outcome.tables.get("cycles", ())):
-        yield _families(outcome.tables["cycles"], axis)
+    cycles = outcome.has(CycleTable) and (not outcome.cut_short or "cycles" in intervals[0])
+    if cycles or outcome.count(CycleTable):
+        yield _families(outcome.table(CycleTable), axis)
     yield _intervals(outcome, axis)
-    yield Sentences("", cycles_hint(outcome))
+    yield Sentences("", line_hints(outcome))
     state = "stable equilibrium" + ", and who on a cycle" * cycles
     yield Sentences(f"Who persists at a {state}, {scope}", list(_persistence(outcome, axis)))
     yield Sentences("Facilitation", list(_facilitation(outcome, axis)))
+    yield Sentences("", outcome.details.get("orbit_summary", ()))
+    yield from elasticities_blocks(outcome)
 
 
-def _axis(outcome: Outcome) -> _Axis:
+def _axis(outcome: LineOutcome) -> _Axis:
     low, high = sorted(outcome.options["range"])
-    spans = [*outcome.details.get("intervals", ()), *_facilitated(outcome)]
-    ends = [low, high, *(span[end] for span in spans for end in ("from", "to"))]
+    spans: list[FromTo] = [*outcome.details["intervals"], *outcome.details["facilitation"]]
+    ends = [low, high, *(end for span in spans for end in (span["from"], span["to"]))]
     return _Axis(outcome.options["param"], low, high, distinct_figures(ends))
 
 
-def _facilitated(outcome: Outcome) -> list[Mapping[str, Any]]:
-    return [zone for zone in outcome.details.get("facilitation", ()) if zone.get("from") is not None]
-
-
-def _intervals(outcome: Outcome, axis: _Axis) -> Grid:
+def _intervals(outcome: LineOutcome, axis: _Axis) -> Grid:
     rows = []
-    for interval in outcome.details.get("intervals", ()):
+    for interval in outcome.details["intervals"]:
         states = interval["stable"], interval.get("cycles")
         marks = [
             alternatives(*states, interval.get("unreachable", ())),
-            *_facilitation_marks(interval, _facilitated(outcome), axis),
+            *_facilitation_marks(interval, outcome.details["facilitation"], axis),
         ]
         ends = axis.write(interval["from"]), axis.write(interval["to"])
         rows.append((*ends, stable_states(outcome.model, *states), "; ".join(filter(None, marks))))
     return Grid(f"What is stable along {axis.name}", text_columns(["from", "to", "stable", ""], rows, ["from", "to"]))
 
 
-def _facilitation_marks(interval: Mapping[str, Any], zones: Sequence[Mapping[str, Any]], axis: _Axis) -> Iterator[str]:
+def _facilitation_marks(interval: FromTo, zones: Sequence[HelpedInterval], axis: _Axis) -> Iterator[str]:
     for zone in zones:
         start, stop = max(zone["from"], interval["from"]), min(zone["to"], interval["to"])
         if zone["stable"] and start < stop and not _touch(start, stop):
@@ -99,10 +96,10 @@ def _facilitation_marks(interval: Mapping[str, Any], zones: Sequence[Mapping[str
             yield f"facilitation of {zone['species']} by {zone['helper']}{part}"
 
 
-def _persistence(outcome: Outcome, axis: _Axis) -> Iterator[str]:
-    intervals = outcome.details.get("intervals", ())
+def _persistence(outcome: LineOutcome, axis: _Axis) -> Iterator[str]:
+    intervals = outcome.details["intervals"]
     excluded = outcome.model.overrides.without
-    for entry in outcome.details.get("persistence", ()):
+    for entry in outcome.details["persistence"]:
         species, needs = entry["species"], list(entry["needs"])
         if species in excluded:
             continue
@@ -118,7 +115,7 @@ def _persistence(outcome: Outcome, axis: _Axis) -> Iterator[str]:
             yield f"{species} is part of no stable equilibrium{' within reach of the initial state' * cut_off}."
 
 
-def _cycling_spans(species: str, intervals: Sequence[Mapping[str, Any]]) -> list[list[float]]:
+def _cycling_spans(species: str, intervals: Sequence[StableInterval]) -> list[list[float]]:
     spans: list[list[float]] = []
     for interval in intervals:
         if any(species in community.split("+") for community in interval.get("cycles") or ()):
@@ -129,9 +126,9 @@ def _cycling_spans(species: str, intervals: Sequence[Mapping[str, Any]]) -> list
     return spans
 
 
-def _facilitation(outcome: Outcome, axis: _Axis) -> Iterator[str]:
+def _facilitation(outcome: LineOutcome, axis: _Axis) -> Iterator[str]:
     spans: dict[tuple[str, str], list[str]] = {pair: [] for pair in asked_pairs(outcome.options)}
-    for zone in _facilitated(outcome):
+    for zone in outcome.details["facilitation"]:
         span = f"{axis.span(zone['from'], zone['to'])} ({'stable' if zone['stable'] else 'unstable'})"
         spans.setdefault((zone["species"], zone["helper"]), []).append(span)
     for (species, helper), where in spans.items():
@@ -141,19 +138,19 @@ def _facilitation(outcome: Outcome, axis: _Axis) -> Iterator[str]:
             yield f"Nowhere in the range does {species} have an equilibrium only beside {helper}."
 
 
-def _families(cycles: Table, axis: _Axis) -> Block:
+def _families(cycles: CycleTable, axis: _Axis) -> Block:
     if not len(cycles):
         return Sentences("Families of cycles", ["None found."])
     rows = []
-    for branch in dict.fromkeys(cycles.own("branch").tolist()):
-        family = cycles.rows(cycles.own("branch") == branch)
-        plain = np.array(own_text(family, "point")) == ""
-        stable = family.own("stable")[plain if plain.any() else slice(None)]
-        values, periods = family[axis.name], family.own("period")
+    for branch in dict.fromkeys(cycles.branch.tolist()):
+        family = cycles.rows(cycles.branch == branch)
+        plain = family.point == ""
+        stable = family.stable[plain if plain.any() else slice(None)]
+        values, periods = family[axis.name], family.period
         rows.append(
             (
                 str(branch),
-                ", ".join(dict.fromkeys(np.array(own_text(family, "community"))[plain].tolist())),
+                ", ".join(dict.fromkeys(family.community[plain].tolist())),
                 f"{axis.write(values.min())} to {axis.write(values.max())}",
                 f"{figure(periods.min())} to {figure(periods.max())}",
                 "stable" if stable.all() else "partly stable" if stable.any() else "unstable",

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from stagebif.outcome import Outcome, Table
+from stagebif.outcome import CommonOutcome, LineOutcome, PlaneOutcome
+from stagebif.outcome.facts import StableStates
+from stagebif.outcome.schema import CurveTable, ElasticityTable, PointTable
 from stagebif.point_types import REPORTED, PointType
 from stagebif.report.words.blocks import Block, Column, Grid, Sentences
-from stagebif.report.words.columns import numbers, own_text, state_columns, text_columns
+from stagebif.report.words.columns import numbers, state_columns, text_columns, texts
 from stagebif.report.words.phrases import distinct_figures, figure, listed
 
 _POINT_DIGITS = 7
@@ -19,16 +21,16 @@ _SAME_VALUE = 1e-7  # relative
 _STRONGEST = 5  # parameters named for each point
 
 
-def points_block(outcome: Outcome, axes: Sequence[str]) -> Block:
-    points = outcome.tables["points"]
+def points_block(outcome: CommonOutcome, axes: Sequence[str]) -> Block:
+    points = outcome.table(PointTable)
     if not len(points):
         return Sentences("Special points", ["None found."])
-    kinds = own_text(points, "type")
+    kinds = texts(points.type)
     columns = [
-        Column("id", own_text(points, "id"), numeric=True),
+        Column("id", texts(points.id), numeric=True),
         Column("type", kinds),
         *(numbers(name, points[name], distinct_figures(points[name], _POINT_DIGITS)) for name in axes),
-        Column("community", own_text(points, "community")),
+        Column("community", texts(points.community)),
         Column("remark", _remarks(points)),
         *state_columns(outcome.model, points),
     ]
@@ -36,27 +38,36 @@ def points_block(outcome: Outcome, axes: Sequence[str]) -> Block:
     return Grid("Special points", columns, "points.csv", legend and legend + ".")
 
 
-def cycles_hint(outcome: Outcome) -> list[str]:
-    """Where cycles were not looked for, and may change the answer."""
-    parts = [*outcome.details.get("intervals", ()), *outcome.details.get("regions", ())]
+def line_hints(outcome: LineOutcome) -> list[str]:
+    return _cycles_hints(outcome, outcome.details["intervals"], _hopf_hints(outcome))
+
+
+def plane_hints(outcome: PlaneOutcome) -> list[str]:
+    return _cycles_hints(outcome, outcome.details["regions"], _hopf_curve_hints(outcome))
+
+
+def _cycles_hints(
+    outcome: LineOutcome | PlaneOutcome, parts: Sequence[StableStates], beyond: Iterable[str]
+) -> list[str]:
+    """Where cycles were not looked for, and may change the answer. `beyond` are the hints at Hopf points."""
     if outcome.cut_short:
         return []
     if len(outcome.model.variables) == 1 or any("cycles" in part for part in parts) or "sinks" in outcome.details:
         return []
-    hints = list(dict.fromkeys(_hopf_curve_hints(outcome) if "curves" in outcome.tables else _hopf_hints(outcome)))
+    hints = list(dict.fromkeys(beyond))
     if any(len(part["stable"]) == len(part.get("unreachable", ())) for part in parts):
         hints.append("Where no equilibrium is stable, a cycle may be: add --cycles to see.")
     return hints
 
 
-def _hopf_hints(outcome: Outcome) -> Iterator[str]:
+def _hopf_hints(outcome: LineOutcome) -> Iterator[str]:
     """For the Hopf points beyond which something else is stable, so that the table of intervals looks like the end."""
-    points, name = outcome.tables["points"], outcome.options["param"]
-    hopfs = points.rows(np.array(own_text(points, "type")) == PointType.H.code)
-    for left, right in pairwise(outcome.details.get("intervals", ())):
+    points, name = outcome.table(PointTable), outcome.options["param"]
+    hopfs = points.rows(points.type == PointType.H.code)
+    for left, right in pairwise(outcome.details["intervals"]):
         fewer = min(left["stable"], right["stable"], key=len)
         staying = {species for community in fewer for species in community.split("+")}
-        for value, community in zip(hopfs[name].tolist(), own_text(hopfs, "community"), strict=True):
+        for value, community in zip(hopfs[name].tolist(), texts(hopfs.community), strict=True):
             if fewer and math.isclose(value, left["to"], rel_tol=_SAME_VALUE):
                 place = f"the Hopf point at {name} = {figure(value)}"
                 if community and (lost := [each for each in community.split("+") if each not in staying]):
@@ -65,15 +76,15 @@ def _hopf_hints(outcome: Outcome) -> Iterator[str]:
                     yield f"Beyond {place}, a cycle may be stable too: add --cycles to see."
 
 
-def _hopf_curve_hints(outcome: Outcome) -> Iterator[str]:
-    curves = outcome.tables["curves"]
-    hopfs = curves.rows((np.array(own_text(curves, "type")) == PointType.H.code) & curves.own("boundary"))
-    for community in own_text(hopfs, "community"):
+def _hopf_curve_hints(outcome: PlaneOutcome) -> Iterator[str]:
+    curves = outcome.table(CurveTable)
+    hopfs = curves.rows((curves.type == PointType.H.code) & curves.boundary)
+    for community in texts(hopfs.community):
         who = f"{community} may live on cycles" if community not in ("", "none") else "a cycle may be stable"
         yield f"Beyond a Hopf curve {who}, whatever else is stable there: add --cycles to see."
 
 
-def _remarks(points: Table) -> list[str]:
+def _remarks(points: PointTable) -> list[str]:
     def remark(kind: str, invader: str, period: float, l1: float) -> str:
         onset = "supercritical" if l1 < 0 else "subcritical" if l1 > 0 else ""
         parts = [
@@ -83,26 +94,28 @@ def _remarks(points: Table) -> list[str]:
         ]
         return ", ".join(filter(None, parts))
 
-    cells = own_text(points, "type"), own_text(points, "invader"), points.own("period"), points.own("l1")
+    cells = texts(points.type), texts(points.invader), points.period, points.l1
     return [remark(*row) for row in zip(*cells, strict=True)]
 
 
-def elasticities_block(outcome: Outcome) -> Block:
+def elasticities_blocks(outcome: LineOutcome | PlaneOutcome) -> Iterator[Block]:
     """For each point, the parameters that move it most."""
-    table = outcome.tables["elasticities"]
+    if not outcome.has(ElasticityTable):
+        return
+    table = outcome.table(ElasticityTable)
     strongest: dict[tuple[str, ...], list[str]] = {}
-    keys = list(zip(*(own_text(table, name) for name in ("id", "type", "of")), strict=True))
-    parameters, elasticities = own_text(table, "parameter"), table.own("elasticity")
+    keys = list(zip(texts(table.id), texts(table.type), texts(table.of_), strict=True))
+    parameters, elasticities = texts(table.parameter), table.elasticity
     for key in keys:
         strongest[key] = []
     for row in np.argsort(-np.abs(elasticities), kind="stable"):
         if abs(elasticities[row]) > 0:
             strongest[keys[row]].append(f"{parameters[row]} {elasticities[row]:+.3g}")
     rows = [(*key, ", ".join(ranked[:_STRONGEST]) or "none") for key, ranked in strongest.items()]
-    return Grid(
+    yield Grid(
         "Elasticities",
         text_columns(["id", "type", "of", "largest elasticities"], rows, numeric=["id"]),
         "elasticities.csv",
         "An elasticity is the percentage by which the point moves when a parameter rises by 1%."
-        + " Points on cycles have none." * bool(outcome.options.get("cycles")),
+        + " Points on cycles have none." * outcome.options["cycles"],
     )

@@ -8,35 +8,36 @@ import numpy as np
 
 from stagebif.arrays import Bools
 from stagebif.model.spec import Model
-from stagebif.outcome import Outcome, Table
+from stagebif.outcome import AssemblyOutcome, EquilibriaOutcome, SimulationOutcome
+from stagebif.outcome.schema import EquilibriumTable, TrajectoryTable, TransitionTable
 from stagebif.report.words.blocks import Block, Column, Grid, Sentences
-from stagebif.report.words.columns import numbers, own_text, state_columns, variable_groups
+from stagebif.report.words.columns import numbers, state_columns, texts, variable_groups
 from stagebif.report.words.description import undefined_at_start
 from stagebif.report.words.phrases import alternatives, capitalised, counted, figure, stable_states
 
 
-def equilibria_blocks(outcome: Outcome) -> Iterator[Block]:
-    model, table = outcome.model, outcome.tables["equilibria"]
+def equilibria_blocks(outcome: EquilibriaOutcome) -> Iterator[Block]:
+    model, table = outcome.model, outcome.table(EquilibriumTable)
     so_far = " so far" * outcome.cut_short
     if not len(table):
         yield Sentences("", [f"No equilibrium was found{so_far}.", *undefined_at_start(model)])
         return
     columns = [
-        Column("id", own_text(table, "id"), numeric=True),
-        Column("community", own_text(table, "community")),
+        Column("id", texts(table.id), numeric=True),
+        Column("community", texts(table.community)),
         Column("stability", _stabilities(table)),
         Column("invaded by (rate)", _invaders(model, table)),
         *state_columns(model, table),
     ]
     yield Grid(capitalised(counted(len(table), "equilibrium", "equilibria")), columns, "equilibria.csv")
-    stable = own_text(table.rows(table.own("stable")), "community")
-    cut_off = own_text(table.rows(table.own("stable") & _unreachable(table)), "community")
+    stable = texts(table.rows(table.stable).community)
+    cut_off = texts(table.rows(table.stable & _unreachable(table)).community)
     states, mark = stable_states(model, stable), alternatives(stable, None, cut_off)
     answer = f"Stable: {states}" if model.species and stable else capitalised(states)
     yield Sentences("", [f"{answer}{f' ({mark})' if mark else ''}{so_far and ',' + so_far}."])
 
 
-def _stabilities(table: Table) -> list[str]:
+def _stabilities(table: EquilibriumTable) -> list[str]:
     def word(stable: bool, within: bool, unstable: int, neutral: bool) -> str:
         if stable:
             return "stable"
@@ -44,34 +45,33 @@ def _stabilities(table: Table) -> list[str]:
             return "neutral" if neutral else "not stable"
         return "invadable" if within else "unstable"
 
-    cells = (table.own(name) for name in ("stable", "stable_within", "n_unstable", "neutral"))
+    cells = table.stable, table.stable_within, table.n_unstable, table.neutral
     words = (word(*row) for row in zip(*cells, strict=True))
     return [own + ", out of reach" * cut_off for own, cut_off in zip(words, _unreachable(table).tolist(), strict=True)]
 
 
-def _unreachable(table: Table) -> Bools:
+def _unreachable(table: EquilibriumTable) -> Bools:
     """Results stored without that column have none."""
-    return np.array(own_text(table, "reachable")) == "False"
+    return np.zeros(len(table), bool) if table.reachable is None else ~table.reachable
 
 
-def _invaders(model: Model, table: Table) -> list[str]:
-    headers = {species.name: table.header(f"invasion_{species.name}") for species in model.species}
-    rates = {name: table[header] for name, header in headers.items() if header in table.columns}
+def _invaders(model: Model, table: EquilibriumTable) -> list[str]:
+    rates = {name: table[header] for name, header in EquilibriumTable.invasion.headers_in(table, model).items()}
     return [
         ", ".join(f"{name} ({figure(rate[row], 3)})" for name, rate in rates.items() if rate[row] > 0)
         for row in range(len(table))
     ]
 
 
-def trajectory_blocks(outcome: Outcome) -> Iterator[Block]:
-    table, title = outcome.tables["trajectory"], "The trajectory"
-    if outcome.options.get("replicates", 1) > 1:
-        table, title = table.rows(table.own("replicate") == 1), "The trajectory of the first replicate"
+def trajectory_blocks(outcome: SimulationOutcome) -> Iterator[Block]:
+    table, title = outcome.table(TrajectoryTable), "The trajectory"
+    if outcome.options["replicates"] > 1:
+        table, title = table.rows(table.replicate == 1), "The trajectory of the first replicate"
     if not len(table):
         return
     groups = variable_groups(outcome.model)
     series = np.array([np.sum([table[name] for name in names], axis=0) for names in groups.values()])
-    times = table.own("t")
+    times = table.t
     columns = [
         Column("", list(groups)),
         numbers(f"t = {figure(times[0])}", series[:, 0]),
@@ -82,23 +82,21 @@ def trajectory_blocks(outcome: Outcome) -> Iterator[Block]:
     yield Grid(title, columns, "trajectory.csv")
 
 
-def assembly_blocks(outcome: Outcome) -> Iterator[Block]:
-    table = outcome.tables["transitions"]
-    moves = table.rows(np.array(own_text(table, "result"), dtype=str) != "fails")
-    changes = [
-        f"{action} of {name}" for action, name in zip(*(own_text(moves, c) for c in ("action", "species")), strict=True)
-    ]
+def assembly_blocks(outcome: AssemblyOutcome) -> Iterator[Block]:
+    table = outcome.table(TransitionTable)
+    moves = table.rows(table.result != "fails")
+    changes = [f"{action} of {name}" for action, name in zip(texts(moves.action), texts(moves.species), strict=True)]
     ends = [
         f"{community} ({result})".strip() if result != "equilibrium" else community
-        for community, result in zip(own_text(moves, "leads_to"), own_text(moves, "result"), strict=True)
+        for community, result in zip(texts(moves.leads_to), texts(moves.result), strict=True)
     ]
     columns = [
-        Column("state", own_text(moves, "from"), numeric=True),
-        Column("community", own_text(moves, "community")),
+        Column("state", texts(moves.from_), numeric=True),
+        Column("community", texts(moves.community)),
         Column("change", changes),
-        numbers("rate", moves.own("rate"), lambda rate: figure(rate, 3)),
+        numbers("rate", moves.rate, lambda rate: figure(rate, 3)),
         Column("leads to", ends),
-        Column("lost", own_text(moves, "lost")),
+        Column("lost", texts(moves.lost)),
     ]
     failed = len(table) - len(moves)
     legend = f"Not shown: {counted(failed, 'invasion that fails', 'invasions that fail')}." if failed else ""

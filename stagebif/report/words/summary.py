@@ -2,23 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-
-from stagebif.outcome import Outcome
+from stagebif.outcome import CommonOutcome
+from stagebif.report.presentations import presentation_of
 from stagebif.report.words.blocks import Block, Sentences
-from stagebif.report.words.line import line_blocks
-from stagebif.report.words.plane import plane_blocks
-from stagebif.report.words.points import elasticities_block
-from stagebif.report.words.states import assembly_blocks, equilibria_blocks, trajectory_blocks
-from stagebif.report.zeros import with_clean_zeros
 
-_ANSWERS: dict[str, Callable[[Outcome], Iterable[Block]]] = {
-    "simulate": trajectory_blocks,
-    "equilibria": equilibria_blocks,
-    "continue": line_blocks,
-    "diagram": plane_blocks,
-    "assembly": assembly_blocks,
-}
 _COMPLETENESS = {
     "proved": "Nothing within the box was missed.",
     "searched": "A search found nothing more, which is no proof.",
@@ -26,12 +13,10 @@ _COMPLETENESS = {
 }
 
 
-def summary(outcome: Outcome) -> list[Block]:
-    blocks = list(_ANSWERS[outcome.command](with_clean_zeros(outcome))) if outcome.command in _ANSWERS else []
-    blocks += [Sentences("", outcome.details.get(key, ())) for key in ("summary", "orbit_summary")]
-    if "elasticities" in outcome.tables:
-        blocks.append(elasticities_block(outcome))
+def summary(outcome: CommonOutcome) -> list[Block]:
+    presentation = presentation_of(outcome.command)
+    blocks = [*presentation.words(presentation.cleaned(outcome)), Sentences("", outcome.details.get("summary", ()))]
     blocks.append(Sentences("Notes", outcome.notes))
-    if (outcome.command, outcome.completeness) != ("simulate", "searched"):  # a simulation searches for nothing
+    if presentation.searches or outcome.completeness != "searched":
         blocks.append(Sentences("", [f"Completeness: {outcome.completeness}. {_COMPLETENESS[outcome.completeness]}"]))
     return blocks

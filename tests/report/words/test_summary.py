@@ -11,7 +11,7 @@ from stagebif.report.words.summary import summary
 
 WEB = load_model("model1.yaml")
 PLAIN = model_from_dict({"variables": {"x": 0}, "parameters": {"a": 0, "b": 0}, "equations": {"x": "a + b*x - x^3"}})
-LINE = {"param": "dPA", "range": [0, 5]}
+LINE = {"param": "dPA", "range": [0, 5], "log": False, "cycles": False, "facilitation": []}
 
 
 def table(**columns):
@@ -27,8 +27,8 @@ def line(options=LINE, tables=(), **details):
         "continue",
         WEB,
         options,
-        {"branches": table(branch=[1, 2]), "points": table(id=[], type=[], dPA=[]), **dict(tables)},
-        details=details,
+        {"branches": table(branch=[1, 2]), "points": table(id=[], type=[], dPA=[], community=[]), **dict(tables)},
+        details={"intervals": [], "facilitation": [], "persistence": []} | details,
     )
 
 
@@ -38,6 +38,7 @@ def test_points_name_their_invader_and_the_kind_of_onset():
         id=[1, 2],
         type=["BP", "H"],
         dPA=[1.23456789, 4],
+        community=["", ""],
         invader=["PA", ""],
         period=[np.nan, 20],
         l1=[np.nan, 3],
@@ -78,7 +79,14 @@ def test_facilitation_that_was_asked_for_and_is_absent_is_said():
 
 
 def test_stable_cycles_count_as_states_and_as_persistence():
-    cycles = table(branch=[3, 3], dPA=[1.0, 4.0], period=[10.0, 30.0], community=["C+PA"] * 2, stable=[True, False])
+    cycles = table(
+        branch=[3, 3],
+        dPA=[1.0, 4.0],
+        period=[10.0, 30.0],
+        community=["C+PA"] * 2,
+        point=["", ""],
+        stable=[True, False],
+    )
     text = line(
         tables={"cycles": cycles},
         intervals=[
@@ -95,21 +103,25 @@ def test_stable_cycles_count_as_states_and_as_persistence():
 
 
 def test_regions_of_a_model_without_species_count_equilibria():
-    options = {"x": "a", "y": "b", "x_range": [-1, 1], "y_range": [0, 2]}
-    tables = {"curves": table(curve=[1, 1, 2], type=["LP"] * 3), "points": table(id=[])}
+    options = {"x": "a", "y": "b", "x_range": [-1, 1], "y_range": [0, 2], "log_x": False, "log_y": False}
+    options |= {"facilitation": []}
+    tables = {
+        "curves": table(curve=[1, 1, 2], type=["LP"] * 3, boundary=[True] * 3, community=[""] * 3, x=[1.0] * 3),
+        "points": table(id=[], a=[], b=[], x=[]),
+    }
     regions = [{"region": 1, "stable": ["none"] * 2, "share": 0.25}, {"region": 2, "stable": ["none"], "share": 0.75}]
-    text = said("diagram", PLAIN, options, tables, details={"regions": regions})
+    text = said("diagram", PLAIN, options, tables, details={"regions": regions, "facilitation": []})
     assert "2 curves (2 LP) and 2 regions for a from -1 to 1 and b from 0 to 2." in text
     assert "2 75.0% 1 stable equilibrium\n 1 25.0% 2 stable equilibria alternative stable states" in text
 
 
 def test_notes_sentences_elasticities_and_completeness_are_all_told():
     ranks = table(id=[1] * 3, type=["LP"] * 3, of=["a"] * 3, parameter=["p", "q", "r"], elasticity=[0.5, -2, np.nan])
-    details = {"summary": ["It works."]}
+    assert "1 LP a q -2, p +0.5\n" in line(tables={"elasticities": ranks})
     text = said(
-        "phase", PLAIN, {}, {"elasticities": ranks}, completeness="incomplete", notes=("A gap.",), details=details
+        "phase", PLAIN, {}, {}, completeness="incomplete", notes=("A gap.",), details={"summary": ["It works."]}
     )
-    assert re.search(r"It works\..*1 LP a q -2, p \+0\.5\n.*A gap\..*Completeness: incomplete", text, re.DOTALL)
+    assert re.search(r"It works\..*A gap\..*Completeness: incomplete", text, re.DOTALL)
 
 
 def test_a_wide_model_stays_within_the_screen():
