@@ -27,6 +27,7 @@ _UNDERFLOW = 1e-250
 _MOST_ITERATIONS = 50
 _MOST_BOUND_HITS = 9  # times that a start may be turned back at a bound or the edge of the domain
 _LONGEST_STRIDE = 10.0  # times an unknown's size
+_CLOSING = 0.03  # a relative step
 _TOO_FAR = 1e25
 _MANY = 100  # unknowns
 _SVD_LIMIT = 300  # unknowns up to which a singular Jacobian is worth a least-squares step
@@ -81,14 +82,21 @@ class _Ends(NamedTuple):
 
 
 def find_roots(
-    equations: Equations, starts: Floats, context: Floats, typical: Floats, lower: Floats, upper: Floats
+    equations: Equations,
+    starts: Floats,
+    context: Floats,
+    typical: Floats,
+    lower: Floats,
+    upper: Floats,
+    *,
+    patience: int = _MOST_ITERATIONS,
 ) -> Roots:
     """Roots within the bounds, by Newton's method with `Strategies.mixed`.
 
     With one unknown more than equations, the shortest (Gauss-Newton) steps lead onto the curve. `typical`, `lower` and
-    `upper` have the shape of `starts`.
+    `upper` have the shape of `starts`. After `patience` iterations, only starts that are closing in go on.
     """
-    z, converged, near_zero, linear_error = _iterated(equations, starts, context, typical, lower, upper)
+    z, converged, near_zero, linear_error = _iterated(equations, starts, context, typical, lower, upper, patience)
     small = np.where(near_zero, 1e-9, ROUNDING)[:, None] * typical
     _snap_to_zero(equations, z, context, np.flatnonzero(converged), small)
     quadratic = np.flatnonzero(converged & ~linear_error.any(axis=1))
@@ -108,7 +116,7 @@ def find_roots(
 
 
 def _iterated(
-    equations: Equations, starts: Floats, context: Floats, typical: Floats, lower: Floats, upper: Floats
+    equations: Equations, starts: Floats, context: Floats, typical: Floats, lower: Floats, upper: Floats, patience: int
 ) -> _Ends:
     count, strategies = len(starts), Strategies.mixed(len(starts))
     ends = _Ends(starts.copy(), np.zeros(count, bool), np.zeros(count, bool), np.zeros(starts.shape))
@@ -125,6 +133,8 @@ def _iterated(
         ends.z[lanes], ends.converged[lanes], ends.near_zero[lanes] = left.z, done, left.near_zero > 0
         going = ~done & (left.bound_hits < _MOST_BOUND_HITS) & (moved | (left.near_zero > 0))
         going &= (size < _TOO_FAR * usual).all(axis=1)
+        if iteration >= patience:
+            going &= (np.abs(step) < _CLOSING * (size + usual)).all(axis=1)
         if not len(left := left[going]):
             break
     if len(left):  # still going: a root of high multiplicity is approached by a fixed share in each step
@@ -219,7 +229,7 @@ def _vanishes(residual: Floats, terms: Floats, floor: Floats | float = 0.0) -> B
     return ((np.abs(residual) <= ROUNDING * terms + floor) & ~underflowed & np.isfinite(terms)).all(axis=1)
 
 
-def shortest_steps(residual: Floats, jacobians: Jacobians, scale: Floats) -> Floats:
+def _shortest_steps(residual: Floats, jacobians: Jacobians, scale: Floats) -> Floats:
     """The least d, in scaled coordinates, with J·d = F, for one unknown more than equations."""
     lanes, size = scale.shape
     right = np.zeros((lanes, size, 2))
@@ -234,7 +244,7 @@ def _steps(residual: Floats, jacobians: Jacobians, scale: Floats) -> Floats:
     if residual.shape[1] == size:
         step = solved(jacobians.factor(scale), residual)
     else:
-        step = shortest_steps(residual, jacobians, scale)
+        step = _shortest_steps(residual, jacobians, scale)
     singular = np.flatnonzero(~np.isfinite(step).all(axis=1) & np.isfinite(residual).all(axis=1))
     if len(singular) and size <= _SVD_LIMIT and isinstance(jacobians, Dense):
         step[singular] = _least_squares(jacobians.dense(singular) * scale[singular, None, :], residual[singular])

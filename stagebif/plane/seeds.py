@@ -11,9 +11,9 @@ import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.branches.finder import Branches
-from stagebif.numerics.linear import norms
+from stagebif.numerics.linear import Jacobians
 from stagebif.numerics.locator import locate
-from stagebif.numerics.roots import shortest_steps
+from stagebif.numerics.roots import find_roots
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.track import End, Track
 from stagebif.plane.branching import BranchPointCurve
@@ -29,7 +29,7 @@ _OFF_SWITCH = 1e-11  # a kink's curve runs this far to one side of it, so that i
 _FAR = 0.3  # of the size that counts as infinite: where the curve of a pole is drawn
 _DOMAIN_EDGE = 1e-14  # of the typical size: where the curve of a domain's edge is drawn
 _RARE = 1e-5  # of the typical size: where the curve of a joint extinction is drawn
-_APPROACH_STEPS, _APPROACH_STRIDE = 60, 1.5
+_NOISE = 1e4  # times rounding: that of a condition on singular values or eigenvalues
 _ROAMING_STEPS = 14  # after these, only starts that are closing in on something go on
 _LOOSE_STARTS = 16  # for each community, to land on closed fold curves that no slice meets
 _MOST_NEAR_MISSES = 4000  # starts times unknowns
@@ -201,27 +201,24 @@ def from_near_misses(systems: CurveSystems, branches: Branches) -> Seeds:
         (systems.fold, *systems.fold.lanes(np.vstack([u[resident], loose_u]), np.vstack([setting[resident], loose])))
     )
     starts.append((systems.branch_point, *systems.branch_point.lanes(u[resident], setting[resident])))
-    return [(system, *_approached(system, z, context)) for system, z, context in starts]
+    return [(system, *_landed(system, z, context)) for system, z, context in starts]
 
 
-def _approached(system: PlaneCurve, z: Floats, context: Floats) -> tuple[Floats, Floats]:
-    """Where shortest Newton steps converge without leaving the window."""
-    arrived, rebuffs = [(z[:0], context[:0])], np.zeros(len(z), int)
-    for iteration in range(_APPROACH_STEPS):
-        if not len(z):
-            break
-        scale = system.scales(z, context)
-        step = shortest_steps(*system.linearise(z, context), scale)
-        length = norms(step)
-        target = z - step * scale * np.minimum(1, _APPROACH_STRIDE / length)[:, None]
-        lower, upper = system.walls(context)
-        outside = ((target < lower - 1e-12 * scale) | (target > upper + 1e-12 * scale)).any(axis=1)
-        z, rebuffs = np.clip(target, 0.9 * lower + 0.1 * z, 0.9 * upper + 0.1 * z), rebuffs + outside
-        done = (length < 1e-8) & ~outside & (system.remoteness(z, context) < 1e-2)
-        arrived.append((z[done], context[done]))
-        going = ~done & (length < (np.inf if iteration < _ROAMING_STEPS else 0.5)) & (rebuffs < 3)
-        z, context, rebuffs = z[going], context[going], rebuffs[going]
-    return _genuine(system, *(np.vstack(part) for part in zip(*arrived, strict=True)))
+def _landed(system: PlaneCurve, z: Floats, context: Floats) -> tuple[Floats, Floats]:
+    """The points of the curve to which these starts lead within the window."""
+
+    def equations(z: Floats, context: Floats) -> tuple[Floats, Jacobians, Floats]:
+        residual, jacobians = system.linearise(z, context)
+        return residual, jacobians, _NOISE * jacobians.reach(system.scales(z, context))
+
+    if not len(z):
+        return z, context
+    roots = find_roots(
+        equations, z, context, system.scales(z, context), *system.walls(context), patience=_ROAMING_STEPS
+    )
+    z, context = roots.z, context[roots.lane]
+    near = system.remoteness(z, context) < 1e-2
+    return _genuine(system, z[near], context[near])
 
 
 def _genuine(system: PlaneCurve, z: Floats, context: Floats) -> tuple[Floats, Floats]:

@@ -155,9 +155,11 @@ class Search:
             starts = spread(faces, serials)
             self._breed(starts, found, origin[lanes], serials, every=1 if round_ == 1 else 2)
             found = self._absorbed(self.merged(found + self.solved(starts, setting[lanes], origin[lanes])))
-        for lead in (between_roots, towards_missing_saddles) if flowing and not out_of_time() else ():
+        leads = [between_roots] * bool(flowing) + [towards_missing_saddles] * (faces.size <= _FLOWING_UP_TO)
+        for lead in leads if len(found) and not out_of_time() else ():
             starts, beside = lead(self.problem, found.u, found.setting, faces.keys(found.setting, found.origin))
-            found = self.merged(found + self.solved(starts, found.setting[beside], found.origin[beside]))
+            if len(starts):
+                found = self.merged(found + self.solved(starts, found.setting[beside], found.origin[beside]))
         found = self._trimmed(found, effort.kept) if effort.rounds > 2 and not cut_short() else found
         return self.shared(values, found) if len(values) > 1 and not found.endless.any() else found
 

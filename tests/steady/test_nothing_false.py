@@ -133,3 +133,16 @@ def test_a_population_that_is_harvested_above_a_threshold_need_not_be_declared()
     equations = {"R": "R*(1 - R) - 0.3*max(0, R - 0.15) - R*C/(C + 0.2*R)", "C": "0.3*R*C/(C + 0.2*R) - 0.1*C"}
     table = equilibria(system(equations, initial={name: {"initial": 1, "min": 0} for name in equations}))
     assert (table.tables["equilibria"]["R"][0], table.tables["equilibria"]["stable"][0]) == (0, False)
+
+
+def test_a_branch_of_saddles_that_meets_no_other_is_found():
+    equations = {
+        "a": "1.85*p/(1 + exp((0.668 - e)/0.0704)) - a",
+        "b": "2.41/(1 + exp((0.424 - a)/0.108)) - b",
+        "c": "0.0158 + 1.49/(1 + exp((1.04 - b)/0.0284)) - c",
+        "d": "0.037 + 2.32/(1 + exp((1.17 - c)/0.142)) - d",
+        "e": "2.33*min(1, d) - e",
+    }
+    model = system(equations, initial={name: {"initial": 0.7, "min": 0} for name in equations})
+    table = continuation(model, "p", range=(0.3, 3)).tables["branches"]
+    assert table["stable"][table["p"] == 3].tolist() == [True, False, True]
