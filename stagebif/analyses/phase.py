@@ -27,9 +27,9 @@ from stagebif.outcome import EquilibriaOutcome, Outcome, PhaseOutcome, Table
 from stagebif.outcome.declaration import by_name
 from stagebif.outcome.facts import PhaseDetails, PhaseOptions
 from stagebif.outcome.schema import ClosedOrbitTable, EigenvalueTable, EquilibriumTable, InterceptTable
-from stagebif.phase.nullclines import Nullclines
-from stagebif.phase.reduction import PlanarReduction
-from stagebif.phase.window import choose_window
+from stagebif.phase_plane.nullclines import Nullclines
+from stagebif.phase_plane.reduction import PlanarReduction
+from stagebif.phase_plane.window import choose_window
 from stagebif.progress import Progress, cut_short, part_of
 from stagebif.steady.sizes import bounds
 

@@ -19,8 +19,8 @@ from stagebif.outcome.schema import (
     SectorTable,
     SeparatrixTable,
 )
-from stagebif.phase.nullclines import Nullclines, cell_centres
-from stagebif.phase.skeleton import closed_orbits, separatrices
+from stagebif.phase_plane.nullclines import Nullclines, cell_centres
+from stagebif.phase_plane.skeleton import closed_orbits, separatrices
 from stagebif.steady.sizes import bounds
 
 _FLOW_CELLS = 20

@@ -121,3 +121,7 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), names)
     assert names["thresholds"] == pytest.approx([2 / 3, 7 / 3])
+
+
+def test_no_module_would_hide_a_public_name_once_it_is_imported():
+    assert not {module.name for module in pkgutil.iter_modules(stagebif.__path__)} & set(stagebif.__all__)

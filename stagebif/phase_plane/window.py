@@ -8,7 +8,7 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.model.spec import Model
-from stagebif.phase.nullclines import Nullclines
+from stagebif.phase_plane.nullclines import Nullclines
 from stagebif.steady.sizes import bounds
 
 _MARGIN, _WIDE_MARGIN = 0.08, 0.4
