@@ -1,5 +1,5 @@
 """The command line. Until a command runs, nothing heavier than click is imported."""
 
-from stagebif.cli.process import main
+from stagebif.cli.program import main
 
 __all__ = ["main"]

@@ -89,12 +89,12 @@ import contextlib, signal, time
 from stagebif.analyses import equilibria
 from stagebif.cli import main
 
-def deaf(model, progress):
+def deaf(*arguments):
     with contextlib.suppress(KeyboardInterrupt):
         signal.raise_signal(signal.SIGTERM)
     time.sleep(600)
 
-equilibria.equilibria = deaf
+equilibria.run = deaf
 main()
 """
     words = [sys.executable, "-c", script, "equilibria", "prey.yaml", "--no-plot"]
