@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from stagebif.report.painter import Order
 
 
-class _Job(NamedTuple):
+class _Request(NamedTuple):
     analysis: Analysis
     options: dict[str, Any]
     source: str
@@ -46,12 +46,12 @@ def _start(command: str, /, no_plot: bool, jobs: int | None, **given: Any) -> No
     source, out, screen = given.pop("model"), given.pop("out"), Screen(quiet=given.pop("quiet"))
     overrides, picture = taken(MODEL_OPTIONS, given), taken(PICTURE_OPTIONS, given)
     formats = taken([FORMATS], given).get("formats", ("png",))
-    job = _Job(*resolve(command, given), source, overrides, picture, () if no_plot else formats, out)
+    job = _Request(*resolve(command, given), source, overrides, picture, () if no_plot else formats, out)
     with painter(job.analysis.command, picture, job.formats, parallel=process.own and jobs != 1) as order:
         _run(job, screen, process, order)
 
 
-def _run(job: _Job, screen: Screen, process: Process, order: Order) -> None:
+def _run(job: _Request, screen: Screen, process: Process, order: Order) -> None:
     from stagebif.analyses.preparation import prepare
     from stagebif.api.model import load_model
     from stagebif.model.loading import parse_in
@@ -77,7 +77,7 @@ def _run(job: _Job, screen: Screen, process: Process, order: Order) -> None:
     screen.show_folder(folder, save_outcome(outcome, folder, job.picture, order(outcome)))
 
 
-def _checked_folder(job: _Job, model: Model) -> Path:
+def _checked_folder(job: _Request, model: Model) -> Path:
     from stagebif.report.folder import check_folder, expanded
     from stagebif.report.naming import change_names, default_folder
     from stagebif.report.presentations import presentation_of

@@ -21,12 +21,12 @@ from numpy.typing import ArrayLike, NDArray
 from stagebif.model.spec import Model
 from stagebif.outcome.table import Table
 
-Cell = TypeVar("Cell", float, int, bool, str)
+CellT = TypeVar("CellT", float, int, bool, str)
 ABSENT: Any = None
 """The default of a column that a writer may leave out."""
 
 
-class _Part:
+class _Columns:
     """One column of a table, or a group of them."""
 
     def __init__(self, name: str, kind: type = float) -> None:
@@ -40,7 +40,7 @@ class _Part:
         raise NotImplementedError
 
 
-class OwnColumn(_Part):
+class OwnColumn(_Columns):
     """One of our own columns. The class of its table has it as an attribute, and each table has its cells."""
 
     def written(self, given: ArrayLike) -> dict[str, NDArray[Any]]:
@@ -57,7 +57,7 @@ class OwnColumn(_Part):
         return table.columns.get(table.header(self.name))
 
 
-class Own(OwnColumn, Generic[Cell]):
+class Own(OwnColumn, Generic[CellT]):
     @overload
     def __get__(self, table: None, owner: type) -> Self: ...
     @overload
@@ -70,7 +70,7 @@ class Own(OwnColumn, Generic[Cell]):
         raise AttributeError("A table does not change")
 
 
-class Maybe(OwnColumn, Generic[Cell]):
+class Maybe(OwnColumn, Generic[CellT]):
     """A column that only some runs have, or that stored results may lack. Its cells are then None."""
 
     @overload
@@ -87,7 +87,7 @@ class Maybe(OwnColumn, Generic[Cell]):
         return {} if given is None else super().written(given)
 
 
-class _Group(_Part):
+class _Group(_Columns):
     """Columns of floats, of which a writer gives a mapping."""
 
     def __set__(self, table: Table, columns: Mapping[str, ArrayLike]) -> None:
@@ -147,7 +147,7 @@ class DeclaredTable(Table):
     """That of its file, less `.csv`."""
     option: ClassVar[str]
     """The one without which no run has it, if any."""
-    parts: ClassVar[Mapping[str, _Part]] = {}
+    parts: ClassVar[Mapping[str, _Columns]] = {}
 
     def __init_subclass__(cls, name: str = "", option: str = "") -> None:
         cls.name, cls.option = name, option

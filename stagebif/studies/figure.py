@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from stagebif.report.pictures import PictureOptions, draw_on, words_of
 from stagebif.report.pictures.legend import Legend
-from stagebif.report.pictures.palette import INK
+from stagebif.report.pictures.palette import INK, PAPER
 from stagebif.report.pictures.sheet import COLUMN, PAGE, Sheet
 from stagebif.report.pictures.style import house_style, save
 from stagebif.report.pictures.text import figures, font, plain, symbol_of
@@ -147,7 +147,7 @@ class _Painter:
         self.paint(small, inner)
         small.tick_params(labelsize=font(0.75).get_size_in_points())
         for label in (*small.get_xticklabels(), *small.get_yticklabels()):
-            label.set_bbox({"facecolor": "white", "linewidth": 0, "pad": 0.6, "alpha": 0.85})
+            label.set_bbox({"facecolor": PAPER, "linewidth": 0, "pad": 0.6, "alpha": 0.85})
         if inner.axes == outer.axes:
             small.set(xlabel="", ylabel="")
             ax.indicate_inset_zoom(small, edgecolor=INK, alpha=0.7, linewidth=0.5)

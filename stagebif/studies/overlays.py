@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.patches import PathPatch
 
 from stagebif.arrays import Floats
@@ -15,7 +16,7 @@ from stagebif.outcome import Outcome
 from stagebif.outcome.schema import PointTable, RegionTable
 from stagebif.report.pictures.callouts import call_out
 from stagebif.report.pictures.legend import Legend
-from stagebif.report.pictures.palette import GREY, INK
+from stagebif.report.pictures.palette import ACCENT, GREY, INK, REMARK, SHADE
 from stagebif.report.pictures.regions import path_of, polygons_in
 from stagebif.report.pictures.scales import from_panel, in_panel
 from stagebif.report.pictures.text import plain
@@ -35,7 +36,7 @@ class Overlays:
     """A label has the same style in all panels."""
 
     def __init__(self, legend: Legend, greyscale: bool) -> None:
-        self._legend, self._accent = legend, INK if greyscale else "#c1121f"
+        self._legend, self._accent = legend, INK if greyscale else ACCENT
         self._seen: dict[str, list[str]] = {}
 
     def _nth(self, kind: str, label: str, styles: Any) -> Any:
@@ -47,7 +48,7 @@ class Overlays:
         limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
         for label, tree in panel.shades.items():
             x, y, z = _on_grid(ax, panel, outcome.model, tree)
-            shade = (0.0, 0.0, 0.0, self._nth("shade", label, _SHADES))
+            shade = to_rgba(SHADE, self._nth("shade", label, _SHADES))
             if (z > 0).any():
                 depth = (
                     5.5 if RegionTable in presentation_of(outcome.command).tables else 0.1
@@ -59,7 +60,7 @@ class Overlays:
                     edge.set(linestyle=[_EDGE_DOTS])
         for label, tree in panel.lines.items():
             x, y, z = _on_grid(ax, panel, outcome.model, tree)
-            dashes, colour = self._nth("line", label, _LINE_DASHES), "#555555"
+            dashes, colour = self._nth("line", label, _LINE_DASHES), REMARK
             if (z > 0).any() and (z <= 0).any():
                 lines = ax.contour(x, y, z, [0], colors=colour, linewidths=0.8, zorder=4.2)
                 lines.set(linestyle=[dashes], gid=label)

@@ -19,7 +19,7 @@ from stagebif.report.painter import checked_options
 from stagebif.report.presentations import Presentation, presentation_of
 from stagebif.studies.keys import beside, blaming, choice, fields, prose, values_of
 from stagebif.sweeps.options import SWEEP_OPTIONS
-from stagebif.sweeps.plan import Plan, plan_sweep
+from stagebif.sweeps.plan import SweepPlan, plan_sweep
 
 _COMMANDS = (*ANALYSES, "sweep")
 
@@ -32,7 +32,7 @@ class Run:
     model: Model
     analysis: Analysis
     options: Mapping[str, Any]
-    sweep: Plan | None
+    sweep: SweepPlan | None
     """With one, `analysis` is done for each of its sets."""
     picture: Mapping[str, Any]
     formats: tuple[str, ...]

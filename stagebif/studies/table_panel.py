@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from stagebif.report.pictures.palette import INK
+from stagebif.report.pictures.palette import INK, TABLE_STRIPE
 from stagebif.report.pictures.sheet import POINTS_PER_MM, before_drawing, size_of
 from stagebif.report.pictures.text import font, plain, width_of, wrapped
 from stagebif.report.words.blocks import Column
@@ -43,7 +43,7 @@ def draw_table(ax: Axes, columns: Sequence[Column]) -> None:
     for y, weight in ((1, 0.8), (1 - 2 * step, 0.5), (foot, 0.8)):
         ax.plot([0, 1], [y, y], color=INK, linewidth=weight, clip_on=False, **place)
     for row in range(1, rows, 2):
-        ax.fill_between([0, 1], 1 - (2 + row) * step, 1 - (3 + row) * step, color="#f2f2f2", linewidth=0, **place)
+        ax.fill_between([0, 1], 1 - (2 + row) * step, 1 - (3 + row) * step, color=TABLE_STRIPE, linewidth=0, **place)
     face = font()
     widths = np.array([max(width_of(text.get_text(), face) for text in texts) + 9 for texts in written])
 

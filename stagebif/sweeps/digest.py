@@ -17,7 +17,7 @@ from stagebif.report.csvfile import column_kinds, read_table
 from stagebif.report.presentations import digest_of
 from stagebif.report.words.phrases import counted, figure, listed
 from stagebif.sweeps.journal import Journal
-from stagebif.sweeps.plan import Plan
+from stagebif.sweeps.plan import SweepPlan
 from stagebif.sweeps.stacking import FAILED
 
 _MOST_SETS_MAPPED, _MOST_SETS_DRAWN = 12_000, 1_500
@@ -26,7 +26,7 @@ _TROUBLE = {FAILED: "failed; sets.csv gives the reasons.", "incomplete": "got an
 _KINDS = {"grid": "a grid of", "latin": "a Latin hypercube of", "halve_double": "halving and doubling"}
 
 
-def digest(plan: Plan, journal: Journal) -> SweepOutcome:
+def digest(plan: SweepPlan, journal: Journal) -> SweepOutcome:
     """Of the tables only `sets` and those that the picture draws have rows, and in a large sweep only a sample."""
     tables, design = journal.outlines(), plan.design
     drawn = next((table.name for table in digest_of(plan.job.command).drawn if table.name in tables), None)

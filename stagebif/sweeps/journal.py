@@ -40,7 +40,7 @@ class _Place:
 
 
 @dataclass
-class _Layout:
+class _TableFile:
     """One table with one list of columns, which has a file of its own."""
 
     table: str
@@ -54,7 +54,7 @@ class Journal:
 
     def __init__(self, folder: Path, key: str) -> None:
         self.path = folder / f"{_PREFIX}{key}"
-        self._layouts: list[_Layout] = []
+        self._layouts: list[_TableFile] = []
         self._chunks: dict[range, list[_Place]] = {}
         self.path.mkdir(parents=True, exist_ok=True)
         self._ledger = (self.path / _LEDGER).open("a+b")
@@ -93,7 +93,7 @@ class Journal:
             if layout.headers == list(piece.headers) and layout.kinds == piece.kinds:
                 return number
         file = f"{piece.table}-{len(same_table) + 1}.csv" if same_table else f"{piece.table}.csv"
-        self._layouts.append(_Layout(piece.table, list(piece.headers), dict(piece.kinds), file))
+        self._layouts.append(_TableFile(piece.table, list(piece.headers), dict(piece.kinds), file))
         (self.path / file).write_bytes(_header_row(piece.headers))
         return len(self._layouts) - 1
 
@@ -105,7 +105,7 @@ class Journal:
             known = len(self._layouts)
             try:
                 start, stop, layouts, cells = json.loads(line)
-                self._layouts += [_Layout(*layout) for layout in layouts]
+                self._layouts += [_TableFile(*layout) for layout in layouts]
                 places = [_Place(*place) for place in cells]
                 whole = line.endswith(b"\n") and all(zlib.crc32(self._read(one)) == one.checksum for one in places)
             except (OSError, ValueError, TypeError, IndexError):

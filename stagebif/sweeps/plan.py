@@ -25,7 +25,7 @@ _CHECKED = 5  # sets, spread over the design
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     model: Model
     analysis: Analysis
     design: Design
@@ -66,7 +66,7 @@ class Plan:
 
 def plan_sweep(
     model: Model, command: str, options: Mapping[str, Any], sweep: Mapping[str, Any], show: Sequence[str] = ()
-) -> Plan:
+) -> SweepPlan:
     """`options` are the analysis's and `sweep` are `SWEEP_OPTIONS`, both as `read_options` takes them."""
     asked = read_options(SWEEP_OPTIONS, sweep)
     handed_on = {option.name: asked.pop(option.name) for option in SHARED_OPTIONS if option.name in asked}
@@ -87,4 +87,4 @@ def plan_sweep(
             raise InputError(f"--table: `{analysis.command}` has no table '{name}'", suggest(name, known))
     checked = dict(sorted(checked.items()))
     job = Job(model.text, model.file, model.overrides, analysis.command, checked, design.names, tables, tuple(show))
-    return Plan(model, analysis, design, job, asked)
+    return SweepPlan(model, analysis, design, job, asked)

@@ -122,7 +122,7 @@ def serve(preload: str) -> NoReturn:
     import gc
     from importlib import import_module
 
-    line = _Line(os.fdopen(os.dup(1), "wb"))
+    line = _ParentLink(os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)  # what a library prints must not get among the answers
     gc.disable()
     import_module(preload)
@@ -143,7 +143,7 @@ def serve(preload: str) -> NoReturn:
             line.end(_FAILED, RuntimeError(f"In a worker process:\n{traceback.format_exc()}"))
 
 
-class _Line:
+class _ParentLink:
     """A worker's way to its parent. It sends a task's progress now and then, and so finds out if nobody listens."""
 
     def __init__(self, pipe: BinaryIO) -> None:

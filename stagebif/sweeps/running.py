@@ -21,14 +21,14 @@ from stagebif.report.saving import save_outcome
 from stagebif.sweeps.chunk import Failure, chunk_size
 from stagebif.sweeps.digest import digest
 from stagebif.sweeps.journal import Journal
-from stagebif.sweeps.plan import Plan
+from stagebif.sweeps.plan import SweepPlan
 from stagebif.sweeps.pool import WorkerDiedError, Workers
 from stagebif.sweeps.stacking import Piece, stacked, work
 from stagebif.sweeps.workers import workers
 
 
 def run_sweep(
-    plan: Plan,
+    plan: SweepPlan,
     folder: Path,
     *,
     jobs: int | None = None,
@@ -63,7 +63,7 @@ def _writing_in(folder: Path) -> Iterator[None]:
         raise InputError(f"The sweep cannot go on ({fault.strerror})", remedy, str(folder)) from fault
 
 
-def _work_through(plan: Plan, chunks: deque[range], pool: Workers, journal: Journal, progress: Progress) -> None:
+def _work_through(plan: SweepPlan, chunks: deque[range], pool: Workers, journal: Journal, progress: Progress) -> None:
     """Only a few chunks are under way at a time. A dead worker's is halved until the set to blame is alone."""
     under_way: dict[Future[list[Piece]], range] = {}
     suspects: set[range] = set()

@@ -17,7 +17,7 @@ from stagebif.outcome import Table
 from stagebif.outcome.declaration import OwnColumn
 from stagebif.outcome.schema import PointTable
 from stagebif.point_types import REPORTED
-from stagebif.report.pictures.palette import INK, INVADABLE, NEUTRAL, STABLE, UNSTABLE
+from stagebif.report.pictures.palette import INK, INVADABLE, NEUTRAL, PAPER, STABLE, UNSTABLE
 from stagebif.report.pictures.scene import Scene
 from stagebif.report.pictures.views import View
 from stagebif.report.words.blocks import legible
@@ -89,7 +89,7 @@ class Chart:
             "margin": {"l": 70, "r": 10, "t": 35, "b": _MARGINS - 35},
             "font": {"family": "system-ui, sans-serif", "size": _TYPE_SIZE, "color": INK},
             "hovermode": "closest",
-            "hoverlabel": {"bgcolor": "white", "align": "left"},
+            "hoverlabel": {"bgcolor": PAPER, "align": "left"},
             "showlegend": True,
             "legend": {"tracegroupgap": 0},
         }
@@ -140,7 +140,7 @@ class Chart:
         for kind in REPORTED:
             if len(rows := np.flatnonzero(kinds == kind.code)):
                 (marker, filled), name = kind.marker, f"{kind}, {kind.label}"
-                look = {"symbol": _SYMBOLS[marker], "size": 9, "color": INK if filled else "white"}
+                look = {"symbol": _SYMBOLS[marker], "size": 9, "color": INK if filled else PAPER}
                 self.add(
                     panel,
                     name,

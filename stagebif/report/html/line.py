@@ -21,9 +21,9 @@ from stagebif.report.html.chart import (
 )
 from stagebif.report.pictures.envelopes import cycle_points, cycle_runs, points_of_equilibria
 from stagebif.report.pictures.line_axis import along_parameter, community_name
-from stagebif.report.pictures.palette import INK, STABLE
+from stagebif.report.pictures.palette import HELPED, INK, STABLE
 from stagebif.report.pictures.period import PERIOD
-from stagebif.report.pictures.runs import KINDS, Run, runs_of
+from stagebif.report.pictures.runs import KINDS, BranchRun, runs_of
 from stagebif.report.pictures.scene import LineScene
 from stagebif.report.pictures.stability import reserve_colours
 from stagebif.report.pictures.views import Trace, View, choose_view
@@ -59,7 +59,7 @@ def chart(scene: LineScene) -> Chart:
         chart.axis("x", panel, scene.parameter(param), view, **({"matches": "x"} if panel else {}))
         for zone in scene.outcome.details["facilitation"]:
             if zone["asked"]:
-                colour = translucent("#e3cf2b", 0.22 if zone["stable"] else 0.1)
+                colour = translucent(HELPED, 0.22 if zone["stable"] else 0.1)
                 chart.upright(panel, zone["from"], zone["to"], fillcolor=colour, line={"width": 0})
     for kind in KINDS:
         if any(run.kind == kind for run in runs):
@@ -85,7 +85,9 @@ def _branch_hover(scene: LineScene, table: BranchTable) -> list[str]:
     return [f"{lines}<br>rightmost eigenvalue = {eigenvalue(real, imag)}" for lines, real, imag in rightmost]
 
 
-def _add_run(chart: Chart, panel: int, run: Run, values: np.ndarray, hover: Sequence[str], cycle: bool = False) -> None:
+def _add_run(
+    chart: Chart, panel: int, run: BranchRun, values: np.ndarray, hover: Sequence[str], cycle: bool = False
+) -> None:
     name = community_name(chart.scene.model, run.community) or "equilibria"
     name = (f"{name} cycles" if run.community else "cycles") if cycle else name
     colour = chart.scene.palette.community(run.community)

@@ -6,12 +6,14 @@ import json
 from base64 import b64encode
 from html import escape
 from importlib import import_module
+from string import Template
 
 from plotly.offline import get_plotlyjs
 
 from stagebif.outcome import Outcome
 from stagebif.report.html.chart import Chart
 from stagebif.report.pictures.options import PictureOptions
+from stagebif.report.pictures.palette import INK, PAGE_ASIDE, PAGE_RULE, PAGE_STRIPE, PAPER
 from stagebif.report.pictures.scene import Scene
 from stagebif.report.presentations import presentation_of
 from stagebif.report.words.blocks import as_html, legible
@@ -21,21 +23,21 @@ from stagebif.version import __version__
 
 # The browser itself then refuses any request, so the page cannot come to depend on a network.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 1150px; margin: 0 auto;
+_STYLE = Template("""
+body { font: 15px/1.45 system-ui, sans-serif; color: $ink; background: $paper; max-width: 1150px; margin: 0 auto;
   padding: 1em 1.5em 3em; overflow-wrap: anywhere; }
 h1 { font-size: 1.5em; margin-bottom: .2em; }
-h2 { font-size: 1.2em; margin-top: 1.8em; border-bottom: 1px solid #ddd; }
+h2 { font-size: 1.2em; margin-top: 1.8em; border-bottom: 1px solid $rule; }
 h4 { margin: 1.2em 0 .3em; }
 p { margin: .3em 0; }
-.aside { color: #595959; font-size: .9em; }
+.aside { color: $aside; font-size: .9em; }
 section { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap; }
 th, td { padding: .15em .8em; text-align: left; }
-tr:nth-child(even), pre { background: #f5f5f5; }
+tr:nth-child(even), pre { background: $stripe; }
 pre { padding: 1em; overflow-x: auto; }
 img { display: block; width: 100%; max-width: 900px; margin: 1em 0; }
-"""
+""").substitute(ink=INK, paper=PAPER, rule=PAGE_RULE, aside=PAGE_ASIDE, stripe=PAGE_STRIPE)
 _SCRIPT = """
 const chart = JSON.parse(document.getElementById("chart-data").textContent);
 Plotly.newPlot("chart", chart.data, chart.layout,

@@ -8,9 +8,9 @@ import numpy as np
 
 from stagebif.outcome.facts import plane_axes
 from stagebif.outcome.schema import CurveTable, PointTable
-from stagebif.report.html.chart import ABOUT_A_POINT, Chart, hover_lines, text
+from stagebif.report.html.chart import ABOUT_A_POINT, Chart, hover_lines, text, translucent
 from stagebif.report.pictures.curves import curve_name, stretches_of
-from stagebif.report.pictures.palette import HUES
+from stagebif.report.pictures.palette import HUES, IDLE, SHADE
 from stagebif.report.pictures.regions import Polygon, facilitation_zones, states_of
 from stagebif.report.pictures.scene import PlaneScene
 from stagebif.report.pictures.views import View
@@ -31,7 +31,7 @@ def chart(scene: PlaneScene) -> Chart:
         pattern = {"shape": shape, "fgcolor": fill.hatch_colour, "bgcolor": fill.face, "solidity": 0.15, "size": 9}
         _add_area(chart, state.words, state.polygons, fillcolor=fill.face, fillpattern=pattern)
     for zone in facilitation_zones(scene.outcome):
-        shade = f"rgba(0,0,0,{0.24 if zone.stable else 0.1})"
+        shade = translucent(SHADE, 0.24 if zone.stable else 0.1)
         _add_area(chart, zone.words, zone.polygons, fillcolor=shade, visible=zone.asked or "legendonly")
     curves, points = scene.outcome.table(CurveTable), scene.outcome.table(PointTable)
     hover, about_points = (
@@ -46,7 +46,7 @@ def chart(scene: PlaneScene) -> Chart:
             name,
             curves[x][rows],
             curves[y][rows],
-            line={"color": colour if bounds else "#7a7a7a", "dash": dash, "width": 2 * width if bounds else 1},
+            line={"color": colour if bounds else IDLE, "dash": dash, "width": 2 * width if bounds else 1},
             hovertext=[f"<b>{name}</b><br>{lines}" for lines in hover[rows]],
             visible=bounds or scene.options.all_curves or "legendonly",
         )

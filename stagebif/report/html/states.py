@@ -8,7 +8,7 @@ from stagebif.model.spec import Quantity
 from stagebif.outcome.schema import EigenvalueTable, EquilibriumTable, TrajectoryTable
 from stagebif.report.html.chart import Chart, eigenvalue, hover_lines, text, translucent
 from stagebif.report.pictures.line_axis import community_name
-from stagebif.report.pictures.palette import STABLE
+from stagebif.report.pictures.palette import EVENT, STABLE
 from stagebif.report.pictures.runs import kinds_of
 from stagebif.report.pictures.scene import TIME_AXIS, Scene, SimulationScene
 from stagebif.report.pictures.trajectory import events_by_time, replicates
@@ -30,7 +30,7 @@ def trajectory_chart(scene: SimulationScene) -> Chart:
         chart.lay_data(0, "t", shown.name)
     for time, changes in events_by_time(scene, repeated=False).items():
         label = {"text": text(", ".join(changes)), "textposition": "end", "font": {"size": 11}, "xanchor": "right"}
-        chart.upright(0, time, time, line={"color": "#8a8a8a", "dash": "dash", "width": 1}, label=label)
+        chart.upright(0, time, time, line={"color": EVENT, "dash": "dash", "width": 1}, label=label)
     chart.axis("x", 0, TIME_AXIS)
     chart.axis("y", 0, scene.shown[0] if len(scene.shown) == 1 else Quantity(name=""))
     chart.offer_log_scale([0])

@@ -16,7 +16,7 @@ from matplotlib.transforms import Affine2D
 from stagebif.arrays import Floats
 from stagebif.outcome.schema import StateTable, TransitionTable
 from stagebif.report.pictures.line_axis import community_label
-from stagebif.report.pictures.palette import GREY, INK, tint
+from stagebif.report.pictures.palette import CELL_EDGE, GREY, INK, PAPER, tint
 from stagebif.report.pictures.scene import Scene, say
 from stagebif.report.pictures.sheet import PAGE, POINTS_PER_MM, Sheet, before_drawing, size_of
 from stagebif.report.pictures.text import figures, font, plain, width_of
@@ -117,10 +117,10 @@ def _box(ax: Axes, scene: Scene, states: StateTable, row: int, words: str, place
     final, reachable = bool(states.stable[row]), bool(states.reachable[row])
     edge: dict[str, Any] = {"edgecolor": INK if final else GREY, "linewidth": 1.5 if final else 0.5}
     if final:
-        scene.legend.fill("no species can invade", facecolor="white", **edge)
+        scene.legend.fill("no species can invade", facecolor=PAPER, **edge)
     if not reachable:
         scene.legend.fill(
-            "not reached by invasions", facecolor="white", edgecolor=GREY, linewidth=0.8, linestyle=(0, (2, 1.5))
+            "not reached by invasions", facecolor=PAPER, edgecolor=GREY, linewidth=0.8, linestyle=(0, (2, 1.5))
         )
     frame = {"boxstyle": "round,pad=0.45", "facecolor": tint(scene.palette.community(community), 0.25), **edge}
     frame["linestyle"] = "solid" if reachable else (0, (2, 1.5))
@@ -156,7 +156,7 @@ def _arrow(ax: Axes, scene: Scene, source: Text, target: Text, words: str, invas
         start, end = ax.transData.transform(ends)
         return Affine2D().translate(*((start + end) / 2 + bend / 2 * (end - start)[::-1] * [1, -1]))
 
-    halo = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+    halo = {"facecolor": PAPER, "edgecolor": "none", "pad": 1}
     label = ax.annotate(
         words, (0, 0), xycoords=middle, ha="center", va="center", color=style["color"], bbox=halo, zorder=4
     )
@@ -171,7 +171,7 @@ def _grid(ax: Axes, scene: Scene) -> None:
     face, green = font(0.85 if len(species) <= 7 else 0.65), scene.palette.nth(3)
     fills = {
         "invades": tint(INK, 0.38) if scene.options.greyscale else tint(green, 0.45),
-        "cannot invade": "white",
+        "cannot invade": PAPER,
         "present (and who is lost without it)": tint(INK, 0.1),
     }
     for move in range(len(moves)):
@@ -190,11 +190,11 @@ def _grid(ax: Axes, scene: Scene) -> None:
                 figures(float(moves.rate[move]), 3),
             )
         ax.add_patch(
-            Rectangle((column - 0.5, row - 0.5), 1, 1, facecolor=fills[kind], edgecolor="#bbbbbb", linewidth=0.4)
+            Rectangle((column - 0.5, row - 0.5), 1, 1, facecolor=fills[kind], edgecolor=CELL_EDGE, linewidth=0.4)
         )
         ax.text(column, row, words, ha="center", va="center", fontproperties=face)
         label = kind if kind.startswith("present") else f"{kind} (growth rate when rare)"
-        scene.legend.fill(label, facecolor=fills[kind], edgecolor="#bbbbbb", linewidth=0.4)
+        scene.legend.fill(label, facecolor=fills[kind], edgecolor=CELL_EDGE, linewidth=0.4)
     names = [
         community_label(scene.model, name) + f" ({kind})" * (kind in _MOTIONS)
         for name, kind in zip(states.community, states.kind, strict=True)

@@ -16,7 +16,7 @@ Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Band:
+class StableBand:
     words: str
     kind: Literal["steady", "cycling", "several", "nothing", "helped"]
     spans: Sequence[Span]
@@ -35,14 +35,14 @@ def merged(spans: Iterable[Sequence[float]]) -> list[Span]:
     return joined
 
 
-def bands_of(outcome: LineOutcome) -> list[Band]:
+def bands_of(outcome: LineOutcome) -> list[StableBand]:
     """The communities in the order in which they appear, then what holds between them."""
     found: dict[tuple[str, Any, str], list[Span]] = {}
     details = clean_line(outcome).details
     for interval in details["intervals"]:
         for key in _holding(interval, outcome.model):
             found.setdefault(key, []).append((interval["from"], interval["to"]))
-    bands = [Band(words, kind, merged(spans), community) for (words, kind, community), spans in found.items()]
+    bands = [StableBand(words, kind, merged(spans), community) for (words, kind, community), spans in found.items()]
     return sorted(bands, key=lambda band: band.kind in ("several", "nothing")) + _helped(details)
 
 
@@ -70,10 +70,10 @@ def _holding(interval: StableInterval, model: Model) -> list[tuple[str, str, str
     return held or [(nothing, "nothing", "")]
 
 
-def _helped(details: LineDetails) -> list[Band]:
+def _helped(details: LineDetails) -> list[StableBand]:
     needs = {entry["species"]: entry for entry in details["persistence"] if entry["needs"] and entry["spans"]}
     bands = [
-        Band(f"{name} persists, never without {listed(entry['needs'])}", "helped", merged(entry["spans"]))
+        StableBand(f"{name} persists, never without {listed(entry['needs'])}", "helped", merged(entry["spans"]))
         for name, entry in needs.items()
     ]
     pairs: dict[tuple[str, str], list[HelpedInterval]] = {}
@@ -85,8 +85,8 @@ def _helped(details: LineDetails) -> list[Band]:
             for wanted in (True, False)
         )
         if species not in needs or helper not in needs[species]["needs"]:
-            bands.append(Band(f"{species} persists only thanks to {helper}", "helped", stable, unstable=unstable))
+            bands.append(StableBand(f"{species} persists only thanks to {helper}", "helped", stable, unstable=unstable))
         else:
             position = list(needs).index(species)
-            bands[position] = Band(bands[position].words, "helped", bands[position].spans, unstable=unstable)
+            bands[position] = StableBand(bands[position].words, "helped", bands[position].spans, unstable=unstable)
     return bands

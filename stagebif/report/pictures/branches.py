@@ -19,7 +19,7 @@ from stagebif.report.pictures.line_axis import Pen, along_parameter, name_commun
 from stagebif.report.pictures.overlaps import shared_stretches, uncovered
 from stagebif.report.pictures.palette import DASHES, INK, STABLE, UNSTABLE, WIDTHS
 from stagebif.report.pictures.profiles import draw_profiles
-from stagebif.report.pictures.runs import KINDS, Run, kinds_of, runs_of
+from stagebif.report.pictures.runs import KINDS, BranchRun, kinds_of, runs_of
 from stagebif.report.pictures.scales import in_panel
 from stagebif.report.pictures.scene import LineScene, say
 from stagebif.report.pictures.sheet import COLUMN, PAGE, Sheet
@@ -78,17 +78,17 @@ def panel(ax: Axes, scene: LineScene) -> None:
     _panel(ax, scene, scene.shown, _runs(scene))
 
 
-def _runs(scene: LineScene) -> list[Run]:
+def _runs(scene: LineScene) -> list[BranchRun]:
     runs = [run for run in runs_of(scene.outcome.table(BranchTable)) if scene.wants(run.community)]
     stability.reserve_colours(scene, {run.community for run in runs})
     return runs
 
 
-def _panel(ax: Axes, scene: LineScene, sharing: Sequence[Shown], runs: Sequence[Run]) -> None:
+def _panel(ax: Axes, scene: LineScene, sharing: Sequence[Shown], runs: Sequence[BranchRun]) -> None:
     param, table = scene.outcome.options["param"], scene.outcome.table(BranchTable)
     points = points_of_equilibria(scene)
     traces: list[Trace] = []
-    drawn: list[tuple[Pen, Run, Floats]] = []
+    drawn: list[tuple[Pen, BranchRun, Floats]] = []
     for position, shown in enumerate(sharing):
         number, label = scene.series(sharing, position)
         pen = Pen(scene, number if label else None)
@@ -115,9 +115,9 @@ def _panel(ax: Axes, scene: LineScene, sharing: Sequence[Shown], runs: Sequence[
     _explain(ax, scene, drawn)
 
 
-def _explain(ax: Axes, scene: LineScene, drawn: Sequence[tuple[Pen, Run, Floats]]) -> None:
+def _explain(ax: Axes, scene: LineScene, drawn: Sequence[tuple[Pen, BranchRun, Floats]]) -> None:
     """Enter in the legend the colours and styles that can be seen, and no others."""
-    seen: dict[tuple[str, str], Run] = {}
+    seen: dict[tuple[str, str], BranchRun] = {}
     for pen, run, piece in drawn:
         if (key := (run.community if pen.series is None else "", run.kind)) not in seen and _shows(ax, piece):
             seen[key] = run
@@ -136,7 +136,7 @@ def _shows(ax: Axes, line: Floats) -> bool:
     return bool(within[(within >= 0).all(axis=1)].sum() > _LEAST_SEEN)
 
 
-def _draw_runs(ax: Axes, pen: Pen, runs: Sequence[Run], pieces: Sequence[Sequence[Floats]]) -> None:
+def _draw_runs(ax: Axes, pen: Pen, runs: Sequence[BranchRun], pieces: Sequence[Sequence[Floats]]) -> None:
     """One collection for each kind of stability, the stable on top."""
     for rank, kind in enumerate(KINDS):
         strokes = [

@@ -12,8 +12,8 @@ from stagebif.outcome.schema import CycleTable, OrbitTable, PointTable
 from stagebif.point_types import PointType
 from stagebif.report.pictures.legend import LINES
 from stagebif.report.pictures.line_axis import Pen, along_parameter, name_communities
-from stagebif.report.pictures.palette import INK, INVADABLE, STABLE, UNSTABLE, tint
-from stagebif.report.pictures.runs import KINDS, Run, runs_of
+from stagebif.report.pictures.palette import INK, INVADABLE, PAPER, STABLE, UNSTABLE, tint
+from stagebif.report.pictures.runs import KINDS, BranchRun, runs_of
 from stagebif.report.pictures.scene import LineScene
 from stagebif.report.pictures.sheet import before_drawing
 from stagebif.report.pictures.shown import Shown
@@ -24,7 +24,7 @@ _BEAD_SPACING, _BEAD = 5.5, 2.5  # points
 _MOST_BEADED = 6  # families
 
 
-def cycle_runs(scene: LineScene) -> list[Run]:
+def cycle_runs(scene: LineScene) -> list[BranchRun]:
     runs = runs_of(scene.outcome.table(CycleTable)) if scene.outcome.has(CycleTable) else []
     return [run for run in runs if scene.wants(run.community)]
 
@@ -79,11 +79,11 @@ def mark_cycle_points(ax: Axes, scene: LineScene, values: Floats) -> list[Trace]
 
 
 def _bead_style(colour: str, kind: str) -> dict[str, Any]:
-    face = {STABLE: colour, INVADABLE: tint(colour, 0.4)}.get(kind, "white")
+    face = {STABLE: colour, INVADABLE: tint(colour, 0.4)}.get(kind, PAPER)
     return {"marker": "o", "markersize": _BEAD, "markerfacecolor": face, "markeredgewidth": 0.5, "color": colour}
 
 
-def draw_beaded(ax: Axes, pen: Pen, run: Run, line: Floats) -> None:
+def draw_beaded(ax: Axes, pen: Pen, run: BranchRun, line: Floats) -> None:
     """A line of evenly spaced beads, filled where the cycle is stable, as the field draws cycles.
 
     Among many families the beads of the unstable ones would merge, so those are pale lines.

@@ -14,7 +14,7 @@ from stagebif.arrays import Floats
 from stagebif.outcome.schema import EigenvalueTable, EquilibriumTable
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.line_axis import community_label
-from stagebif.report.pictures.palette import DASHES, FAINT, INK, INVADABLE, NO_SPECIES, STABLE, tint
+from stagebif.report.pictures.palette import DASHES, FAINT, INK, INVADABLE, NO_SPECIES, ROW_STRIPE, STABLE, tint
 from stagebif.report.pictures.profiles import indices_of, label_profile_axes
 from stagebif.report.pictures.runs import KINDS, kinds_of
 from stagebif.report.pictures.scales import set_view
@@ -132,7 +132,7 @@ def _print_values(ax: Axes, values: Floats) -> None:
 
 def _stripe(ax: Axes, rows: int) -> None:
     stripes = [[(0, y - 0.5), (1, y - 0.5), (1, y + 0.5), (0, y + 0.5)] for y in range(0, rows, 2)]
-    stripes_style = {"facecolors": "#f3f3f3", "linewidths": 0, "zorder": 0, "transform": ax.get_yaxis_transform()}
+    stripes_style = {"facecolors": ROW_STRIPE, "linewidths": 0, "zorder": 0, "transform": ax.get_yaxis_transform()}
     ax.add_collection(PolyCollection(stripes, **stripes_style), autolim=False)  # type: ignore[arg-type]
     ax.set_ylim(rows - 0.5, -0.5)
     ax.spines["left"].set_visible(False)

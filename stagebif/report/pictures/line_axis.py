@@ -13,7 +13,7 @@ from stagebif.model.spec import Model
 from stagebif.outcome.facts import line_axis
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.palette import FAINT, STABLE, WIDTHS
-from stagebif.report.pictures.runs import Run
+from stagebif.report.pictures.runs import BranchRun
 from stagebif.report.pictures.scene import LineScene
 from stagebif.report.pictures.text import plain
 from stagebif.report.pictures.views import Trace, weights_along
@@ -37,7 +37,7 @@ class Pen:
         return WIDTHS[kind] * self.scene.line_width * weight
 
 
-def name_communities(scene: LineScene, runs: Sequence[Run]) -> None:
+def name_communities(scene: LineScene, runs: Sequence[BranchRun]) -> None:
     """Enter their colours in the legend."""
     pen = Pen(scene)
     for community in dict.fromkeys(run.community for run in runs if run.community):

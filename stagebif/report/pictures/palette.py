@@ -20,6 +20,24 @@ _GREY_PENS = (
     *(("#7d7d7d", 0.5), ("#000000", 1.8), ("#afafaf", 1.8), ("#4b4b4b", 1.1)),
 )  # for communities: greys alone are too few, so each has its own line width
 INK, GREY, FAINT, NO_SPECIES = "#1a1a1a", "#6e6e6e", "#c4c4c4", "#7f7f7f"
+PAPER = "white"
+REMARK = "#555555"
+"""Words in the place of a drawing, and reference lines."""
+IDLE = "#7a7a7a"
+"""A curve that changes no outcome."""
+EVENT, REPEATED_EVENT = "#8a8a8a", "#d0d0d0"
+ROW_STRIPE, TABLE_STRIPE, BAR_TRACK, CELL_EDGE = "#f3f3f3", "#f2f2f2", "#f0f0f0", "#bbbbbb"
+ACCENT = "#c1121f"
+"""What a study marks or outlines."""
+SHADE = "#000000"
+"""Translucent, over a part of a plane."""
+ZONE_FACE, ZONE_RULING = "#0000000d", "#0000004d"
+HELPED, HELPED_EDGE, HELPED_GREY, HELPED_GREY_EDGE = "#e3cf2b", "#c4b010", "#9a9a9a", "#707070"
+"""Facilitation along one parameter."""
+NOTHING_STABLE, NOTHING_STABLE_DOTS = "#ffffff", "#8c8c8c"
+REGION_GREYS = ("#ececec", "#c9c9c9", "#a8a8a8", "#dbdbdb", "#b8b8b8", "#979797")
+NO_SPECIES_GREY, HATCH_GREY = "#fafafa", "#444444"
+PAGE_RULE, PAGE_ASIDE, PAGE_STRIPE = "#ddd", "#595959", "#f5f5f5"
 
 STABLE, INVADABLE, NEUTRAL, UNSTABLE = "stable", "stable but invadable", "neutral", "unstable"
 DASHES: dict[str, Any] = {

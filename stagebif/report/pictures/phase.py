@@ -26,7 +26,7 @@ from stagebif.outcome.schema import (
 )
 from stagebif.report.pictures.callouts import call_out
 from stagebif.report.pictures.legend import COLOURS
-from stagebif.report.pictures.palette import FAINT, GREY, INK
+from stagebif.report.pictures.palette import FAINT, GREY, INK, PAPER
 from stagebif.report.pictures.scales import from_panel, in_panel
 from stagebif.report.pictures.scene import PhaseScene
 from stagebif.report.pictures.sheet import COLUMN, Sheet
@@ -36,9 +36,9 @@ _Lines = TypeVar("_Lines", NullclineTable, SeparatrixTable, ClosedOrbitTable, Pa
 _LAYER_DASHES = ("solid", (0, (4, 2)), (0, (1.2, 1.4)), (0, (5, 1.5, 1.2, 1.5)))
 _MARKERS: dict[str, dict[str, Any]] = {
     "stable": {"marker": "o", "markerfacecolor": INK},
-    "saddle": {"marker": "o", "markerfacecolor": INK, "markerfacecoloralt": "white", "fillstyle": "left"},
-    "unstable": {"marker": "o", "markerfacecolor": "white"},
-    "neutral": {"marker": "D", "markerfacecolor": "white"},
+    "saddle": {"marker": "o", "markerfacecolor": INK, "markerfacecoloralt": PAPER, "fillstyle": "left"},
+    "unstable": {"marker": "o", "markerfacecolor": PAPER},
+    "neutral": {"marker": "D", "markerfacecolor": PAPER},
 }
 _FLOW_ARROW, _SECTOR_ARROW = 0.03, 0.075  # of the panel
 _MOST_NAMED_INTERCEPTS = 6

@@ -18,7 +18,7 @@ from stagebif.point_types import PointType
 from stagebif.report.pictures.curves import curve_name, stretches_of
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.overlaps import repeated_steps
-from stagebif.report.pictures.palette import HUES, INK
+from stagebif.report.pictures.palette import HUES, IDLE, INK, ZONE_FACE, ZONE_RULING
 from stagebif.report.pictures.region_labels import label_regions
 from stagebif.report.pictures.regions import Fill, Polygon, facilitation_zones, path_of, states_of
 from stagebif.report.pictures.scales import in_panel
@@ -29,7 +29,6 @@ from stagebif.report.words.phrases import percent
 
 _SLIVER = 0.005  # the legend gives a smaller region's share, since the reader may not find it
 _RULINGS = (2, 1, 4)  # densities, one for each pair of species
-_IDLE = "#7a7a7a"
 _ON_BOUNDARY = 1e-6  # of the window
 
 
@@ -83,7 +82,7 @@ def _shade_facilitation(ax: Axes, scene: PlaneScene) -> list[Floats]:
     for zone in zones:
         # Fine ruling darkens a region as shading does, but leaves its colour to be found in the legend.
         hatch = ("||" if zone.stable else "-") * _RULINGS[pairs.index(zone.pair) % len(_RULINGS)]
-        style = _patch_style(Fill("#0000000d", hatch, "#0000004d"))
+        style = _patch_style(Fill(ZONE_FACE, hatch, ZONE_RULING))
         style["linewidth"] = 0.4
         ax.add_artist(PathPatch(path_of(zone.polygons), zorder=2, gid=zone.words, **style))
         scene.legend.fill(plain(zone.words), **style)
@@ -102,7 +101,7 @@ def _draw_curves(ax: Axes, scene: PlaneScene) -> tuple[list[Floats], list[Floats
         colour, dashes, width = HUES[kind.stroke.hue], kind.stroke.dashes, kind.stroke.width
         colour = scene.palette.nth(scene.layer) if scene.layer else INK if scene.options.greyscale else colour
         width *= scene.line_width * (1 if bounds else 0.5)
-        style: dict[str, Any] = {"color": colour if bounds else _IDLE, "linewidth": width}
+        style: dict[str, Any] = {"color": colour if bounds else IDLE, "linewidth": width}
         style["linestyle"] = (0, dashes) if dashes else "solid"
         pieces = _once(ax, lines) if dashes else lines
         ax.add_collection(

@@ -12,13 +12,21 @@ from matplotlib.path import Path
 from stagebif.arrays import Floats
 from stagebif.outcome import PlaneOutcome
 from stagebif.outcome.schema import RegionTable, ZoneTable
-from stagebif.report.pictures.palette import INK, Palette, tint
+from stagebif.report.pictures.palette import (
+    HATCH_GREY,
+    INK,
+    NO_SPECIES_GREY,
+    NOTHING_STABLE,
+    NOTHING_STABLE_DOTS,
+    REGION_GREYS,
+    Palette,
+    tint,
+)
 from stagebif.report.words.phrases import no_species, stable_states
 
 Polygon = list[Floats]
 """The outline anticlockwise, then the holes clockwise: that is how a renderer tells them apart."""
 _FILL = 0.38
-_GREYS = ("#ececec", "#c9c9c9", "#a8a8a8", "#dbdbdb", "#b8b8b8", "#979797")
 _STRIPES = ("///", "\\\\\\", "xxx", "x", "//////", "\\" * 6, "xxxxxx")
 _DOTS = ("...", "oo", "....", "OO", "**")
 
@@ -125,18 +133,18 @@ def _fill(
     """The first community's tint, striped in the colour of an alternative, dotted in that of one that cycles."""
     states = [*steady, *cycling]
     if not states:
-        return Fill("#ffffff", "...", "#8c8c8c")
+        return Fill(NOTHING_STABLE, "...", NOTHING_STABLE_DOTS)
     colours = [palette.community(name) for name in states]
     if not outcome.model.species:
         colours = [palette.nth(max(len(steady) - 1, 0)) if steady else palette.nth(3)] * 2
     face = tint(colours[0], _FILL * (0.6 if (states[0] == "none" and outcome.model.species) or not steady else 1))
     if palette.greyscale:
         face = (
-            "#fafafa"
+            NO_SPECIES_GREY
             if states[0] == "none" and outcome.model.species
-            else _GREYS[palette.slot(states[0]) % len(_GREYS)]
+            else REGION_GREYS[palette.slot(states[0]) % len(REGION_GREYS)]
         )
     hatches = _DOTS if cycling else _STRIPES if len(steady) > 1 else ("", "+", "++")
-    fills = [Fill(face, hatch, "#444444" if palette.greyscale else colours[-1]) for hatch in hatches]
+    fills = [Fill(face, hatch, HATCH_GREY if palette.greyscale else colours[-1]) for hatch in hatches]
     taken = {(fill.face, fill.hatch) for fill in used}  # the colour of thin stripes alone is too little to go by
     return next((fill for fill in fills[2 * (len(steady) > 2) :] if (face, fill.hatch) not in taken), fills[0])

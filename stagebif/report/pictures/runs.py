@@ -16,7 +16,7 @@ KINDS = (STABLE, INVADABLE, NEUTRAL, UNSTABLE)
 
 
 @dataclass(frozen=True)
-class Run:
+class BranchRun:
     rows: slice
     community: str
     kind: str
@@ -28,7 +28,7 @@ def kinds_of(table: BranchTable | CycleTable | EquilibriumTable) -> Floats:
     return np.select([table.stable, table.stable_within & ~neutral, neutral], KINDS[:3], UNSTABLE)
 
 
-def runs_of(table: BranchTable | CycleTable) -> list[Run]:
+def runs_of(table: BranchTable | CycleTable) -> list[BranchRun]:
     """Of a table of branches or cycles, the most stable first, then the richest. Neighbouring runs share a row."""
     if not len(table):
         return []
@@ -41,5 +41,5 @@ def runs_of(table: BranchTable | CycleTable) -> list[Run]:
     community, kind = community[like], kind[like]
     changes = (community[1:] != community[:-1]) | (kind[1:] != kind[:-1]) | (joined[1:] != joined[:-1])
     cuts = [0, *(np.flatnonzero(changes) + 1).tolist(), len(table)]
-    runs = [Run(slice(a, b + 1), str(community[a]), str(kind[a])) for a, b in pairwise(cuts) if joined[a]]
+    runs = [BranchRun(slice(a, b + 1), str(community[a]), str(kind[a])) for a, b in pairwise(cuts) if joined[a]]
     return sorted(runs, key=lambda run: (KINDS.index(run.kind), run.community == "none", -run.community.count("+")))

@@ -35,7 +35,7 @@ from stagebif.report.pictures.choice import chosen
 from stagebif.report.pictures.legend import Legend
 from stagebif.report.pictures.observations import Observations, read_observations
 from stagebif.report.pictures.options import PictureOptions
-from stagebif.report.pictures.palette import INK, Palette
+from stagebif.report.pictures.palette import INK, PAPER, REMARK, Palette
 from stagebif.report.pictures.scales import set_view
 from stagebif.report.pictures.shown import MOST_PANELS, Shown, shown_of
 from stagebif.report.pictures.text import USUAL_TYPE, axis_label, plain, symbol_of
@@ -165,8 +165,8 @@ class Scene(Generic[Options_co, Details_co]):
                 style: dict[str, Any] = {
                     "marker": marker,
                     "markersize": size * {"*": 1.6, "s": 0.9, "D": 0.85, "o": 1}.get(marker, 1.15),
-                    "markerfacecolor": INK if filled else "white",
-                    "markeredgecolor": "white" if filled else INK,
+                    "markerfacecolor": INK if filled else PAPER,
+                    "markeredgecolor": PAPER if filled else INK,
                     "markeredgewidth": size / (14 if filled else 6),
                 }
                 ax.plot(x[here], y[here], linestyle="none", zorder=6 + filled, gid=kind.code, **style)
@@ -229,4 +229,4 @@ def layered(
 
 def say(ax: Axes, words: str) -> None:
     """Words in place of a panel's content, such as that there is no equilibrium."""
-    ax.text(0.5, 0.5, words, transform=ax.transAxes, ha="center", va="center", color="#555555")
+    ax.text(0.5, 0.5, words, transform=ax.transAxes, ha="center", va="center", color=REMARK)

@@ -35,7 +35,7 @@ _LEGEND_SCALES = (1.0, 0.88, 0.76, 0.66)  # tried in turn when a given size leav
 
 
 @dataclass(frozen=True)
-class _Cell:
+class _PlacedAxes:
     ax: Axes
     rows: slice
     columns: slice
@@ -55,13 +55,13 @@ class Sheet:
         self._heights = np.array(heights, dtype=float) * POINTS_PER_MM
         self._shares = np.array(shares, dtype=float)
         self._width = (options.size[0] if options.size else width) * POINTS_PER_MM
-        self._cells: list[_Cell] = []
+        self._cells: list[_PlacedAxes] = []
         self._headroom: dict[Axes, float] = {}
         self.figure = Figure(figsize=(self._width / 72, self._heights.sum() / 72), dpi=options.dpi)
 
     def axes(self, row: int = 0, column: int = 0, rows: int = 1, columns: int = 1) -> Axes:
         ax = self.figure.add_axes((0.1, 0.1, 0.8, 0.8))
-        self._cells.append(_Cell(ax, slice(row, row + rows), slice(column, column + columns)))
+        self._cells.append(_PlacedAxes(ax, slice(row, row + rows), slice(column, column + columns)))
         return ax
 
     def keep_clear_above(self, ax: Axes, points: float) -> None:

@@ -11,9 +11,18 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
-from stagebif.report.pictures.bands import Band, Span, bands_of, merged
+from stagebif.report.pictures.bands import Span, StableBand, bands_of, merged
 from stagebif.report.pictures.line_axis import span_parameter
-from stagebif.report.pictures.palette import INK, tint
+from stagebif.report.pictures.palette import (
+    BAR_TRACK,
+    HELPED,
+    HELPED_EDGE,
+    HELPED_GREY,
+    HELPED_GREY_EDGE,
+    INK,
+    PAPER,
+    tint,
+)
 from stagebif.report.pictures.scene import LineScene
 from stagebif.report.pictures.sheet import POINTS_PER_MM, before_drawing, lone_panel, size_of
 from stagebif.report.pictures.text import LINE_HEIGHT, figures, font, plain, symbol_of, width_of, wrapped
@@ -22,7 +31,7 @@ from stagebif.report.words.phrases import distinct_figures, listed
 _MOST_BANDS = 12
 _BAND = 2.4  # a line of words and its bar, in font sizes
 _BAR = 0.55
-_TRACK: dict[str, Any] = {"facecolor": "#f0f0f0", "linewidth": 0}
+_TRACK: dict[str, Any] = {"facecolor": BAR_TRACK, "linewidth": 0}
 _SMALLEST_TYPE = 0.6  # of the usual size
 
 
@@ -41,13 +50,13 @@ def reserve_colours(scene: LineScene, drawn: Collection[str]) -> None:
     scene.palette.close_if_short_of(len(drawn))
 
 
-def _bands(scene: LineScene) -> list[Band]:
+def _bands(scene: LineScene) -> list[StableBand]:
     low, high = _window(scene)
     bands = [b for b in bands_of(scene.outcome) if any(a < high and low < z for a, z in (*b.spans, *b.unstable))]
     if len(bands) <= _MOST_BANDS:
         return bands
     rest = bands[_MOST_BANDS - 1 :]
-    return [*bands[: _MOST_BANDS - 1], Band(f"and {len(rest)} more, which the summary lists", "nothing", ())]
+    return [*bands[: _MOST_BANDS - 1], StableBand(f"and {len(rest)} more, which the summary lists", "nothing", ())]
 
 
 def _window(scene: LineScene) -> Span:
@@ -103,28 +112,28 @@ def _fitting(choices: Sequence[str], width: float, face: FontProperties, lines: 
     return next((words for words in broken if not words.endswith("…")), broken[-1])
 
 
-def _style(scene: LineScene, band: Band) -> dict[str, Any]:
+def _style(scene: LineScene, band: StableBand) -> dict[str, Any]:
     if band.kind == "helped":
         return _helped_style(scene, True, 1)
     colour = scene.palette.community(band.community) if band.community or not scene.model.species else INK
     face, hatch = {
         "steady": (colour, ""),
         "cycling": (tint(colour, 0.3), "......"),
-        "several": ("white", "////////"),
-        "nothing": ("white", ""),
+        "several": (PAPER, "////////"),
+        "nothing": (PAPER, ""),
     }[band.kind]
     return {"facecolor": face, "edgecolor": INK if band.kind == "nothing" else colour, "hatch": hatch, "linewidth": 0.5}
 
 
 def _helped_style(scene: LineScene, stable: bool, strength: float) -> dict[str, Any]:
-    colour = tint("#9a9a9a" if scene.options.greyscale else "#e3cf2b", strength)
+    colour = tint(HELPED_GREY if scene.options.greyscale else HELPED, strength)
     if stable:
         return {"facecolor": colour, "edgecolor": colour, "linewidth": 0.5 * (strength == 1)}
-    edge = tint("#707070" if scene.options.greyscale else "#c4b010", min(1, 2 * strength))
-    return {"facecolor": "white", "edgecolor": edge, "hatch": "\\" * (8 if strength == 1 else 4), "linewidth": 0}
+    edge = tint(HELPED_GREY_EDGE if scene.options.greyscale else HELPED_EDGE, min(1, 2 * strength))
+    return {"facecolor": PAPER, "edgecolor": edge, "hatch": "\\" * (8 if strength == 1 else 4), "linewidth": 0}
 
 
-def _sentences(scene: LineScene, band: Band, bands: Sequence[Band]) -> list[str]:
+def _sentences(scene: LineScene, band: StableBand, bands: Sequence[StableBand]) -> list[str]:
     """What the band says, from the fullest form to the shortest."""
     low, high = sorted(scene.outcome.options["range"])
     exact = distinct_figures([end for other in bands for span in other.spans for end in span], 5)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from stagebif.arrays import Floats
 from stagebif.outcome.schema import TrajectoryTable
 from stagebif.report.pictures.legend import COLOURS
-from stagebif.report.pictures.palette import INK, tint
+from stagebif.report.pictures.palette import EVENT, INK, REPEATED_EVENT, tint
 from stagebif.report.pictures.profiles import draw_profiles
 from stagebif.report.pictures.scene import TIME_AXIS, SimulationScene
 from stagebif.report.pictures.sheet import COLUMN, PAGE, Sheet, before_drawing, size_of
@@ -127,9 +127,9 @@ def _mark_events(ax: Axes, scene: SimulationScene) -> None:
             )
             scene.legend.line(label, **style)
 
-    uprights(list(events_by_time(scene, False)), 1, "event", color="#8a8a8a", linewidth=0.6, linestyle=(0, (3, 2)))
+    uprights(list(events_by_time(scene, False)), 1, "event", color=EVENT, linewidth=0.6, linestyle=(0, (3, 2)))
     if len(repeats := list(events_by_time(scene, True))) <= _MOST_MARKED_EVENTS:
-        uprights(repeats, 1, "repeated event", color="#d0d0d0", linewidth=0.5)
+        uprights(repeats, 1, "repeated event", color=REPEATED_EVENT, linewidth=0.5)
     if stopped := scene.outcome.details["stopped"]:
         uprights([stopped["t"]], 1, "the simulation stopped", color=INK, linewidth=1.2, linestyle=(0, (1, 1)))
 

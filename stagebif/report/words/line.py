@@ -26,7 +26,7 @@ _TOUCHING = 1e-9  # relative: two ends this close are one value, reached by two 
 
 
 @dataclass(frozen=True)
-class _Axis:
+class _WordedAxis:
     name: str
     low: float
     high: float
@@ -67,14 +67,14 @@ def line_blocks(outcome: LineOutcome) -> Iterator[Block]:
     yield from elasticities_blocks(outcome)
 
 
-def _axis(outcome: LineOutcome) -> _Axis:
+def _axis(outcome: LineOutcome) -> _WordedAxis:
     low, high = sorted(outcome.options["range"])
     spans: list[FromTo] = [*outcome.details["intervals"], *outcome.details["facilitation"]]
     ends = [low, high, *(end for span in spans for end in (span["from"], span["to"]))]
-    return _Axis(outcome.options["param"], low, high, distinct_figures(ends))
+    return _WordedAxis(outcome.options["param"], low, high, distinct_figures(ends))
 
 
-def _intervals(outcome: LineOutcome, axis: _Axis) -> Grid:
+def _intervals(outcome: LineOutcome, axis: _WordedAxis) -> Grid:
     rows = []
     for interval in outcome.details["intervals"]:
         states = interval["stable"], interval.get("cycles")
@@ -87,7 +87,7 @@ def _intervals(outcome: LineOutcome, axis: _Axis) -> Grid:
     return Grid(f"What is stable along {axis.name}", text_columns(["from", "to", "stable", ""], rows, ["from", "to"]))
 
 
-def _facilitation_marks(interval: FromTo, zones: Sequence[HelpedInterval], axis: _Axis) -> Iterator[str]:
+def _facilitation_marks(interval: FromTo, zones: Sequence[HelpedInterval], axis: _WordedAxis) -> Iterator[str]:
     for zone in zones:
         start, stop = max(zone["from"], interval["from"]), min(zone["to"], interval["to"])
         if zone["stable"] and start < stop and not _touch(start, stop):
@@ -96,7 +96,7 @@ def _facilitation_marks(interval: FromTo, zones: Sequence[HelpedInterval], axis:
             yield f"facilitation of {zone['species']} by {zone['helper']}{part}"
 
 
-def _persistence(outcome: LineOutcome, axis: _Axis) -> Iterator[str]:
+def _persistence(outcome: LineOutcome, axis: _WordedAxis) -> Iterator[str]:
     intervals = outcome.details["intervals"]
     excluded = outcome.model.overrides.without
     for entry in outcome.details["persistence"]:
@@ -126,7 +126,7 @@ def _cycling_spans(species: str, intervals: Sequence[StableInterval]) -> list[li
     return spans
 
 
-def _facilitation(outcome: LineOutcome, axis: _Axis) -> Iterator[str]:
+def _facilitation(outcome: LineOutcome, axis: _WordedAxis) -> Iterator[str]:
     spans: dict[tuple[str, str], list[str]] = {pair: [] for pair in asked_pairs(outcome.options)}
     for zone in outcome.details["facilitation"]:
         span = f"{axis.span(zone['from'], zone['to'])} ({'stable' if zone['stable'] else 'unstable'})"
@@ -138,7 +138,7 @@ def _facilitation(outcome: LineOutcome, axis: _Axis) -> Iterator[str]:
             yield f"Nowhere in the range does {species} have an equilibrium only beside {helper}."
 
 
-def _families(cycles: CycleTable, axis: _Axis) -> Block:
+def _families(cycles: CycleTable, axis: _WordedAxis) -> Block:
     if not len(cycles):
         return Sentences("Families of cycles", ["None found."])
     rows = []
