@@ -14,7 +14,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from stagebif.arrays import Bools, Complexes, Floats, Ints
+from stagebif.arrays import Bools, Complexes, Floats, Ints, Lanes
 from stagebif.kinds.formulas.equations import FaceEquations
 from stagebif.model.asymptotics import ABSENT, TIE, Term, critical_arguments, germs, singular_nodes
 from stagebif.model.batched import Batched
@@ -62,7 +62,7 @@ def ties(model: Model, equations: tuple[Expr, ...]) -> Expr:
 
 
 @dataclass(frozen=True)
-class Growth:
+class Growth(Lanes):
     exponents: Complexes
     """(lanes, k), padded with NaN."""
     noise: Floats
@@ -91,6 +91,7 @@ class OneSided:
         self._equations, faces = equations, equations.faces
         self._faces, self._count = faces, len(faces.model.variables)
         self._sizes, (self._lower, self._upper) = typical_sizes(faces.model), bounds(faces.model)
+        self._known: dict[tuple[bool, bytes, bytes], Growth] = {}
 
     @cached_property
     def _rate(self) -> float:
@@ -202,7 +203,16 @@ class OneSided:
         return Growth(exponents, noise, undecided)
 
     def _nonlinear(self, block: _Block, jointly: bool = False) -> Growth:
-        v, _, slopes, steep = self._sampled(block)
+        """Lanes in which h is the same, as it often is all along a branch, are worked out once."""
+        v, h, slopes, steep = self._sampled(block)
+        keys = [(jointly, block.members.tobytes(), np.vstack(each).tobytes()) for each in zip(v, h, strict=True)]
+        if new := {key: lane for lane, key in enumerate(keys) if key not in self._known}:
+            lanes = np.array(list(new.values()))
+            growth = self._quickest(block[lanes], v[lanes], slopes[lanes], steep[lanes], jointly)
+            self._known |= {key: growth[[lane]] for lane, key in enumerate(new)}
+        return Growth.joined([self._known[key] for key in keys])
+
+    def _quickest(self, block: _Block, v: Floats, slopes: Floats, steep: Bools, jointly: bool) -> Growth:
         steep, pace = steep.any(axis=(1, 2)), np.median(np.abs(slopes).sum(axis=3).max(axis=2), axis=1) + 1e-300
         lane, rays, rates = self._rays(block, v, pace)
         best, shared = np.full((2, len(v)), -np.inf)
