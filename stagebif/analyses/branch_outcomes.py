@@ -14,6 +14,7 @@ from stagebif.branches.axis import Axis
 from stagebif.branches.diagram import Diagram
 from stagebif.branches.finder import Branches
 from stagebif.branches.outcomes import describe, intervals_of
+from stagebif.gaps import Gap, Reason, sentences
 from stagebif.model.spec import Model
 from stagebif.numerics.track import End, Track
 from stagebif.outcome import Completeness, LineOutcome, Outcome
@@ -23,7 +24,6 @@ from stagebif.outcome.schema import BranchTable, PointTable
 from stagebif.point_types import PointType, codes_of
 from stagebif.steady.dependence import Pair, lives_on, with_unasked
 from stagebif.steady.problem import ONSETS, Onset, SteadyProblem
-from stagebif.steady.spectra import UNDECIDED
 
 _NEUTRAL = "Some equilibria are neutral: an eigenvalue has real part 0 and none is above. They are not called stable."
 _SPIRAL = (
@@ -78,7 +78,7 @@ def outcomes_of(
         details["verifier"] = branches.verification.describe(index)
         if idle := sinks(faces, own_rows.stop > own_rows.start):
             details["sinks"] = idle
-        gaps = [*branches.gaps.get(index, []), *[UNDECIDED] * bool(undecided[own_rows].any())]
+        gaps = [*branches.gaps.get(index, []), *[Gap(Reason.UNDECIDED)] * bool(undecided[own_rows].any())]
         gaps += problem.gaps(branches.slices.at(np.full(len(_GAP_CUTS), index), _GAP_CUTS))
         scope = [*total_notes(faces, model), *size_notes(problem, "Branches that meet no other"), *sink_notes(idle)]
         remarks = {
@@ -87,7 +87,8 @@ def outcomes_of(
             SLIDING: (sliding & plain)[own_rows].any(),
             UNREACHABLE: any("unreachable" in interval for interval in details["intervals"]),
         }
-        notes = [axis.note, *scope, *gaps, *branches.verification.notes(index), _edge_note(track[own_rows], axis)]
+        notes = [axis.note, *scope, *sentences(gaps), *branches.verification.notes(index)]
+        notes.append(_edge_note(track[own_rows], axis))
         notes += [note for note, holds in remarks.items() if holds]
         tables = by_name(rows.rows(own_rows), points.rows(own_points))
         completeness: Completeness = "incomplete" if gaps else "searched"

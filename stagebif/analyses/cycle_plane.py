@@ -13,6 +13,7 @@ from stagebif.analyses.plane_tables import region_table
 from stagebif.cycles.ends import CycleEnd
 from stagebif.cycles.family import FAILURES, STOP_WORDS
 from stagebif.cycles.following import Ending
+from stagebif.gaps import Gap, Reason, place_of, sentences
 from stagebif.outcome import PlaneOutcome
 from stagebif.outcome.facts import StableRegion
 from stagebif.outcome.schema import CurveTable
@@ -45,18 +46,19 @@ def with_plane_cycles(
         start, end = (_words(line, ending) for ending in line.endings)
         ends.append({"curve": number, "start": start, "end": end})
         gaps += [
-            f"The {line.condition.type} curve {number} stops at {window.place(place)}: {_WORDS[ending.stop]}."
+            Gap(Reason.STOPPED_CURVE, window.place(place), facts=(line.condition.type, number, _WORDS[ending.stop]))
             for ending, place in zip(line.endings, line.place[[0, -1]], strict=True)
             if ending.stop in FAILURES
         ]
     for cycles in found.slices:
         held = window.x if cycles.axis == window.y else window.y
-        gaps += [f"Along {held.name} = {cycles.values[held.index]:.6g}: {gap}" for gap in cycles.joined()]
+        along = place_of([held.name], [cycles.values[held.index]])
+        gaps += [replace(gap, along=along) for gap in cycles.joined()]
     outcome = replace(
         outcome.with_tables(table),
         completeness="incomplete" if gaps else outcome.completeness,
-        notes=(*outcome.notes, *_few(gaps)),
-        details={**outcome.details, "ends": ends, "cycle_gaps": gaps},
+        notes=(*outcome.notes, *_few(sentences(gaps))),
+        details={**outcome.details, "ends": ends, "cycle_gaps": sentences(gaps)},
     )
     if labelled is None:
         cut_short("the search for cycles, and so which are stable in each region")

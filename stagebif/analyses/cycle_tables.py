@@ -20,6 +20,7 @@ from stagebif.cycles.finder import CycleEffort, Cycles
 from stagebif.cycles.rows import quantities
 from stagebif.cycles.simulated import Simulator
 from stagebif.errors import InputError
+from stagebif.gaps import sentences
 from stagebif.model.spec import Model
 from stagebif.outcome import LineOutcome
 from stagebif.outcome.facts import BranchEnds, StableInterval
@@ -55,7 +56,7 @@ def with_cycles(
     numbers = {family: int(diagram.track.curve.max(initial=0)) + k for k, family in enumerate(found.families, 1)}
     points = outcome.table(PointTable)
     outcome = outcome.with_tables(_with_points(points, found, numbers), _cycle_table(found, numbers))
-    notes = [*gaps, *_cautions(found), *(_scope(found) if whole else ())]
+    notes = [*sentences(gaps), *_cautions(found), *(_scope(found) if whole else ())]
     if outcome.has(ElasticityTable) and found.points:
         notes.append("Elasticities are not computed for the points on cycles.")
     if orbits:

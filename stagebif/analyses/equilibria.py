@@ -10,6 +10,7 @@ from stagebif.analyses.proving import complete_equilibria, with_proof
 from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, size_notes, total_notes
 from stagebif.analyses.state_columns import stability_columns, variable_columns
 from stagebif.analyses.work import Work, at_once
+from stagebif.gaps import Gap, Reason, sentences
 from stagebif.kinds.choice import kind_of
 from stagebif.model.spec import Model
 from stagebif.numerics.roots import multiple
@@ -19,7 +20,7 @@ from stagebif.outcome.facts import EquilibriaOptions, SearchDetails
 from stagebif.outcome.schema import EigenvalueTable, EquilibriumTable
 from stagebif.progress import Progress, cut_short, out_of_time, stages
 from stagebif.steady.search import THOROUGH, Found, Search
-from stagebif.steady.spectra import UNDECIDED, Spectra
+from stagebif.steady.spectra import Spectra
 from stagebif.steady.verification import Verification
 
 _NEUTRAL = "A neutral equilibrium has an eigenvalue with real part 0 and none above; it is not called stable."
@@ -65,14 +66,14 @@ def run(model: Model, prove: bool, prove_seconds: float, progress: Progress) -> 
     tables = by_name(table, _eigenvalue_table(model, spectra.declared(len(model.species))))
 
     gaps = [*search.gaps(found), *verification.gaps(), *problem.gaps(model.values[None])]
-    gaps += [UNDECIDED] * bool((spectra.undecided & ~found.continuum).any())
+    gaps += [Gap(Reason.UNDECIDED)] * bool((spectra.undecided & ~found.continuum).any())
     remarks = {
         _CONTINUUM: found.continuum,
         _NEUTRAL: table.neutral,
         SLIDING: spectra.sliding,
         UNREACHABLE: table.stable & ~in_reach,
     }
-    notes = [*total_notes(faces, model), *size_notes(problem, "Equilibria"), *gaps, *verification.notes()]
+    notes = [*total_notes(faces, model), *size_notes(problem, "Equilibria"), *sentences(gaps), *verification.notes()]
     notes += [*sink_notes(sinks(faces, len(found) > 0)), *(note for note, rows in remarks.items() if rows.any())]
     level: Completeness = "incomplete" if gaps else "searched"
     options, details = EquilibriaOptions(prove=prove), SearchDetails(verifier=verification.describe())

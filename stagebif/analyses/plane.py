@@ -13,6 +13,7 @@ from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, t
 from stagebif.analyses.work import Work, at_once
 from stagebif.branches.axis import chosen_axis
 from stagebif.errors import InputError
+from stagebif.gaps import sentences
 from stagebif.kinds.choice import kind_of
 from stagebif.model.spec import Model
 from stagebif.outcome import Completeness, Outcome, PlaneOutcome
@@ -103,7 +104,9 @@ def run(model: Model, window: Window, asked: list[Pair], options: PlaneOptions, 
     )
     gaps = list(dict.fromkeys([*curves.gaps, *unfollowed, *unfinished, *labelled.gaps, *curves.verification.gaps()]))
     completeness: Completeness = "incomplete" if gaps else "searched"
-    outcome = Outcome("diagram", model, options, tables, completeness, (*filter(None, notes), *gaps), details)
+    outcome = Outcome(
+        "diagram", model, options, tables, completeness, (*filter(None, notes), *sentences(gaps)), details
+    )
     if elasticities and not out_of_time("the elasticities"):
         from stagebif.analyses.elasticity import with_plane_elasticities
 

@@ -11,6 +11,7 @@ import shapely
 from stagebif.analyses.state_columns import names_of, variable_columns
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.diagram import END_WORDS
+from stagebif.gaps import Gap, Reason
 from stagebif.numerics.marks import on_walls
 from stagebif.numerics.track import End, Track
 from stagebif.outcome.facts import CurveEnds, SpeciesPair, StableRegion
@@ -138,8 +139,8 @@ def _corners(window: Window, polygons: Sequence[Polygon]) -> tuple[Ints, Ints, d
     return owner, ring, {window.x.name: corners[:, 0], window.y.name: corners[:, 1]}
 
 
-def curve_ends(numbered: list[Curve]) -> tuple[list[CurveEnds], list[str]]:
-    """Why each curve ends; and a sentence for each that could not be finished."""
+def curve_ends(numbered: list[Curve]) -> tuple[list[CurveEnds], list[Gap]]:
+    """Why each curve ends; and a gap for each that could not be finished."""
     ends, unfinished = [], []
     for curve in numbered:
         rows, words = curve.rows[[0, -1]], []
@@ -149,6 +150,6 @@ def curve_ends(numbered: list[Curve]) -> tuple[list[CurveEnds], list[str]]:
             words.append("the frame" if at_frame else reason)
             if end in (End.STALLED, End.TOO_LONG) and not (mark or at_frame):
                 where = curve.system.window.place(place)
-                unfinished.append(f"The {curve.type} curve {curve.number} stops at {where}: {reason}.")
+                unfinished.append(Gap(Reason.STOPPED_CURVE, where, facts=(curve.type, curve.number, reason)))
         ends.append(CurveEnds(curve=curve.number, start=words[0], end=words[1]))
     return ends, unfinished

@@ -18,6 +18,7 @@ from stagebif.branches.loose_ends import loose_ends, on_last_stretch
 from stagebif.branches.pinning import pinned
 from stagebif.branches.special import SpecialPoints
 from stagebif.branches.system import BranchSystem
+from stagebif.gaps import Gap, Reason
 from stagebif.numerics.centres import with_centres
 from stagebif.numerics.cover import covered, covering
 from stagebif.numerics.linear import Jacobians, dots, units
@@ -70,7 +71,7 @@ class Branches:
         self._endless_at = slices.values[:0]
         self.whole = False
         """The search has run to its end, so what lies on no branch may be taken not to exist."""
-        self.gaps: dict[int, list[str]] = {}
+        self.gaps: dict[int, list[Gap]] = {}
         """By slice: what could not be computed."""
         self.audit = np.zeros((len(slices), 3), int)
         """By slice: values searched afresh, the equilibria found there, and how many of them lay on no branch yet."""
@@ -145,7 +146,7 @@ class Branches:
         group_of = self.system.group_of
         return covered(self.system, self.track, group_of(self.track.context), z, group_of(context))
 
-    def _note(self, which: Ints, gap: str) -> None:
+    def _note(self, which: Ints, gap: Gap) -> None:
         for index in np.unique(which).tolist():
             if gap not in self.gaps.setdefault(index, []):
                 self.gaps[index].append(gap)
@@ -173,11 +174,7 @@ class Branches:
         regular = self._regular(found.u, found.error, found.setting)
         singular = found.origin[inside & ~regular & ~found.continuum]
         cuts = np.bincount(which[np.unique(singular)], minlength=len(self.slices))
-        self._note(
-            np.flatnonzero(cuts > 1),
-            "Some equilibria are degenerate all along the range (an eigenvalue stays 0 or infinite), so their branch "
-            "cannot be followed and is left out. `equilibria` lists them; declaring `species` often removes the cause.",
-        )
+        self._note(np.flatnonzero(cuts > 1), Gap(Reason.DEGENERATE_BRANCH))
         found = found[regular]
         return found, which[found.origin]
 
@@ -200,8 +197,7 @@ class Branches:
             f"{faces.model.variable_names[i]} from {faces.lower[i]:.4g} to {faces.upper[i]:.4g}" for i in loose
         )
         if box:
-            gap = f"There seems to be no end of equilibria, so only those with {box} are shown. Give a min and a max."
-            self._note(np.arange(len(self.slices)), gap)
+            self._note(np.arange(len(self.slices)), Gap(Reason.CONFINED, facts=(box,)))
         return bool(box)
 
     def _with_pinned(self, found: Found) -> Found:
@@ -266,10 +262,7 @@ class Branches:
                 self.system.diagram_of(self.track.context[self.track.firsts]), minlength=len(self.slices)
             )
             crowded = counts > _MOST_BRANCHES + 4 * len(self._search.communities)
-            self._note(
-                np.flatnonzero(crowded),
-                "There are too many branches to trace them all. Give the variables a min and a max.",
-            )
+            self._note(np.flatnonzero(crowded), Gap(Reason.TOO_MANY_BRANCHES))
             crowded[self.system.diagram_of(self.track.context[self.track.end == End.TOO_LONG])] = True
             if crowded.all():
                 break
@@ -285,9 +278,7 @@ class Branches:
                 break
             z, context = self._offshoots(new)
         else:
-            self._note(
-                self.system.diagram_of(context), "Branches kept leading to further branches; not all were traced."
-            )
+            self._note(self.system.diagram_of(context), Gap(Reason.ENDLESS_BRANCHING))
         return np.empty(0, int) if failed is None or cut_short() else failed
 
     def _without_false_ends(self, track: Track) -> Track:
@@ -368,12 +359,8 @@ class Branches:
             if not missed.any():
                 return
             failed = self._trace(z[missed], context[missed])
-            self._note(which[missed][failed], "No branch could be started from some of the equilibria that were found.")
-        self._note(
-            which[missed],
-            f"Each of {_MOST_AUDITS} audits found equilibria on no traced branch, so more branches are likely, perhaps "
-            "infinitely many. Give the variables a min and a max.",
-        )
+            self._note(which[missed][failed], Gap(Reason.UNSTARTED_BRANCH))
+        self._note(which[missed], Gap(Reason.FAILED_AUDITS, facts=(_MOST_AUDITS,)))
 
     def _finish(self) -> None:
         track = without_haze(without_tails(self.track, self.system), self.special)

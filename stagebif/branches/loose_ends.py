@@ -8,6 +8,7 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.system import BranchSystem
+from stagebif.gaps import Gap, Reason, place_of
 from stagebif.numerics.cover import covering
 from stagebif.numerics.linear import norms
 from stagebif.numerics.track import End, Track, lengths_along, pairs
@@ -19,38 +20,32 @@ _UNDERFLOW = 1e-150  # a size whose square is lost
 _LAST_STRETCH = 3e-3  # scaled distance from an edge with an infinite derivative at which a branch may have to stop
 
 
-def loose_ends(system: BranchSystem, track: Track, natural: bool) -> Iterator[tuple[int, str]]:
-    """The slice of each, and words for it."""
+def loose_ends(system: BranchSystem, track: Track, natural: bool) -> Iterator[tuple[int, Gap]]:
+    """Each with its slice."""
     for row in _lone_branch_points(system, track):
-        yield _said(
-            system,
-            track[[row]],
-            "No second branch{of} could be followed from the branch point at {place}. What begins there may be a "
-            "continuum of equilibria, as on a ring or with a rotational symmetry.",
-        )
+        yield _gap_at(system, track[[row]], Reason.LONE_BRANCH_POINT)
     states = np.abs(system.faces.states(track.z[:, :-1]))
     rare = system.all_but_absent(track).any(axis=1) & (track.end == End.DOMAIN)
     faded = rare | ((states > 0) & (states < _UNDERFLOW)).any(axis=1) & np.isin(track.end, [End.DOMAIN, End.STALLED])
     faded &= system.faces.present(track.context).any(axis=1)
     for row in np.flatnonzero(faded & (track.mark != PointType.BP)):
-        yield _said(system, track[[row]], "A branch{of} stops at {place}: a species becomes too rare to follow.")
-    stall = "natural continuation cannot pass a fold. Use --method arclength" if natural else ""
+        yield _gap_at(system, track[[row]], Reason.BRANCH_TOO_RARE)
+    stall = Reason.NATURAL_AT_FOLD if natural else Reason.BRANCH_STALLED
     stopped = np.isin(track.end, [End.STALLED, End.TOO_LONG])
     if natural and len(track):  # a fold far from all other equilibria is easily taken for infinity
         remoteness = system.remoteness(track.z, track.context)
         nearest = np.repeat(np.minimum.reduceat(remoteness, track.firsts), track.lasts - track.firsts + 1)
         stopped |= (track.end == End.INFINITY) & (remoteness < _OUTWARD * nearest)
     for row in np.flatnonzero(stopped & ~faded & (track.mark != PointType.BP)):
-        reason = "it took too many steps" if track.end[row] == End.TOO_LONG else stall or "no step beyond it converges"
-        yield _said(system, track[[row]], f"A branch{{of}} stops at {{place}}: {reason}.")
+        reason = Reason.BRANCH_TOO_LONG if track.end[row] == End.TOO_LONG else stall
+        yield _gap_at(system, track[[row]], reason)
 
 
-def _said(system: BranchSystem, row: Track, template: str) -> tuple[int, str]:
+def _gap_at(system: BranchSystem, row: Track, reason: Reason) -> tuple[int, Gap]:
     faces = system.faces
     name = faces.model.parameter_names[system.layout.whole(row.context, "parameter")[0]]
-    (community,) = faces.communities(faces.present(row.context))
-    words = template.format(of=f" of {community}" if community else "", place=f"{name} = {row.z[0, -1]:.6g}")
-    return int(system.diagram_of(row.context)[0]), words
+    communities = tuple(faces.communities(faces.present(row.context)).tolist())
+    return int(system.diagram_of(row.context)[0]), Gap(reason, place_of([name], row.z[0, -1:]), communities)
 
 
 def _lone_branch_points(system: BranchSystem, track: Track) -> Ints:

@@ -23,6 +23,7 @@ from stagebif.cycles.starts import without
 from stagebif.cycles.system import FEWEST_INTERVALS, as_row
 from stagebif.cycles.verification import sound_cycles
 from stagebif.dynamics.state import State
+from stagebif.gaps import Gap, Place, Reason, place_of
 from stagebif.numerics.locator import locate, watched
 from stagebif.point_types import PointType
 from stagebif.progress import cut_short
@@ -261,25 +262,27 @@ class Family:
             words.append(f"{gone} dies out" if gone else named or STOP_WORDS[ending.stop])
         return words
 
-    def gaps(self) -> Iterator[str]:
-        """What could not be computed, in sentences."""
-        name = "A family of cycles" + f" of {self.community}" * bool(self.community)
+    def gaps(self) -> Iterator[Gap]:
+        """What could not be computed."""
         for ending, point in zip(self.endings, self.junctions, strict=True):
-            place = f"{self.axis.name} = {ending.orbit.values[self.axis.index]:.6g}, period {ending.orbit.period:.6g}"
+            place, period = place_on(self.axis, ending.orbit), ending.orbit.period
             if ending.stop in FAILURES:
-                yield f"{name} stops at {place}: {STOP_WORDS[ending.stop]}."
+                yield Gap(Reason.STOPPED_FAMILY, place, (self.community,), (period, STOP_WORDS[ending.stop]))
             elif point is None and ending.stop in (CycleEnd.HOPF, *_MARKS) and not cut_short():
-                yield f"{name} ends at {place}, on a solution that was not traced."
+                yield Gap(Reason.LOOSE_FAMILY, place, (self.community,), (period,))
         for point in self.points:
             if point.special and not sound_cycles(*as_row(point.orbit, self.axis))[0]:
-                value = point.orbit.values[self.axis.index]
-                yield f"The {point.type} point at {self.axis.name} = {value:.6g} fails the check against the equations."
+                yield Gap(Reason.FALSE_POINT, place_on(self.axis, point.orbit), facts=(point.type,))
 
     def is_sliver(self, point: Point) -> bool:
         """Whether a point all but coincides with a fold, as on the endless coils towards a saddle-focus."""
         folds = [other for other in self.points if other.type == PointType.LPC]
         shares = self.axis.share_of(np.array([each.orbit.values[self.axis.index] for each in [point, *folds]]))
         return bool((np.abs(shares[1:] - shares[0]) < _SLIVER).any())
+
+
+def place_on(axis: Axis, orbit: Orbit) -> Place:
+    return place_of([axis.name], [orbit.values[axis.index]])
 
 
 def family_of(runs: Sequence[HalfCurve], axis: Axis, depth: int) -> Family:

@@ -19,12 +19,13 @@ from stagebif.branches.axis import Axis
 from stagebif.cycles import starts
 from stagebif.cycles.ends import CycleEnd, EndingSystem
 from stagebif.cycles.equilibria import Equilibria
-from stagebif.cycles.family import Family, Point, family_of
+from stagebif.cycles.family import Family, Point, family_of, place_on
 from stagebif.cycles.field import CycleField
 from stagebif.cycles.following import Ending, HalfCurve, follow, follow_both_ways, resolved, work_of
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.simulated import Simulator
 from stagebif.cycles.verification import sound_cycles
+from stagebif.gaps import Gap, Reason
 from stagebif.point_types import PointType
 from stagebif.progress import Progress, cut_short, out_of_time, silent
 
@@ -65,7 +66,7 @@ class Cycles:
         self.values, self._simulator = values, simulator
         self.families: list[Family] = []
         self.hopfs = self._hopf_points()
-        self.gaps: list[str] = []
+        self.gaps: list[Gap] = []
         self.left_bounds = False
         """Whether a cycle was left out because it passes a variable's min or max."""
         self.simulations, self._unresolved = 0, list[float]()
@@ -89,16 +90,13 @@ class Cycles:
             self._along(orbit, depth)
             self._work_off(silent)
 
-    def joined(self) -> list[str]:
+    def joined(self) -> list[Gap]:
         """Once all families are traced, close the gaps at their ends. Returns what could not be computed."""
         self._share_crossings()
         for family in self.families:
             family.join([*self.hopfs, *self.points])
         if places := ", ".join(f"{value:.6g}" for value in sorted(set(self._unresolved)) if not self.stable_at(value)):
-            self.gaps.append(
-                f"Simulation shows cycles at {self.axis.name} = {places} that could not be continued. They may form a "
-                "continuum, as around a neutral centre, or cross a jump in the equations."
-            )
+            self.gaps.append(Gap(Reason.UNCONTINUED_CYCLES, facts=(self.axis.name, places)))
         return [*self.gaps, *(gap for family in self.families for gap in family.gaps())]
 
     @property
@@ -135,13 +133,8 @@ class Cycles:
             progress("Following cycles", len(self.families) / (len(self.families) + len(self._tasks)))
             heapq.heappop(self._tasks).run()
         if self._tasks and not cut_short():
-            self.gaps.append(
-                f"The work allowed for cycles ran out before up to {len(self._tasks)} further families were followed."
-            )
+            self.gaps.append(Gap(Reason.FAMILY_BUDGET, facts=(len(self._tasks),)))
         self._tasks.clear()
-
-    def _place(self, orbit: Orbit) -> str:
-        return f"{self.axis.name} = {orbit.values[self.axis.index]:.6g}"
 
     def _reached(self, point: Point) -> int:
         """How many families have ended at a point."""
@@ -153,8 +146,7 @@ class Cycles:
         orbit = point.orbit
         if orbit.field.size > MOST_VARIABLES:
             self.gaps.append(
-                f"The cycles of the Hopf point at {self._place(orbit)} were not followed: their community has "
-                f"{orbit.field.size} variables, and the limit is {MOST_VARIABLES}."
+                Gap(Reason.CYCLES_TOO_LARGE, place_on(self.axis, orbit), facts=(orbit.field.size, MOST_VARIABLES))
             )
         elif not self._reached(point):
             start = starts.from_hopf(orbit.field, point.state, orbit.values, 2 * np.pi / orbit.period, self.axis)
@@ -183,9 +175,7 @@ class Cycles:
         value, width = point.orbit.values[self.axis.index], self.axis.high - self.axis.low
         if start is None:
             if min(value - self.axis.low, self.axis.high - value) > 1e-6 * width:
-                self.gaps.append(
-                    f"No cycle could be found beside the {point.type} point at {self._place(point.orbit)}."
-                )
+                self.gaps.append(Gap(Reason.UNSTARTED_FAMILY, place_on(self.axis, point.orbit), facts=(point.type,)))
             return
         start = resolved(self._define, start) or start
         self._keep([HalfCurve([], origin, 0), follow(self._define, start, self.effort.work / 2)], depth)
@@ -212,9 +202,7 @@ class Cycles:
         longest = max((segment for run in runs for segment in run.segments), key=lambda segment: len(segment.track))
         self.spent[longest.system.field] += sum(run.work for run in runs)
         if not sound_cycles(longest.system, longest.track[:1])[0]:
-            self.gaps.append(
-                f"The cycle found at {self._place(runs[-1].ending.orbit)} fails the check against the equations."
-            )
+            self.gaps.append(Gap(Reason.FALSE_CYCLE, place_on(self.axis, runs[-1].ending.orbit)))
             return
         probes = [longest.system.orbit_of(longest.track, int(share * len(longest.track))) for share in (0.4, 0.6)]
         if any(all(map(other.holds, probes)) for other in self.families):

@@ -9,6 +9,7 @@ import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.branches.axis import Axis, unit_length
+from stagebif.gaps import Place, place_of
 from stagebif.numerics.linear import Jacobians, finite_or_identity
 from stagebif.numerics.locator import Zeros, signs
 from stagebif.numerics.sampling import scattered
@@ -54,8 +55,8 @@ class Window:
         values[:, [self.x.index, self.y.index]] = pairs
         return values
 
-    def place(self, pair: Floats) -> str:
-        return f"{self.x.name} = {pair[0]:.6g}, {self.y.name} = {pair[1]:.6g}"
+    def place(self, pair: Floats) -> Place:
+        return place_of([self.x.name, self.y.name], pair)
 
 
 @dataclass(frozen=True)

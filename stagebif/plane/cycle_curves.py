@@ -27,6 +27,7 @@ from stagebif.cycles.simulated import Simulator
 from stagebif.cycles.special import Segment
 from stagebif.cycles.starts import with_direction
 from stagebif.cycles.system import CycleSystem
+from stagebif.gaps import Gap, Reason
 from stagebif.numerics.track import Arcs, Track
 from stagebif.plane.curve import Window
 from stagebif.plane.tracing import Curves
@@ -83,7 +84,7 @@ class CycleCurves:
         self._tasks = 0
         self.slices: list[Cycles] = []
         self.lines: list[CycleLine] = []
-        self.gaps: list[str] = []
+        self.gaps: list[Gap] = []
         self._seen: set[object] = set()
         self._add(curves.slices)
         self._beside_hopf_points()
@@ -155,7 +156,7 @@ class CycleCurves:
     def _may_go_on(self) -> bool:
         spent = sum(cycles.work for cycles in self.slices) > _SLICES_BUDGET
         if spent and self._is_new("spent"):
-            self.gaps.append("The work allowed for cycles ran out. A smaller window may be finished.")
+            self.gaps.append(Gap(Reason.SLICE_BUDGET))
         return not spent
 
     def _is_new(self, task: object) -> bool:
@@ -178,7 +179,7 @@ class CycleCurves:
         if any(line.holds(condition, orbit, self.window) for line in self.lines):
             return
         if self._work > _WHOLE_BUDGET:
-            self.gaps += ["The work allowed ran out before all curves of cycles were traced."] * self._is_new("curves")
+            self.gaps += [Gap(Reason.CYCLE_CURVE_BUDGET)] * self._is_new("curves")
             return
         define = partial(CycleCurve, axes=self._axes, condition=condition)
         start = with_direction(define(orbit), orbit)
@@ -188,7 +189,7 @@ class CycleCurves:
             self.lines.append(_line(condition, segments, (runs[0].ending, runs[1].ending), family.depth))
         elif not cut_short():
             place = self.window.place(point.orbit.values[[axis.index for axis in self._axes]])
-            self.gaps.append(f"The {point.type} curve through {place} could not be started.")
+            self.gaps.append(Gap(Reason.UNSTARTED_CYCLE_CURVE, place, facts=(point.type,)))
 
     def _crossings(self, line: CycleLine, cycles: Cycles) -> Iterator[Orbit]:
         column = int(cycles.axis == self.window.x)

@@ -15,6 +15,7 @@ import shapely
 
 from stagebif.arrays import Floats, Ints
 from stagebif.cycles.finder import Cycles
+from stagebif.gaps import Gap, Reason
 from stagebif.plane.cells import Polygon, cells_of, deepest, joined
 from stagebif.plane.curve import Window
 from stagebif.plane.cycle_curves import CycleCurves, CycleLine
@@ -33,7 +34,7 @@ _UNSEEN = 2e-4  # share of the window: a cell that small is not worth a slice of
 class CycleRegions:
     regions: list[tuple[tuple[Names, Names], Polygon]]
     """The communities of the stable equilibria and of the stable cycles, and the polygon in the unit square."""
-    gaps: list[str]
+    gaps: list[Gap]
     borrowed: float
     """The share of the window whose cells are too small for a slice, and took a neighbour's cycles."""
 
@@ -58,14 +59,13 @@ def label_cycles(
         found.add_slice(centre, int(right - left < top - bottom))
     cycling = {index: own.most_common(1)[0][0] for index, own in enumerate(votes) if own}
     gaps = [
-        f"Different cycles are stable within the region around {window.place(window.at(deepest(cell)[0][None])[0])}, "
-        "but no curve was found between them. Its label holds in most of it."
+        Gap(Reason.MISSING_CYCLE_CURVE, window.place(window.at(deepest(cell)[0][None])[0]))
         for cell, own in zip(cells, votes, strict=True)
         if len(own) > 1
     ]
     borrowed = sum(cell.area for cell, own in zip(cells, votes, strict=True) if not own)
     if unseen:
-        gaps.append(f"Cycles were not followed into {len(unseen)} small regions, which carry a neighbour's label.")
+        gaps.append(Gap(Reason.UNSEEN_REGIONS, facts=(len(unseen),)))
     owner = shapely.STRtree([polygon for _, polygon in steady]).nearest(shapely.point_on_surface(cells))
     labels = {index: (steady[owner[index]][0], own) for index, own in _completed(cells, cycling, owner).items()}
     return CycleRegions(joined(cells, labels), gaps, borrowed)

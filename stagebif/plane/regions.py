@@ -9,13 +9,13 @@ import numpy as np
 
 from stagebif.arrays import Floats, Ints
 from stagebif.branches.outcomes import stable_states
+from stagebif.gaps import Gap, Reason, told
 from stagebif.numerics.sampling import scattered
 from stagebif.plane.cells import L, Polygon, cells_of, joined, probes
 from stagebif.plane.tracing import Curves
 from stagebif.progress import Progress, cut_short, out_of_time
 from stagebif.steady.dependence import Pair
 from stagebif.steady.search import THOROUGH, Effort, Found, Search
-from stagebif.steady.spectra import UNDECIDED
 
 _EFFORT = Effort(starts=12, rounds=4, work=3e5, kept=48)
 _GAP_PROBES = 24
@@ -39,7 +39,7 @@ class Regions:
     cells: list[Polygon]
     labels: dict[int, Label]
     probes: int
-    gaps: list[str]
+    gaps: list[Gap]
 
     def by(self, fact: Callable[[Label], L]) -> list[tuple[L, Polygon]]:
         return joined(self.cells, {cell: fact(label) for cell, label in self.labels.items()})
@@ -89,11 +89,10 @@ def label_regions(curves: Curves, pairs: list[Pair], progress: Progress) -> Regi
     if cut_short():
         return Regions([], {}, count, [])
     gaps = [
-        f"The outcome at {curves.window.place(here)} differs from that at {curves.window.place(there)}, but no curve "
-        "was found between them. The label of their region holds at the second."
+        Gap(Reason.MISSING_CURVE, curves.window.place(here), facts=(told(curves.window.place(there)),))
         for here, there in zip(curves.window.at(points[odd]), curves.window.at(points[centre[odd]]), strict=True)
     ]
-    gaps += [UNDECIDED] * any(label.undecided for label in labels)
+    gaps += [Gap(Reason.UNDECIDED)] * any(label.undecided for label in labels)
     gaps += curves.problem.gaps(_values(curves, scattered(_GAP_PROBES, 2)))
     labelled = {int(owner[first]): labels[first] for first in np.unique(centre)}
     return Regions(cells, labelled, count, gaps + search.gaps(replace(found, endless=found.endless & False)))

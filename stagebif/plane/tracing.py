@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -12,6 +13,7 @@ from stagebif.arrays import Bools, Floats
 from stagebif.branches.axis import Slices
 from stagebif.branches.finder import Branches
 from stagebif.branches.system import BranchSystem
+from stagebif.gaps import Gap, Reason, place_of, told
 from stagebif.numerics.marks import on_walls
 from stagebif.numerics.network import trace_new
 from stagebif.numerics.track import End, Track
@@ -38,7 +40,7 @@ class Curves:
     def __init__(
         self, problem: SteadyProblem, onset_curves: Sequence[type[OnsetCurve]], window: Window, progress: Progress
     ) -> None:
-        self.problem, self.window, self.gaps = problem, window, list[str]()
+        self.problem, self.window, self.gaps = problem, window, list[Gap]()
         self.verification = Verification(problem)
         self._seeded: list[tuple[str, Floats, PlaneCurve | None]] = []
         self._across = BranchSystem(problem, [window.x.index, window.y.index])
@@ -81,8 +83,9 @@ class Curves:
         branches = Branches(self._across, slices).complete(progress)
         for index, gaps in branches.gaps.items():
             held = x if index < len(at_x) else y
-            where = f"Along {held.name} = {values[index, held.index]:.6g}: "
-            self.gaps += [where + gap for gap in gaps if not any(known.endswith(gap) for known in self.gaps)]
+            along = place_of([held.name], [values[index, held.index]])
+            known = [replace(gap, along=()) for gap in self.gaps]
+            self.gaps += [replace(gap, along=along) for gap in gaps if gap not in known]
         return branches
 
     def _from_slices(self, branches: Branches) -> Seeds:
@@ -128,7 +131,7 @@ class Curves:
                     offshoots += self._at(system, smooth, new[stopped], smooth.mark == PointType.BT)
             if not (seeds := offshoots):
                 return
-        self.gaps.append("Curves kept leading to further curves; not all were traced.")
+        self.gaps.append(Gap(Reason.ENDLESS_CURVES))
 
     def _traced(self, system: PlaneCurve, z: Floats, context: Floats) -> Track:
         known = self._known.get(system, Track.of(z[:0], z[:0], context[:0], np.zeros(0, int)))
@@ -154,9 +157,9 @@ class Curves:
             new.mark[self._in_haze(system, new.z) & (new.mark != PointType.NONE)] = PointType.APPROACH
         return new
 
-    def unfollowed(self) -> tuple[list[str], list[str]]:
+    def unfollowed(self) -> tuple[list[Gap], list[str]]:
         """Gaps, for the points of slices that lie on no curve; and notes, for other seeds that gave none."""
-        gaps, notes = dict[str, str](), dict[str, str]()
+        gaps, notes = dict[str, Gap](), dict[str, str]()
         for kind, places, system in () if cut_short() else self._seeded:
             tracks = [track for own, track in self.tracks.items() if system in (None, own)]
             chords = [
@@ -166,11 +169,13 @@ class Curves:
             places = places[~self.window.on_frame(places)]
             met = tree.query(shapely.points(self.window.unit(places)), "dwithin", _ON_CURVE)[0]
             for place in np.delete(places, met, axis=0)[:1]:
-                sentence = f"No {kind} curve could be followed from {self.window.place(place)}"
+                where = self.window.place(place)
                 if system is None:
-                    gaps.setdefault(kind, f"{sentence}, although a diagram across the plane has such a point there.")
+                    gaps.setdefault(kind, Gap(Reason.UNFOLLOWED_CURVE, where, facts=(kind,)))
                 else:
-                    notes.setdefault(kind, f"{sentence}, where one might begin.")
+                    notes.setdefault(
+                        kind, f"No {kind} curve could be followed from {told(where)}, where one might begin."
+                    )
         return list(gaps.values()), [note for kind, note in notes.items() if kind not in gaps]
 
     def _in_haze(self, system: PlaneCurve, z: Floats) -> Bools:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from stagebif.arrays import Complexes, Floats, Ints
+from stagebif.gaps import Gap, Reason
 from stagebif.model.derivatives import LARGE
 from stagebif.numerics.linear import Jacobians, finite_or_identity, null_vector, solved
 from stagebif.numerics.rightmost import DENSE_UP_TO, MOST_LISTED, Rightmost
@@ -64,12 +65,8 @@ class Blocks:
         return [note] if self._solvers else []
 
     @property
-    def gaps(self) -> list[str]:
-        gap = (
-            f"At some equilibria the unstable eigenvalues could not be counted: there are more than {MOST_LISTED}, or "
-            "too many lie near the imaginary axis. There n_unstable is an estimate, and crossings may be missing. Up "
-            f"to {DENSE_UP_TO} variables all are counted."
-        )
+    def gaps(self) -> list[Gap]:
+        gap = Gap(Reason.UNCOUNTED_EIGENVALUES, facts=(MOST_LISTED, DENSE_UP_TO))
         return [gap] if self._uncounted else []
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
+from stagebif.gaps import Gap
 from stagebif.numerics.linear import Jacobians
 from stagebif.numerics.roots import Roots
 from stagebif.point_types import PointType
@@ -107,8 +108,8 @@ class SteadyProblem(ABC):
         """False where no trajectory from the initial state can arrive."""
         return np.ones(len(u), bool)
 
-    def gaps(self, values: Floats) -> list[str]:
-        """Sentences on what may be missing from the answers so far, judged at some parameter sets."""
+    def gaps(self, values: Floats) -> list[Gap]:
+        """What may be missing from the answers so far, judged at some parameter sets."""
         return []
 
     @property

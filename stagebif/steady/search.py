@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints, Lanes
+from stagebif.gaps import Gap, Reason
 from stagebif.model.derivatives import LARGE
 from stagebif.numerics.linear import norms
 from stagebif.numerics.roots import distinct, find_roots, weakest_directions
@@ -299,28 +300,13 @@ class Search:
         order = np.lexsort((self._remoteness(found), keys))
         return replace(found, endless=endless)[order[(ranks(counts) < kept) | ~endless[order]]]
 
-    def gaps(self, found: Found) -> list[str]:
-        """What the search could not settle, in words."""
-
-        def where(rows: Bools) -> str:
-            names = sorted(set(self.faces.communities(self.faces.present(found.setting[rows])).tolist()) - {""})
-            return f" in the communit{'ies' if len(names) > 1 else 'y'} {', '.join(names[:8])}" if names else ""
-
-        notes = []
-        if found.continuum.any():
-            notes.append(
-                f"There is a continuum of equilibria{where(found.continuum)}: they are not isolated, so they cannot be "
-                "listed or followed, and none is asymptotically stable. Adding the process that selects among them "
-                "(births and deaths, self-limitation) removes it."
-            )
-        if found.endless.any():
-            notes.append(
-                f"Further starts kept finding further equilibria{where(found.endless)}, so there are more than are "
-                "reported, perhaps infinitely many. Give the variables a min and a max."
-            )
+    def gaps(self, found: Found) -> list[Gap]:
+        """What the search could not settle."""
+        gaps = []
+        for reason, rows in ((Reason.CONTINUUM, found.continuum), (Reason.ENDLESS_EQUILIBRIA, found.endless)):
+            if rows.any():
+                names = np.unique(self.faces.communities(self.faces.present(found.setting[rows])))
+                gaps.append(Gap(reason, communities=tuple(names.tolist())))
         if self.skipped_communities:
-            notes.append(
-                "There are too many communities to try each. Tried were those of up to two species and, as far as "
-                f"{_MOST_PROBLEMS} searches reach, those that add one species to a community with an equilibrium."
-            )
-        return notes
+            gaps.append(Gap(Reason.TOO_MANY_COMMUNITIES, facts=(_MOST_PROBLEMS,)))
+        return gaps

@@ -15,11 +15,6 @@ NEUTRAL = 1e-10
 """A real part this small beside its eigenvalue is zero: a centre."""
 _REAL = 1e-7  # an imaginary part beside the largest eigenvalue
 
-UNDECIDED = (
-    "Whether some equilibria are stable could not be decided: the equations are not smooth there, or their rates are "
-    "too far apart. They are listed as not stable; `simulate` from beside one to see."
-)
-
 
 @dataclass(frozen=True)
 class Spectra:

@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
+from stagebif.gaps import Gap, Reason
 from stagebif.numerics.linear import units
 from stagebif.numerics.system import correct
 from stagebif.numerics.tolerances import TIGHT
@@ -68,6 +69,6 @@ class Verification:
         count = self.mended[diagram]
         return [f"Computed states that failed the check against the equations, and were mended: {count}."] * bool(count)
 
-    def gaps(self, diagram: int = 0) -> list[str]:
+    def gaps(self, diagram: int = 0) -> list[Gap]:
         count = self.left_out[diagram]
-        return [f"Computed states that do not solve the equations as written, and are left out: {count}."] * bool(count)
+        return [Gap(Reason.FALSE_STATES, facts=(count,))] * bool(count)

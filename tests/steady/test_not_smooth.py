@@ -8,7 +8,7 @@ from systems import assert_points, crossings, points_of, system
 
 from stagebif.analyses.continuation import continuation
 from stagebif.analyses.equilibria import equilibria
-from stagebif.steady.spectra import UNDECIDED
+from stagebif.gaps import Gap, Reason
 
 POSITIVE = {"initial": 0.5, "min": 0}
 BOTH_WAYS = pytest.mark.parametrize("declared", [True, False])
@@ -73,7 +73,7 @@ def test_a_spiral_across_a_kink_is_judged_by_both_sides(damping, stable):
 
 def test_what_cannot_be_decided_is_said():
     outcome = equilibria(system({"x": "y", "y": "-x - 0.25*y + 0.5*max(y, 0)"}))
-    assert (outcome.completeness, UNDECIDED in outcome.notes) == ("incomplete", True)
+    assert (outcome.completeness, str(Gap(Reason.UNDECIDED)) in outcome.notes) == ("incomplete", True)
     assert not outcome.tables["equilibria"].own("neutral").any()
 
 

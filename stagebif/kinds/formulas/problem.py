@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
+from stagebif.gaps import Gap
 from stagebif.kinds.formulas.compiled import CompiledEquations
 from stagebif.kinds.formulas.equations import FaceEquations
 from stagebif.kinds.formulas.linearisation import Linearisation
@@ -90,7 +91,7 @@ class FormulaProblem(SteadyProblem):
     def _swamping(self) -> Swamping:
         return Swamping(self.faces.model)
 
-    def gaps(self, values: Floats) -> list[str]:
+    def gaps(self, values: Floats) -> list[Gap]:
         return self.linearisation.blocks.gaps
 
     @property

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats
+from stagebif.gaps import Gap
 from stagebif.kinds.formulas.problem import FormulaProblem
 from stagebif.kinds.ode.lyapunov import Lyapunov
 from stagebif.kinds.ode.pseudo_transient import PseudoTransient
@@ -35,5 +36,5 @@ class OdeProblem(FormulaProblem):
     def reachable(self, u: Floats, setting: Floats) -> Bools:
         return reachable(self.formulas.posed.moving, self.faces.states(u), setting[:, : self.faces.parameters])
 
-    def gaps(self, values: Floats) -> list[str]:
+    def gaps(self, values: Floats) -> list[Gap]:
         return [*super().gaps(values), *resting_gaps(self.formulas, values)]

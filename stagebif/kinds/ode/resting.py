@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Floats
+from stagebif.gaps import Gap, Reason, place_of
 from stagebif.kinds.formulas.equations import FaceEquations
 from stagebif.kinds.formulas.jumps import MOST_JUMPS, Jump
 from stagebif.kinds.formulas.posing import posed
@@ -50,11 +51,11 @@ def _with_shares(model: Model, jumps: list[Jump]) -> Model:
 
 
 @np.errstate(all="ignore")
-def resting_gaps(formulas: FaceEquations, values: Floats) -> list[str]:
-    """A sentence if, at one of these parameter sets, a jump may hold a state that the results lack."""
+def resting_gaps(formulas: FaceEquations, values: Floats) -> list[Gap]:
+    """A gap if, at one of these parameter sets, a jump may hold a state that the results lack."""
     faces, jumps, model = formulas.faces, formulas.posed.jumps, formulas.posed.moving
     if len(jumps) > MOST_JUMPS and any(jump.holds for jump in jumps):
-        return [f"More than {MOST_JUMPS} jumps may hold trajectories. States that rest on them are left out."]
+        return [Gap(Reason.TOO_MANY_JUMPS, facts=(MOST_JUMPS,))]
     if not jumps or (len(jumps) == 1 and len(model.variables) == 1):
         return []
     count, extended = len(model.variables), _with_shares(model, jumps)
@@ -72,11 +73,7 @@ def resting_gaps(formulas: FaceEquations, values: Floats) -> list[str]:
     followed = ((pushes < 0) & [jump.holds for jump in jumps] | ~on).all(axis=1)
     held = ~followed & ~(spectra.real > _REPELS * np.abs(spectra)).any(axis=1) & ~found.continuum
     for row in np.flatnonzero(held)[:1]:
-        named_values = [(name, values[row, model.parameter_index(name)]) for name in faces.ranges]
-        place = [*zip(model.variable_names[:6], states[row], strict=False), *named_values]
-        return [
-            "A jump in the equations may hold trajectories, as at "
-            + ", ".join(f"{name} = {value:.6g}" for name, value in place)
-            + ". Such states are left out. A steep smooth step, such as tanh, in the place of the jump shows them."
-        ]
+        varied = [model.parameter_index(name) for name in faces.ranges]
+        state = place_of(model.variable_names, states[row, :count])[:6]
+        return [Gap(Reason.HOLDING_JUMP, state + place_of(faces.ranges, values[row, varied]))]
     return []
