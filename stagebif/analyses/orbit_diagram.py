@@ -12,8 +12,8 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.branches.axis import chosen_axis
 from stagebif.dynamics.attractor import Attractor, AttractorSampler
-from stagebif.dynamics.jacobian import LARGE
 from stagebif.errors import InputError
+from stagebif.model.derivatives import LARGE_TO_INTEGRATE
 from stagebif.model.loading import with_overrides
 from stagebif.model.spec import Model
 from stagebif.outcome import LineOutcome, Outcome
@@ -25,7 +25,7 @@ from stagebif.progress import Progress, out_of_time, silent
 _MOST_MAXIMA = 200  # of a variable at one parameter value
 _SAME_MAXIMUM = 2e-5  # of the largest
 _MOST_SPANS = 8
-_TOO_LARGE = f"An orbit diagram is made for models of up to {LARGE} variables"
+_TOO_LARGE = f"An orbit diagram is made for models of up to {LARGE_TO_INTEGRATE} variables"
 _WORDS = {
     "equilibrium": "comes to rest",
     "regular": "oscillates regularly",
@@ -47,7 +47,7 @@ def orbit_diagram(
     """Simulate from the initial state at `steps` values of the parameter, and measure what each run settles on."""
     axis = chosen_axis(model, param, range, log)
     low, high, log = axis.low, axis.high, axis.log
-    if len(model.variables) > LARGE:
+    if len(model.variables) > LARGE_TO_INTEGRATE:
         raise InputError(_TOO_LARGE, "Simulate at a few values instead", model.file)
     if steps < 2:
         raise InputError("An orbit diagram needs at least two values of the parameter")
@@ -85,7 +85,7 @@ def orbit_diagram(
 
 def with_orbit_diagram(line: LineOutcome, progress: Progress = silent) -> LineOutcome:
     """An outcome of `continue`, with the orbit diagram over the same range."""
-    if len(line.model.variables) > LARGE:
+    if len(line.model.variables) > LARGE_TO_INTEGRATE:
         return replace(line, notes=(*line.notes, f"{_TOO_LARGE}, so there is none."))
     options = line.options
     orbits = orbit_diagram(line.model, options["param"], range=options["range"], log=options["log"], progress=progress)

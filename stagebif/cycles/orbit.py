@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stagebif.arrays import Floats
+from stagebif.arrays import Floats, Ints
 from stagebif.cycles import mesh
 from stagebif.cycles.field import CycleField
+from stagebif.numerics.bracketing import bracketed_zeros
 
 _ALIKE, _MOST_LAPS = 1e-4, 16  # the share of the swing by which two laps of one loop may differ
 _QUIET = 1e-2  # a coordinate that swings less than this, beside the liveliest, is measured as if it swung so much
@@ -68,11 +69,15 @@ class Orbit:
             return np.empty(0)
         t, levels = np.append(mesh.times(self.widths), 1), switches(self.nodes, self.values)[0]
         node, which = np.nonzero(levels * np.roll(levels, -1, axis=0) < 0)
-        a, b, at_a, at_b = t[node], t[node + 1], levels[node, which], levels[(node + 1) % len(levels), which]
-        for _ in range(3 if len(node) else 0):
-            new = np.where(at_a != at_b, b - at_b * (b - a) / (at_b - at_a), b).clip(t[node], t[node + 1])
-            a, at_a, b, at_b = b, at_b, new, switches(self.at(new), self.values)[0][np.arange(len(node)), which]
-        return b
+        first, length = t[node], t[node + 1] - t[node]
+
+        def level(shares: Floats, lanes: Ints) -> Floats:
+            at = self.at(first[lanes] + shares * length[lanes])
+            return switches(at, self.values)[0][np.arange(len(lanes)), which[lanes]]
+
+        return (
+            first + length * bracketed_zeros(level, levels[node, which], levels[(node + 1) % len(levels), which]).shares
+        )
 
     def doubled(self) -> Orbit:
         return self.on(np.tile(self.widths / 2, 2), laps=2)

@@ -15,6 +15,7 @@ from stagebif.cycles.special import Monitors, Segment
 from stagebif.cycles.system import CycleSystem
 from stagebif.model.spec import Model
 from stagebif.numerics.locator import signs
+from stagebif.numerics.peaks import rise_to_peak
 
 _SAMPLES = 12  # in each interval; a parabola through the best three then finds an extreme to about 1e-7 of the swing
 
@@ -110,17 +111,12 @@ def extent(system: CycleSystem, z: Floats, context: Floats) -> tuple[Floats, Flo
         for v in (mesh.sampled(nodes, _SAMPLES), mesh.AT_GAUSS @ mesh.pieces(nodes))
     )
     gaps = np.repeat(widths, _SAMPLES, axis=1)
-    low = -_peaks(-x, gaps)
-    return np.where(x.min(axis=1) >= 0, low.clip(0), low) + 0.0, _peaks(x, gaps), mesh.mean(at_gauss, widths)
+    low = -_highest(-x, gaps)
+    return np.where(x.min(axis=1) >= 0, low.clip(0), low) + 0.0, _highest(x, gaps), mesh.mean(at_gauss, widths)
 
 
-def _peaks(x: Floats, gaps: Floats) -> Floats:
+def _highest(x: Floats, gaps: Floats) -> Floats:
+    """Of each column, from samples round the period."""
     lanes, columns, top = np.arange(len(x))[:, None], np.arange(x.shape[2]), x.argmax(axis=1)
-    here, behind, ahead = x[lanes, top, columns], gaps[lanes, top - 1], gaps[lanes, top]
-    rise, fall = (
-        (here - x[lanes, top - 1, columns]) / behind,
-        (here - x[lanes, (top + 1) % x.shape[1], columns]) / ahead,
-    )
-    bend = (rise + fall) / (behind + ahead)
-    slope = rise - bend * behind
-    return here + np.where(bend > 0, slope / (4 * bend) * slope, 0)
+    before, here, after = (x[lanes, (top + shift) % x.shape[1], columns] for shift in (-1, 0, 1))
+    return here + rise_to_peak(here - before, here - after, gaps[lanes, top - 1], gaps[lanes, top])

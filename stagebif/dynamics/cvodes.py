@@ -1,5 +1,6 @@
 """CVODES on one field, over any stretch of time and with an error scale for each coordinate.
 
+CVODES (Hindmarsh and others 2005) takes Adams or BDF steps of variable order.
 casadi fixes the output times and one absolute tolerance when an integrator is built. So it integrates
 w = (z − offset)/scale over s from 0 to 1, with t = start + s·span, and all four are its parameters.
 """
@@ -21,10 +22,17 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.dynamics.extrapolation import ExtrapolatedSteps
 from stagebif.dynamics.field import FlowField
-from stagebif.dynamics.jacobian import LARGE, sparse_order
+from stagebif.dynamics.state import State
 from stagebif.model.batched import Batched
+from stagebif.model.buffers import BoundFunction
+from stagebif.model.derivatives import LARGE_TO_INTEGRATE, rough_jacobian, sparse_order
 from stagebif.model.expression import TIME
 from stagebif.model.symbolic import SX, leaves_of, with_term_sizes
+
+JACOBIAN_NAME = "jacF"
+"""casadi takes the function of this name from an integrator's cache, in place of deriving the Jacobian."""
+FAILURE_WORD = "CVode"
+"""casadi has one type of error. This word in its text tells a failed step from a fault of ours."""
 
 _HEADROOM = 1e-2  # error control turns absolute this far below a coordinate's size; 1e-14 of it is still above rounding
 _SMALLEST = 1e-295  # no size is taken as smaller, so that w cannot overflow
@@ -61,7 +69,9 @@ class Solver:
         before_logs = int(np.argmax(np.append(field.is_log, True)))
         self.plain = dict(enumerate(field.columns[:before_logs]))
         """The coordinates that are variables as they stand, with their columns in the state."""
-        jacobian = field.jacobian()
+        self.is_empty = not field.columns
+        """Every variable belongs to an absent population."""
+        jacobian = rough_jacobian(rates, z)
         self._order = sparse_order(jacobian.sparsity())
         self._dae, self._jacobian = self._scaled(jacobian)
         self._calls: dict[tuple[int, bool], _Call] = {}
@@ -86,7 +96,7 @@ class Solver:
         slopes = span * ca.mtimes([ca.diag(1 / scale), slopes, ca.diag(scale)])
         p, none = ca.vertcat(start, span, field.p, scale, offset), ca.SX(0, 1)
         function = ca.Function(
-            "jacF",
+            JACOBIAN_NAME,
             [s, w, none, p, none],
             [slopes, ca.SX(0, count), ca.SX(count, 0), ca.SX(0, 0)],
             ["t", "x", "z", "p", "u"],
@@ -101,6 +111,15 @@ class Solver:
             sizes[:, kin] = np.maximum(sizes[:, kin], _SMALLEST_OF_KIN * sizes[:, kin].max(axis=1, keepdims=True))
         sizes[:, self.field.is_log] = 1 / _HEADROOM
         return Measures(np.where(sizes > 0, np.maximum(sizes, _SMALLEST), 0), decays, rates)
+
+    def time_scale(self, state: State, values: Floats) -> float:
+        """The time in which the quickest variable changes by its own size, or relaxes; 1 if nothing does."""
+        if not len(z := self.field.pack(state)):
+            return 1.0
+        measures = self.measure(z[None], values, np.zeros(1))
+        rates, sizes = np.abs(measures.rates[0]), np.where(self.field.is_log, 1, np.abs(z))
+        speed = max(measures.fastest_decay, np.nanmax(rates[sizes > 0] / sizes[sizes > 0], initial=0))
+        return 1 / speed if 1e-12 < speed < math.inf else 1.0
 
     @np.errstate(all="ignore")
     def sound_rows(self, z: Floats, rows: Floats, measures: Measures, gap: float) -> int:
@@ -138,7 +157,7 @@ class Solver:
 
     def pieces(self, z: Floats, sizes: Floats, values: Floats, edges: Floats) -> Floats:
         """z at the end of each piece of time, with a fresh start and a row of `values` for each."""
-        if len(z) <= LARGE and len(values) >= _FEWEST_PIECES:
+        if len(z) <= LARGE_TO_INTEGRATE and len(values) >= _FEWEST_PIECES:
             rows = self._explicit_steps.through(z, values, edges, self.tolerance * _HEADROOM * sizes, self.tolerance)
             if rows is not None:
                 return rows
@@ -181,7 +200,7 @@ class Solver:
             "linear_solver": "csparse",  # unlike QR, its LU is as accurate whatever the scales
             "max_num_steps": _STEPS_PER_ROW[self.stiff],
             "max_step_size": _LONGEST_STEP / count,
-            "cache": {"jacF": self._jacobian},
+            "cache": {JACOBIAN_NAME: self._jacobian},
             "disable_internal_warnings": True,
             "show_eval_warnings": False,
         }
@@ -200,26 +219,21 @@ def _cancelling(field: FlowField, plain: Mapping[int, int]) -> SX:
 
 
 class _Call:
-    """An integrator bound to its arrays. Unlike a plain call, this keeps the rows reached before a failure."""
+    """An integrator bound to its arrays, which keep the rows that were reached before a failure."""
 
     def __init__(self, integrator: Any) -> None:
-        self._integrator, self.steps = integrator, 0
-        self._buffer, self._run = integrator.buffer()
-        self.start, self.p = np.zeros(integrator.numel_in("x0")), np.zeros(integrator.numel_in("p"))
-        self.rows = np.zeros(integrator.size_out("xf")[::-1])
-        self._buffer.set_arg(integrator.index_in("x0"), self.start.data)
-        self._buffer.set_arg(integrator.index_in("p"), self.p.data)
-        self._buffer.set_res(integrator.index_out("xf"), self.rows.reshape(-1).data)
+        self._bound, self.steps = BoundFunction(integrator), 0
+        self.start, self.p, self.rows = self._bound.input("x0")[0], self._bound.input("p")[0], self._bound.output("xf")
 
     def run(self) -> bool:
         self.rows.fill(math.nan)
         try:
             with _contained():
-                self._run()
+                self._bound.run()
         except RuntimeError as failure:
-            if "CVode" not in str(failure):
+            if FAILURE_WORD not in str(failure):
                 raise
-        stats = self._buffer.stats()
+        stats = self._bound.stats()
         # Once its step has shrunk to nothing, CVODES hands back a row for a time that it never reached.
         reached = int(stats["tcur"] * len(self.rows) + 1e-9) if math.isfinite(stats["tcur"]) else 0
         self.rows[reached:] = math.nan

@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from stagebif.arrays import Floats
+from stagebif.dynamics.field import RAREST
 from stagebif.dynamics.flow import Flow, Integration
 from stagebif.dynamics.state import State
 from stagebif.errors import InputError
-from stagebif.model.expression import TIME, ZERO, Expr, evaluate, number, substitute
+from stagebif.model.asymptotics import ABSENT, Term, at_limit
+from stagebif.model.expression import ONE, TIME, ZERO, Expr, evaluate, named, names_in, number, substitute
 from stagebif.model.percapita import per_capita, share_name
 from stagebif.model.spec import Change, Event, Model, Species
 
 _RARE = -200.0  # the log of a total below which a change is worked out per head, clear of underflow
-_RAREST = -690.0  # that a formula sees: its exponential is still a float
 
 
 class Write(NamedTuple):
@@ -52,7 +53,7 @@ class Effects:
         self._riders = list(zip(flow.invaders, flow.invader_columns, strict=True))
         self._staged = {stage for species in flow.model.species for stage in species.stages}
         self._excluded = {stage for species in flow.model.species if species.excluded for stage in species.stages}
-        self._per_head: dict[tuple[Change, Species], Expr | None] = {}
+        self._per_head: dict[tuple[Change, Species, frozenset[str]], Expr | None] = {}
 
     def prepared(self, event: Event, run: Integration) -> list[Write]:
         """All its changes, from the present state."""
@@ -109,7 +110,7 @@ class Effects:
         """An invader is too rare to act on anything, itself included, so the change is linear in it."""
         if (whole := float(run.state.log_total(columns))) == -math.inf:
             return []
-        rate = self._rate_per_head(change, species, _shares(run.state, columns), _RAREST, known)
+        rate = self._rate_per_head(change, species, _shares(run.state, columns), -math.inf, known)
         _require_finite(math.nan if rate is None else rate, change, run)
         own = [columns[species.stages.index(stage)] for stage in change.columns]
         return [Write(change, own, max(rate or 0.0, 0.0) * _shares(run.state, own), whole)]
@@ -127,17 +128,25 @@ class Effects:
         self, change: Change, member: Species, shares: Floats, log: float, known: dict[str, float], sign: float = 1.0
     ) -> float | None:
         """The value over the population's total; None if it does not vanish with the total."""
-        model = self._model
-        if (change, member) not in self._per_head:
-            trees = [change.value] * len(model.variables)
-            vanishes = not adds_to(member, change, model)
-            self._per_head[change, member] = per_capita(model, member, trees)[0] if vanishes else None
-        if (tree := self._per_head[change, member]) is None:
+        names = [self._model.variable_names[stage] for stage in member.stages]
+        zeros = frozenset(name for name in names_in([change.value]) if known[name] == 0 and name not in names)
+        if (key := (change, member, zeros)) not in self._per_head:
+            self._per_head[key] = None if adds_to(member, change, self._model) else _gain(self._model, *key)
+        if (tree := self._per_head[key]) is None:
             return None
-        size, names = sign * math.exp(max(log, _RAREST)), [model.variable_names[stage] for stage in member.stages]
+        size = sign * math.exp(max(log, RAREST)) if log > -math.inf else 0.0
         for name, share in zip(names, shares.tolist(), strict=True):
             known = known | {name: size * share, share_name(name): share}
         return evaluate([tree], known)[0]
+
+
+def _gain(model: Model, change: Change, member: Species, zeros: frozenset[str]) -> Expr:
+    """The new value over the population's total. Where that is 0 it is the limit, with the `zeros` vanishing first."""
+    names = [model.variable_names[stage] for stage in member.stages]
+    terms = {name: Term(named(share_name(name)), ONE) for name in names}
+    terms |= {name: Term(ONE, number(ABSENT)) for name in zeros}
+    gain = per_capita(model, member, [change.value] * len(model.variables))[0]
+    return at_limit([gain], terms, model.parameter_values)[0]
 
 
 def _shares(state: State, columns: Sequence[int]) -> Floats:

@@ -1,7 +1,7 @@
 """Explicit steps, which beat CVODES where a model is not stiff and the work is many restarts or a very long run.
 
-A step is Gragg's midpoint rule extrapolated to order 8, whose last correction measures its error. A run of steps is
-one call into casadi.
+A step is the midpoint rule of Gragg (1965), extrapolated to order 8 as by Bulirsch and Stoer (1966). The last
+correction measures its error. A run of steps is one call into casadi.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.dynamics.field import FlowField
+from stagebif.model.buffers import BoundFunction
 from stagebif.model.symbolic import SX
 
 _SUBSTEPS = (2, 4, 6, 8)
@@ -39,20 +40,19 @@ class Repeated:
     """A map from a state and a row of inputs to the next state, applied many times in one call."""
 
     def __init__(self, state: SX, inputs: SX, following: SX) -> None:
-        self._function = ca.Function("step", [state, inputs], [ca.densify(following)]).mapaccum(_BLOCK)
-        self._buffer, self._run = self._function.buffer()
+        self._block = BoundFunction(ca.Function("step", [state, inputs], [ca.densify(following)]).mapaccum(_BLOCK))
+        self._start, self._inputs, self._rows = self._block.input(0), self._block.input(1), self._block.output(0)
 
     def __call__(self, start: Floats, inputs: Floats) -> Floats:
         """The state after each row of inputs."""
-        padded = np.ascontiguousarray(np.pad(inputs, ((0, -len(inputs) % _BLOCK), (0, 0)), mode="edge"), dtype=float)
-        rows = np.empty((len(padded) + 1, len(start)))
-        rows[0] = start
+        padded = np.pad(inputs, ((0, -len(inputs) % _BLOCK), (0, 0)), mode="edge")
+        rows = np.empty((len(padded), len(start)))
+        self._start[:] = start
         for first in range(0, len(padded), _BLOCK):
-            self._buffer.set_arg(0, rows[first].data)
-            self._buffer.set_arg(1, padded[first : first + _BLOCK].reshape(-1).data)
-            self._buffer.set_res(0, rows[first + 1 : first + 1 + _BLOCK].reshape(-1).data)
-            self._run()
-        return rows[1 : len(inputs) + 1]
+            self._inputs[:] = padded[first : first + _BLOCK]
+            self._block.run()
+            rows[first : first + _BLOCK], self._start[:] = self._rows, self._rows[-1]
+        return rows[: len(inputs)]
 
 
 class ExtrapolatedSteps:

@@ -5,6 +5,7 @@ A population with stages x is written x = exp(u)·y. With g = f/exp(u) and share
     u' = Σg,    y' = g − y·Σg,
 
 so its error is relative however rare it gets, and it cannot turn negative. An absent one is not integrated at all.
+It is exactly 0, as is an invader, and a formula that has no value there takes its limit (`PerCapita`).
 For a species of very many stages Σg would fill the Jacobian. There u' = 0 and y' = g, and u changes between calls.
 """
 
@@ -19,12 +20,12 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Floats
-from stagebif.dynamics.jacobian import LARGE, finite_jacobian, without_shared_sums
 from stagebif.dynamics.state import State
-from stagebif.model.expression import TIME, ZERO, Expr, evaluate, fold, substitute
-from stagebif.model.percapita import per_capita, share_name
+from stagebif.model.derivatives import LARGE_TO_INTEGRATE
+from stagebif.model.expression import TIME, Expr, evaluate, fold
+from stagebif.model.populations import PerCapita
 from stagebif.model.spec import Model, Species
-from stagebif.model.symbolic import SX, leaves_of, model_symbols, to_casadi
+from stagebif.model.symbolic import SX, leaves_of, to_casadi
 
 RAREST = -690.0
 """Inside the equations no total falls below exp of this, so that a ratio of two is never 0/0."""
@@ -44,7 +45,7 @@ class _Population:
 
 def populations(model: Model) -> tuple[Species, ...]:
     """The species, then each other variable that is a factor of its own equation and so can never cross zero."""
-    if len(model.variables) > LARGE:
+    if len(model.variables) > LARGE_TO_INTEGRATE:
         return model.species
     taken = {stage for species in model.species for stage in species.stages}
     names = (*model.variable_names, *model.parameter_names, TIME)
@@ -81,19 +82,26 @@ class FlowField:
     """
 
     def __init__(
-        self, model: Model, members: Sequence[Species], signs: Sequence[int], invaders: Sequence[Species], tangent: bool
+        self,
+        model: Model,
+        per_capita: PerCapita,
+        members: Sequence[Species],
+        signs: Sequence[int],
+        invaders: Sequence[Species],
+        tangent: bool,
     ) -> None:
-        self.model, count = model, len(model.variables)
+        self.model, self._per_capita, count = model, per_capita, len(model.variables)
         absent = {i for member, sign in zip(members, signs, strict=True) if not sign for i in member.stages}
         present = [(member, sign) for member, sign in zip(members, signs, strict=True) if sign]
-        self._zeros = {model.variables[i].name: ZERO for i in absent}
         self.columns = sorted(set(range(count)) - {i for member in members for i in member.stages})
         """For each coordinate, the state's column that it stands for (the first stage, for a u)."""
         self._plain, self._groups, self.width = len(self.columns), list[_Population](), count
         for member, _ in present:
-            self._add(list(member.stages), held=len(member.stages) > LARGE)
+            self._add(list(member.stages), held=len(member.stages) > LARGE_TO_INTEGRATE)
         for invader in invaders:
-            self._add(list(range(self.width, self.width + len(invader.stages))), held=len(invader.stages) > LARGE)
+            self._add(
+                list(range(self.width, self.width + len(invader.stages))), held=len(invader.stages) > LARGE_TO_INTEGRATE
+            )
             self.width += len(invader.stages)
         alive = sorted(set(range(count)) - absent)
         if tangent and alive:
@@ -101,62 +109,69 @@ class FlowField:
         self.width += count * tangent
         self._signs = [sign for _, sign in present] + [1] * (len(self._groups) - len(present))
         self.z, self.p, self.t = ca.SX.sym("z", len(self.columns)), ca.SX.sym("p", len(model.values)), ca.SX.sym("t")
-        self._sums: list[tuple[SX, SX]] = []
-        self._rough_rates = self._rates([member for member, _ in present], invaders, alive if tangent else [])
-        self.rates = self._with_sums(self._rough_rates)
 
-    def jacobian(self) -> SX:
-        return self._with_sums(finite_jacobian(self._rough_rates, self.z))
-
-    def _with_sums(self, expression: SX) -> SX:
-        for symbols, sums in self._sums:
-            expression = ca.substitute(expression, symbols, sums)
-        return expression
+        self._leaves = self._symbols(
+            [member for member, _ in present], [m for m, sign in zip(members, signs, strict=True) if not sign]
+        )
+        self.variables = ca.vertcat(*(self._leaves[name] for name in model.variable_names))
+        rates = [self._compiled([model.equations[i] for i in self.columns[: self._plain]], self._leaves)]
+        rates += [
+            self._resident_rates(member, group) for (member, _), group in zip(present, self._groups, strict=False)
+        ]
+        rates += [self._invader_rates(*pair) for pair in zip(invaders, self._groups[len(present) :], strict=False)]
+        rates += [self._tangent_rates(alive, self._groups[-1])] if tangent and alive else []
+        self.rates = ca.densify(ca.vertcat(*rates))
 
     def _add(self, columns: list[int], held: bool, signed: bool = False) -> None:
         first, shared = len(self.columns), columns if held or len(columns) > 1 else []
         self._groups.append(_Population(columns, first, list(range(first + 1, first + 1 + len(shared))), held, signed))
         self.columns += [columns[0], *shared]
 
-    def _rates(self, present: Sequence[Species], invaders: Sequence[Species], linearised: list[int]) -> SX:
-        model, z = self.model, ca.vertsplit(self.z) if self.columns else []
-        x = [ca.SX(0)] * len(model.variables)
-        for coordinate, column in enumerate(self.columns[: self._plain]):
-            x[column] = z[coordinate]
-        sizes = [ca.exp(ca.fmax(z[group.log], _RAREST_OF_MANY if group.held else RAREST)) for group in self._groups]
-        shares = [_shares(group, z) for group in self._groups]
-        for member, size, parts, sign in zip(present, sizes, shares, self._signs, strict=False):
-            for stage, part in zip(member.stages, parts, strict=True):
-                x[stage] = sign * size * ca.if_else(part < 0, 0, part)
-        self.variables = ca.vertcat(*x)
-        leaves = dict(zip(model.variable_names, x, strict=True))
-        leaves |= {**leaves_of(model.parameter_names, self.p), TIME: self.t}
-        rates = [self._compiled([model.equations[i] for i in self.columns[: self._plain]], leaves)]
-        for number, (member, group) in enumerate(zip([*present, *invaders], self._groups, strict=False)):
-            if group.held and number < len(present):
-                gains = self._compiled([model.equations[i] for i in member.stages], leaves) / sizes[number]
-            else:
-                names = [share_name(model.variables[i].name) for i in member.stages]
-                shared = dict(zip(names, shares[number], strict=True))
-                gains = self._compiled(per_capita(model, member), leaves | shared)
-            growth = ca.SX(0) if group.held else ca.sum1(gains)
-            rates += [growth, gains - ca.vertcat(*shares[number]) * growth] if group.shares else [growth]
-        if linearised:
-            rates += [ca.SX(0), self._tangent_rates(linearised, ca.vertcat(*shares[-1]))]
-        return ca.densify(ca.vertcat(*rates))
+    def _symbols(self, present: Sequence[Species], absent: Sequence[Species]) -> dict[str, SX]:
+        """What each name in the equations stands for."""
+        names = self.model.variable_names
+        leaves = leaves_of([names[column] for column in self.columns[: self._plain]], self.z[: self._plain])
+        for member in absent:
+            even = ca.DM.ones(len(member.stages)) / len(member.stages)
+            leaves |= self._per_capita.leaves(member, 0, even, there=False)
+        for member, group, sign in zip(present, self._groups, self._signs, strict=False):
+            total, shares = sign * self._total(group), self._shares(group)
+            leaves |= self._per_capita.leaves(member, total, shares, there=True)
+            # An error of the integrator may take a share below 0, but never its stage.
+            leaves |= leaves_of([names[i] for i in member.stages], total * ca.if_else(shares < 0, 0, shares))
+        return leaves | leaves_of(self.model.parameter_names, self.p) | {TIME: self.t}
+
+    def _total(self, group: _Population) -> SX:
+        return ca.exp(ca.fmax(self.z[group.log], _RAREST_OF_MANY if group.held else RAREST))
+
+    def _shares(self, group: _Population) -> SX:
+        """Dividing by the sum keeps it from drifting: left alone, its error would grow as fast as the total shrinks."""
+        parts = self.z[group.shares] if group.shares else ca.SX(1)
+        return parts if group.held else parts / ca.sum1(parts)
 
     def _compiled(self, trees: Sequence[Expr], leaves: dict[str, SX]) -> SX:
-        cut, sums = without_shared_sums(substitute(trees, self._zeros) if self._zeros else trees)
-        if not sums:
-            return to_casadi(cut, leaves)
-        symbols = ca.SX.sym("sum", len(sums))
-        self._sums.append((symbols, to_casadi(list(sums.values()), leaves)))
-        return to_casadi(cut, leaves | leaves_of(list(sums), symbols))
+        return to_casadi(self._per_capita.limited(trees), leaves)
 
-    def _tangent_rates(self, alive: list[int], vector: SX) -> SX:
-        x, p, t, leaves = model_symbols(self.model)
-        rates = to_casadi(substitute([self.model.equations[i] for i in alive], self._zeros), leaves)
-        return ca.substitute([ca.jtimes(rates, x[alive], vector)], [x, p, t], [self.variables, self.p, self.t])[0]
+    def _resident_rates(self, member: Species, group: _Population) -> SX:
+        if group.held:
+            rates = self._compiled([self.model.equations[i] for i in member.stages], self._leaves)
+            return self._from_gains(rates / self._total(group), group)
+        return self._from_gains(self._compiled(self._per_capita.gains(member), self._leaves), group)
+
+    def _invader_rates(self, invader: Species, group: _Population) -> SX:
+        rare = self._per_capita.leaves(invader, 0, self._shares(group), there=True)
+        return self._from_gains(self._compiled(self._per_capita.gains(invader), self._leaves | rare), group)
+
+    def _from_gains(self, gains: SX, group: _Population) -> SX:
+        """u' and y', from g."""
+        growth = ca.SX(0) if group.held else ca.sum1(gains)
+        return ca.vertcat(growth, gains - self._shares(group) * growth) if group.shares else growth
+
+    def _tangent_rates(self, alive: list[int], group: _Population) -> SX:
+        x = ca.SX.sym("x", len(alive))
+        leaves = self._leaves | leaves_of([self.model.variable_names[i] for i in alive], x)
+        change = ca.jtimes(self._compiled([self.model.equations[i] for i in alive], leaves), x, self._shares(group))
+        return ca.vertcat(0, ca.substitute(change, x, self.variables[alive]))
 
     @cached_property
     def is_log(self) -> Bools:
@@ -169,7 +184,11 @@ class FlowField:
         for coordinate, column in enumerate(self.columns[: self._plain]):
             variable = self.model.variables[column]
             families.setdefault(variable.family or variable.name, []).append(coordinate)
-        return [kin for kin in [*families.values(), *(group.shares for group in self._groups)] if len(kin) > LARGE]
+        return [
+            kin
+            for kin in [*families.values(), *(group.shares for group in self._groups)]
+            if len(kin) > LARGE_TO_INTEGRATE
+        ]
 
     def drift(self, rows: Floats) -> Floats:
         """For each row, the most e-folds by which a group has moved away from its held u."""
@@ -195,10 +214,3 @@ class FlowField:
                 shares /= 1 if group.held else shares.sum(axis=1, keepdims=True)
             states.mantissa[:, group.columns], states.exponent[:, group.columns] = shares, rows[:, [group.log]]
         return states
-
-
-def _shares(group: _Population, z: list[SX]) -> list[SX]:
-    """Dividing by the sum keeps it from drifting: left alone, its error would grow as fast as the total shrinks."""
-    parts = [z[i] for i in group.shares] or [ca.SX(1)]
-    total = 1 if group.held else ca.sum1(ca.vertcat(*parts))
-    return [part / total for part in parts]

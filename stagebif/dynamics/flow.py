@@ -18,19 +18,21 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.dynamics.cvodes import Solver
+from stagebif.dynamics.error_scales import ErrorScales
 from stagebif.dynamics.field import FlowField, populations
 from stagebif.dynamics.forcing import Forcing
 from stagebif.dynamics.output import OutputSampler
 from stagebif.dynamics.sliding import Switches
 from stagebif.dynamics.state import Path, State, Stop
+from stagebif.model.populations import PerCapita
+from stagebif.model.removable import without_removable_forms
 from stagebif.model.spec import Model, Species
 from stagebif.progress import Progress, out_of_time, silent
+from stagebif.steady.sizes import typical_sizes
 
 TIGHT, ROUGH = 1e-12, 1e-8
 """Tolerances of a step. Errors add up, so the first keeps a long run within 1e-6; the second finds an attractor."""
 
-_SHRINKAGE = 1e-3  # a call is repeated if a coordinate fell this far below the size that its error was measured against
-_MOST_REPEATS = 20  # each can follow a fall of 14 decades
 _SHORT = 8  # a call this many times shorter than the last asks for as many times fewer rows
 _GROWTH = 8.0  # of the span from one call to the next
 _FIRST_SPAN = 8.0**-4  # of the horizon: growing from here finds a fast rhythm before the rows can leap over it
@@ -56,8 +58,9 @@ class Flow:
     def __init__(
         self, model: Model, tolerance: float = TIGHT, invaders: Sequence[Species] = (), tangent: bool = False
     ) -> None:
-        self.model, self.tolerance, self.invaders, self.tangent = model, tolerance, tuple(invaders), tangent
-        self.populations, self.forcing = populations(model), Forcing(model)
+        self.model, self.populations = without_removable_forms(model), populations(model)
+        self.tolerance, self.invaders, self.tangent = tolerance, tuple(invaders), tangent
+        self.forcing = Forcing(self.model)
         self._solvers: dict[tuple[int, ...], Solver] = {}
         self._ramped: dict[frozenset[int], Flow] = {}
         edges = np.cumsum([len(model.variables), *(len(invader.stages) for invader in invaders)])
@@ -66,6 +69,10 @@ class Flow:
     @cached_property
     def switches(self) -> Switches:
         return Switches(self.model, self.tolerance)
+
+    @cached_property
+    def _per_capita(self) -> PerCapita:
+        return PerCapita(self.model, self.populations, self.model.equations, typical_sizes(self.model))
 
     def with_ramps(self, switches: frozenset[int]) -> Flow:
         """The flow that can slide along these switches."""
@@ -91,7 +98,7 @@ class Flow:
     def solver(self, state: State) -> Solver:
         signs = self.signs(state)
         if signs not in self._solvers:
-            field = FlowField(self.model, self.populations, signs, self.invaders, self.tangent)
+            field = FlowField(self.model, self._per_capita, self.populations, signs, self.invaders, self.tangent)
             self._solvers[signs] = Solver(field, self.tolerance)
         return self._solvers[signs]
 
@@ -127,7 +134,7 @@ class Integration:
         self._exact_flow, self._ramps, self._last_break = flow, frozenset[int](), 0.0
         self.sampler = OutputSampler(len(flow.model.variables), horizon)
         self._span, self._failures, self._steps, self._checked = _FIRST_SPAN * horizon, 0, 0, 0.0
-        self._sizes: dict[Solver, tuple[Floats, Floats]] = {}  # the least of the last call, and the greatest ever
+        self._error_scales = ErrorScales()
 
     def here(self) -> Path:
         return Path(np.array([self.t]), self.state[None], self.stop)
@@ -193,50 +200,61 @@ class Integration:
 
     def _stretch(self, end: float) -> Path:
         """One call of the integrator, of which the rows are kept as far as they are sound and close enough."""
-        if switches := self._exact_flow.switches:
-            x = self.state.values[: len(self.flow.model.variables)]
-            self._add_ramps(switches.holding(x, self.values, self.t, min(self._span, end - self.t)))
-        solver, count = self.flow.solver(self.state), self.sampler.rows_per_call
-        last = end - self.t <= 1.01 * self._span
-        span = end - self.t if last else self._span
+        self._foresee_switches(end)
+        solver, last = self.flow.solver(self.state), end - self.t <= 1.01 * self._span
+        span, count = end - self.t if last else self._span, self.sampler.rows_per_call
         if _SHORT * span <= self._span and not self._failures:
             count //= _SHORT  # as between close events
         times = np.linspace(self.t, end if last else self.t + span, count + 1)
-        z = solver.field.pack(self.state)
+        path, break_off = self._sound_path(solver, times, span)
+        kept, factor = self._kept(path, break_off, refine=span > _FINEST_SPAN * self.horizon)
+        if len(kept.t):
+            self.t, self.state = float(kept.t[-1]), kept.states[-1]
+        if self.interrupted:
+            self._span_after_break()
+        elif len(path.t) <= count and factor >= 1:
+            self._failures, self._span = self._failures + 1, 4 * span / count
+        else:
+            grown = span * min(factor, _GROWTH)
+            grown = max(grown, self._span) if last and factor >= 1 else grown
+            self._failures, self._span = 0, min(grown, self.sampler.longest_span)
+        self._notice_sliding(path[path.t <= self.t])
+        self._check_headway(solver, path)
+        return kept[np.diff(kept.t, prepend=times[0]) > 0]
+
+    def _foresee_switches(self, end: float) -> None:
+        if switches := self._exact_flow.switches:
+            x = self.state.values[: len(self.flow.model.variables)]
+            self._add_ramps(switches.holding(x, self.values, self.t, min(self._span, end - self.t)))
+
+    def _sound_path(self, solver: Solver, times: Floats, span: float) -> tuple[Path, Path | None]:
+        """From the present row for as long as all is finite; and the row at which the monitor breaks off, if any."""
+        z, count = solver.field.pack(self.state), len(times) - 1
         rows = self._integrate(
             solver, z, times, self.values, lambda sizes: solver.rows(z, sizes, self.values, self.t, span, count)
         )
         path = Path.joined([self.here(), Path(times[1 : len(rows) + 1], solver.field.unpack(rows))])
         sound = int(np.isfinite(path.values[:, : len(self.flow.model.variables)]).all(axis=1).cumprod().sum())
-        path, cut = path[: max(sound, 1)], None
-        if self.monitor and sound > 1:
-            cut = self.monitor(path, self._errors(solver, path, np.vstack([z, rows[: sound - 1]])))
-        drawn, factor = self._drawn(path, cut, refine=span > _FINEST_SPAN * self.horizon)
-        if len(drawn.t):
-            self.t, self.state = float(drawn.t[-1]), drawn.states[-1]
-        if self.interrupted:  # the next break may be as far off as this one was, and what lies beyond it is wasted
-            expected = max(1.5 * (self.t - self._last_break), self._span / _GROWTH, _FINEST_SPAN * self.horizon)
-            self._failures, self._span, self._last_break = 0, min(expected, self.sampler.longest_span), self.t
-        elif sound <= count and factor >= 1:
-            self._failures, self._span = self._failures + 1, 4 * span / count
-        else:
-            self._failures = 0
-            grown = span * min(factor, _GROWTH)
-            self._span = min(max(grown, self._span) if last and factor >= 1 else grown, self.sampler.longest_span)
-        self._notice_sliding(path[path.t <= self.t])
-        self._check_headway(solver, path)
-        return drawn[np.diff(drawn.t, prepend=times[0]) > 0]
+        path = path[: max(sound, 1)]
+        if not self.monitor or sound <= 1:
+            return path, None
+        return path, self.monitor(path, self._errors(solver, path, np.vstack([z, rows[: sound - 1]])))
 
-    def _drawn(self, path: Path, end: Path | None, refine: bool) -> tuple[Path, float]:
+    def _span_after_break(self) -> None:
+        """The next break may be as far off as this one was, and what lies beyond it is wasted."""
+        expected = max(1.5 * (self.t - self._last_break), self._span / _GROWTH, _FINEST_SPAN * self.horizon)
+        self._failures, self._span, self._last_break = 0, min(expected, self.sampler.longest_span), self.t
+
+    def _kept(self, path: Path, end: Path | None, refine: bool) -> tuple[Path, float]:
         """As `OutputSampler.select`, but up to the row `end`, if the rows are close enough as far as that."""
         if not end:
             return self.sampler.select(path, refine)
         reach = path[: max(int(np.searchsorted(path.t, end.t[0])) + 1, 3)]
-        drawn, factor = self.sampler.select(reach, refine)
-        if not len(drawn.t) or drawn.t[-1] < end.t[0]:
-            return drawn, factor
+        kept, factor = self.sampler.select(reach, refine)
+        if not len(kept.t) or kept.t[-1] < end.t[0]:
+            return kept, factor
         self.interrupted = True
-        return Path.joined([drawn[drawn.t < end.t[0]], end]), factor
+        return Path.joined([kept[kept.t < end.t[0]], end]), factor
 
     def between(self, ends: Path, straight: bool = False) -> Path:
         """Many rows from one row of the present stretch to the next: integrated again, or on a `straight` line."""
@@ -266,37 +284,7 @@ class Integration:
         """Rows for `times[1:]`, as far as they can be had, with each error measured against the right size."""
         if not len(z):
             return np.empty((len(times) - 1, 0))
-        gap, steps = times[1] - times[0], solver.steps
-        sizes = solver.measure(z[None], np.atleast_2d(values)[0], times[:1], gap).sizes[0]
-        least, greatest = self._sizes.get(solver, (sizes, sizes))
-        # After a failure be lenient: no step is short enough for a switch that wakes a variable from 1e-100.
-        lenient = np.maximum(np.maximum(sizes, greatest), self._failures > 2)
-        sizes = lenient if self._failures else np.minimum(sizes, np.where(least > 0, least, np.inf))
-        sizes = np.where(sizes > 0, sizes, greatest)
-        asleep = sizes == 0
-        rows = np.empty((0, len(z)))
-        for _ in range(_MOST_REPEATS):
-            # Ahead of a spreading front, a size far above its neighbour's would swamp that one with rounding.
-            sizes[asleep] = sizes[~asleep].min(initial=1.0)
-            before, attempt = solver.steps, call(sizes)
-            if len(attempt) < len(times) - 1 and not solver.stiff:
-                solver.stiff = True
-                continue
-            count = len(attempt)
-            if count <= len(rows) // 2:
-                break
-            measures = solver.measure(
-                attempt, values[:count] if values.ndim == 2 else values, times[1 : count + 1], gap
-            )
-            rows = attempt[: solver.sound_rows(z, attempt, measures, gap)]
-            seen = measures.sizes[: len(rows)]
-            least = np.where(seen > 0, seen, np.inf).min(axis=0, initial=np.inf)
-            self._sizes[solver] = (least, np.maximum(greatest, seen.max(axis=0, initial=0)))
-            if self._failures or (least >= _SHRINKAGE * sizes).all():
-                if len(rows) == len(times) - 1:
-                    solver.choose_method(measures, (times[-1] - times[0]) / max(solver.steps - before, 1))
-                break
-            sizes, asleep = np.minimum(sizes, least), asleep & np.isinf(least)
+        steps, rows = solver.steps, self._error_scales.rows(solver, z, times, values, call, self._failures)
         self._steps += solver.steps - steps
         return rows
 

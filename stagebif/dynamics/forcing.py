@@ -7,7 +7,6 @@ far narrower than the samples shows.
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import casadi as ca
@@ -20,10 +19,10 @@ from stagebif.model.batched import Batched
 from stagebif.model.expression import TIME, Expr, apply, divisor, names_in, walk
 from stagebif.model.spec import Model
 from stagebif.model.symbolic import model_symbols, to_casadi
+from stagebif.numerics.bracketing import first_changes
 
 _SAMPLES = 512
 _SAMPLES_PER_BREAK = 8  # with fewer, two changes may hide between neighbours
-_FEW_CHANGES = 8
 _MOST_BREAKS = 200_000
 SAME_FLOATS = 4
 """A time so many floats from a round one is taken for it."""
@@ -90,7 +89,7 @@ class Forcing:
 
 
 def _changes(monitor: Batched, values: Floats, times: Floats) -> Floats:
-    """The first float of each new level of a stepwise function, by bisection."""
+    """The first float of each new level of a stepwise function."""
 
     def level(at: Floats) -> Floats:
         found = monitor(at[:, None], values)[0][:, 0]
@@ -98,17 +97,7 @@ def _changes(monitor: Batched, values: Floats, times: Floats) -> Floats:
 
     levels = level(times)
     changed = np.flatnonzero(levels[1:] != levels[:-1])
-    low, high, before = times[changed], times[changed + 1], levels[changed]
-    # A call costs as much for a few times as for a hundred, so few intervals are cut into many parts at once.
-    bits, each = 6 if len(changed) <= _FEW_CHANGES else 1, np.arange(len(changed))
-    shares = np.arange(1, 2**bits) / 2**bits
-    for _ in range(math.ceil(64 / bits)):
-        if (np.nextafter(low, math.inf) >= high).all():
-            break
-        inner = low[:, None] + (high - low)[:, None] * shares
-        same = level(inner.ravel()).reshape(inner.shape) == before[:, None]
-        edges, kept = np.column_stack([low, inner, high]), same.cumprod(axis=1).sum(axis=1)
-        low, high = edges[each, kept], edges[each, kept + 1]
+    high = first_changes(level, times[changed], times[changed + 1], levels[changed])
     return high[high > times[0] + _SAME_TIME * (times[-1] - times[0])]
 
 

@@ -1,7 +1,7 @@
 """Where a trajectory ends up: at rest, on a cycle, in irregular motion, or nowhere.
 
-The run is watched through ever longer windows. The answer is an observation, not a proof: a transient that outlasts
-the windows passes for what it resembles.
+The run is watched through ever longer windows, and a cycle shows by its returns to a Poincaré section. The answer is
+an observation, not a proof: a transient that outlasts the windows passes for what it resembles.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from stagebif.arrays import Bools, Floats
 from stagebif.dynamics.flow import Flow, Integration
 from stagebif.dynamics.state import Path, State
 
-Kind: TypeAlias = Literal["equilibrium", "cycle", "irregular", "unbounded", "undecided"]
+LimitKind: TypeAlias = Literal["equilibrium", "cycle", "irregular", "unbounded", "undecided"]
 
 _AT_REST = 1e-5  # of the whole way that a variable has come
 _ROUNDING = 1e-9  # of its size
@@ -30,25 +30,13 @@ _BOUNDLESS = 1e30  # times the start
 
 @dataclass(frozen=True)
 class LimitSet:
-    kind: Kind
+    kind: LimitKind
     state: State
     """The last one, with the populations that are dying out set to zero."""
     window: Path
     """The last stretch; one period of a cycle."""
     history: Path
     period: float = math.nan
-
-
-def time_scale(flow: Flow, state: State, values: Floats) -> float:
-    """The time in which the quickest variable changes by its own size, or relaxes; 1 if nothing does."""
-    solver = flow.solver(state)
-    z = solver.field.pack(state)
-    if not len(z):
-        return 1.0
-    measures = solver.measure(z[None], values, np.zeros(1))
-    rates, sizes = np.abs(measures.rates[0]), np.where(solver.field.is_log, 1, np.abs(z))
-    speed = max(measures.fastest_decay, np.nanmax(rates[sizes > 0] / sizes[sizes > 0], initial=0))
-    return 1 / speed if 1e-12 < speed < math.inf else 1.0
 
 
 def settle(
@@ -65,11 +53,11 @@ def settle(
     """
     values = flow.model.values if values is None else values
     state, count = flow.state(start), len(flow.model.variables)
-    length = 10 * time_scale(flow, state, values)
+    length = 10 * flow.solver(state).time_scale(state, values)
     run = Integration(flow, state, length, values)
     run.calls_left = most_calls
     history = before = run.here()
-    kind: Kind = "undecided"
+    kind: LimitKind = "undecided"
     for _ in range(_MOST_WINDOWS):
         window = run.onward(length)
         history = Path.joined([history, window[1:]])
@@ -85,9 +73,8 @@ def settle(
         if len(turns) >= most_turns and not _drifting(returns):
             past = now  # the window before may have held the transient, and this one is long enough alone
         if len(turns) >= _FEWEST_TURNS and (loops := _loops(returns, now, past)):
-            one = window[np.searchsorted(window.t, turns[-1 - loops]) - 1 : np.searchsorted(window.t, turns[-1]) + 1]
-            periods = (len(turns) - 1) // loops
-            return LimitSet("cycle", state, one, history, float(turns[-1] - turns[-1 - periods * loops]) / periods)
+            one_period, period = _last_period(window, turns, loops)
+            return LimitSet("cycle", state, one_period, history, period)
         if np.abs(run.state.values[:count]).max() > _BOUNDLESS * (np.abs(history.values[0, :count]).max() or 1.0):
             return LimitSet("unbounded", state, window, history)
         if len(turns) >= most_turns:
@@ -97,6 +84,13 @@ def settle(
             break
         before, length = window, length * (2 if len(turns) > 2 else 3)
     return LimitSet(kind, state, window, history)
+
+
+def _last_period(window: Path, turns: Floats, loops: int) -> tuple[Path, float]:
+    """Its rows; and its length, as the mean over the whole window."""
+    rows = window[np.searchsorted(window.t, turns[-1 - loops]) - 1 : np.searchsorted(window.t, turns[-1]) + 1]
+    periods = (len(turns) - 1) // loops
+    return rows, float(turns[-1] - turns[-1 - periods * loops]) / periods
 
 
 def _coordinates(flow: Flow, path: Path) -> Floats:

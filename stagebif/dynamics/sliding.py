@@ -1,7 +1,7 @@
 """Switches that a trajectory clings to, such as a harvest that starts at a threshold.
 
 Where both sides of a jump push towards it, the exact equations switch endlessly. A very narrow ramp in the place of
-the jump gives the sliding motion along it (Filippov's solution).
+the jump gives the sliding motion along it (Filippov 1988).
 """
 
 from __future__ import annotations
@@ -13,12 +13,13 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from stagebif.arrays import Bools, Floats
+from stagebif.arrays import Bools, Floats, Ints
 from stagebif.dynamics.state import Path
 from stagebif.model.batched import Batched
 from stagebif.model.expression import Expr, apply, fold, rebuilt, total, walk
 from stagebif.model.spec import Model
 from stagebif.model.symbolic import model_symbols, to_casadi
+from stagebif.numerics.bracketing import bracketed_zeros
 
 _WIDTH = 1e-8  # of the terms compared: far below the accuracy promised
 _TOLERANCES = 100.0  # of a step, that a ramp is wide at least: a narrower one is a jump to the integrator
@@ -26,7 +27,6 @@ _LEAST_WIDTH = 1e-12  # for a lone variable compared with zero
 _BESIDE = 100.0  # widths from a switch at which its two sides are looked at
 _FORESIGHT = 4.0  # spans: the approach to a switch may quicken
 _MOST_AHEAD = 32  # switches that are looked at before one call of the integrator
-_NEWTON_STEPS = 3
 
 
 class Switches:
@@ -63,14 +63,17 @@ class Switches:
         if not len(ahead):
             return set()
 
-        def after(wait: Floats) -> list[Floats]:
+        def after(wait: Floats, lanes: Ints | slice = slice(None)) -> list[Floats]:
             found = self._evaluate(x + np.outer(wait, rates), values, t + wait[:, None])
-            return [each[np.arange(len(ahead)), ahead] for each in found[:3]]
+            return [each[np.arange(len(wait)), ahead[lanes]] for each in found[:3]]
 
-        waits, slopes = waits[ahead], slopes[ahead]
-        for _ in range(_NEWTON_STEPS):
-            excess, _, widths = after(waits)
-            waits = waits - excess / slopes
+        # A switch that is not met within twice the time foreseen is left for a later call.
+        far, slopes = 2 * waits[ahead], slopes[ahead]
+        now, then = excess[ahead], after(far)[0]
+        met, waits = np.flatnonzero(now * then < 0), waits[ahead]
+        zeros = bracketed_zeros(lambda shares, k: after(shares * far[met[k]], met[k])[0], now[met], then[met])
+        waits[met] = zeros.shares * far[met]
+        widths = after(waits)[2]
         holds = np.ones(len(ahead), dtype=bool)
         for side in (1, -1):
             (close, push, _), (_, further, _) = (after(waits + side * k * _BESIDE * widths / slopes) for k in (1, 10))

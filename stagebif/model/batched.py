@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Floats
+from stagebif.model.buffers import BoundFunction
 from stagebif.model.symbolic import SX
 from stagebif.model.tape import Tape
 
@@ -24,8 +25,6 @@ class Batched:
 
     A column result has the shape (lanes, n) and a matrix (lanes, rows, columns). Name a result in `matrices` to keep
     both its axes when it has one column. An argument without a lane axis serves every lane.
-
-    This class alone touches `Function.buffer`, which is 70 times quicker than a call but checks nothing.
     """
 
     def __init__(self, inputs: Sequence[SX], outputs: Sequence[SX], matrices: Sequence[int] = ()) -> None:
@@ -80,11 +79,9 @@ class Batched:
         step = max(1, 1 << max(0, count.bit_length() - 2 - (count >= 64)))
         lanes = -(-count // step) * step
         if lanes not in self._buffers:
-            function = self._function.map(lanes) if lanes > 1 else self._function
-            buffer, run = function.buffer()
-            read, written = np.ones((lanes, sum(self._sizes) + 1)), np.empty((lanes, self._cuts[-1] + 1))
-            buffer.set_arg(0, read.reshape(-1).data)
-            buffer.set_res(0, written.reshape(-1).data)
+            bound = BoundFunction(self._function.map(lanes) if lanes > 1 else self._function)
+            read, written = bound.input(0), bound.output(0)
+            read.fill(1)
             slots = np.split(read, np.cumsum(self._sizes), axis=1)[:-1]
-            self._buffers[lanes] = (run, slots, written, (function, buffer))  # casadi keeps none of these alive
+            self._buffers[lanes] = (bound.run, slots, written, bound)
         return self._buffers[lanes]

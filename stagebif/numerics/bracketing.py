@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from stagebif.arrays import Bools, Floats, Ints
 
 _MOST_ITERATIONS = 70
 _SECANT_STEPS = 8  # after which two steps in three bisect
+_FEW = 8  # intervals
 _PINNED = 1e-12  # share of the interval to which a zero is located
 _JUMP = 1e-4  # a function still this large, relative to its ends, jumps instead of vanishing
 
@@ -52,3 +54,21 @@ def bracketed_zeros(function: Callable[[Floats, Ints], Floats], before: Floats, 
             break
     jumped = np.abs(at_near) > _JUMP * np.minimum(np.abs(before), np.abs(after)) + 1e-7 * size
     return Brackets(near, jumped, exact | (np.abs(at_near) > size))
+
+
+def first_changes(level: Callable[[Floats], Floats], low: Floats, high: Floats, before: Floats) -> Floats:
+    """The first float above `low` at which a stepwise function is no longer `before`, by bisection.
+
+    A step has no zero to aim at, and an integrator that is to stop on it needs its very float.
+    """
+    # A call costs as much for a few points as for a hundred, so few intervals are cut into many parts at once.
+    bits, each = 6 if len(low) <= _FEW else 1, np.arange(len(low))
+    shares = np.arange(1, 2**bits) / 2**bits
+    for _ in range(math.ceil(64 / bits)):
+        if (np.nextafter(low, math.inf) >= high).all():
+            break
+        inner = low[:, None] + (high - low)[:, None] * shares
+        same = level(inner.ravel()).reshape(inner.shape) == before[:, None]
+        edges, kept = np.column_stack([low, inner, high]), same.cumprod(axis=1).sum(axis=1)
+        low, high = edges[each, kept], edges[each, kept + 1]
+    return high

@@ -1,6 +1,7 @@
 """The nullclines of a model of two variables, their intercepts, and the sectors between them.
 
-For a population the function followed is its rate per head, so that its own axis is no nullcline.
+Marching squares finds the edges of a grid that a nullcline crosses, and each crossing is then located on its edge. For
+a population the function followed is its rate per head, so that its own axis is no nullcline.
 """
 
 from __future__ import annotations
@@ -11,15 +12,15 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from stagebif.arrays import Floats
+from stagebif.arrays import Floats, Ints
 from stagebif.dynamics.field import populations
 from stagebif.model.batched import Batched
 from stagebif.model.percapita import per_capita
 from stagebif.model.spec import Model
 from stagebif.model.symbolic import model_symbols, to_casadi
+from stagebif.numerics.bracketing import bracketed_zeros
 
 _CELLS = 300
-_HALVINGS = 48
 _LEAST_SECTOR = 3.0  # cells from its middle to its edge
 _MOST_FACTORS = 4
 
@@ -71,17 +72,18 @@ class Nullclines:
             pieces += np.split(points, np.flatnonzero(np.isnan(points[:, 0])))
         return [piece for piece in (piece[~np.isnan(piece[:, 0])] for piece in pieces) if len(piece) > 1]
 
+    @np.errstate(all="ignore")
     def _roots(self, variable: int, first: Floats, second: Floats) -> Floats:
-        """The change of sign between each pair of points, by bisection; NaN where it is a pole."""
+        """The change of sign between each pair of points; NaN where it is a pole."""
         at_first, at_second = (self._growth(points)[:, variable] for points in (first, second))
-        low, high = first, second
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            same = ((self._growth(middle)[:, variable] > 0) == (at_first > 0))[:, None]
-            low, high = np.where(same, middle, low), np.where(same, high, middle)
-        low = np.where((at_first == 0)[:, None], first, np.where((at_second == 0)[:, None], second, low))
-        pole = ~(np.abs(self._growth(low)[:, variable]) <= 1e3 * np.maximum(np.abs(at_first), np.abs(at_second)))
-        return np.where(pole[:, None], np.nan, low)
+
+        def growth(shares: Floats, lanes: Ints) -> Floats:
+            return self._growth(first[lanes] + shares[:, None] * (second - first)[lanes])[:, variable]
+
+        roots = first + bracketed_zeros(growth, at_first, at_second).shares[:, None] * (second - first)
+        roots = np.where((at_first == 0)[:, None], first, np.where((at_second == 0)[:, None], second, roots))
+        pole = ~(np.abs(self._growth(roots)[:, variable]) <= 1e3 * np.maximum(np.abs(at_first), np.abs(at_second)))
+        return np.where(pole[:, None], np.nan, roots)
 
     def intercepts(self, variable: int, window: Floats) -> list[Intercept]:
         """Where a nullcline meets an axis, away from the origin."""

@@ -10,7 +10,7 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.dynamics.flow import ROUGH, Flow
 from stagebif.dynamics.limit_set import settle
-from stagebif.dynamics.linear import Linearised
+from stagebif.model.derivatives import ModelJacobian
 from stagebif.model.expression import ONE, named, total
 from stagebif.model.spec import Model
 from stagebif.steady.sizes import bounds
@@ -32,10 +32,10 @@ def _confined(plane: Model, window: Floats, direction: int) -> Flow:
 
 def separatrices(plane: Model, saddles: Floats, window: Floats) -> list[tuple[int, bool, Floats]]:
     """Each saddle's number, whether the curve flows into it, and its points. Those along a bound are left out."""
-    curves, linearised, (least, most) = [], Linearised(plane), bounds(plane)
+    curves, jacobian, (least, most) = [], ModelJacobian(plane), bounds(plane)
     flows, spans = {True: _confined(plane, window, -1), False: _confined(plane, window, 1)}, np.ptp(window, axis=1)
     for position, saddle in enumerate(saddles):
-        rates, vectors = np.linalg.eig(linearised.jacobian(saddle, plane.values) * spans / spans[:, None])
+        rates, vectors = np.linalg.eig(jacobian(saddle, plane.values) * spans / spans[:, None])
         for rate, vector in zip(rates.real, vectors.real.T, strict=True):
             for side in (1, -1):
                 start = saddle + side * _NUDGE * spans * np.where(np.abs(vector) > 1e-12, vector, 0)

@@ -46,7 +46,8 @@ def choose_window(
             shown, margin = [*shown, knees], _WIDE_MARGIN
     window = around(np.vstack(shown), margin)
     steps = 10.0 ** np.floor(np.log10(np.ptp(window, axis=1))) / 5
-    rounded = np.column_stack([np.floor(window[:, 0] / steps), np.ceil(window[:, 1] / steps)]) * steps[:, None]
+    low, high = (window / steps[:, None]).round(9).T  # a limit that is round but for rounding stays
+    rounded = np.column_stack([np.floor(low), np.ceil(high)]) * steps[:, None]
     return np.array(
         [[float(f"{end:.12g}") for end in span] for span in np.clip(rounded, least[:, None], most[:, None])]
     )

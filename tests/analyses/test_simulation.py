@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pytest
 
+import stagebif
 from stagebif.analyses.simulation import simulation
 from stagebif.errors import InputError
 from stagebif.model.loading import load_model, model_from_dict, with_overrides
@@ -206,3 +207,22 @@ def test_a_start_at_an_equilibrium_is_that_before_any_event():
     sections = {"variables": {"x": 0}, "parameters": {"a": 2}, "equations": {"x": "a + sin(t) - x"}}
     outcome = simulation(model_from_dict(sections | {"events": ["1: a = 5"]}), start_at="none", t_end=2)
     assert rows_at(outcome, 0, "x") == pytest.approx([2])
+
+
+def test_a_removable_form_is_cancelled_so_that_a_start_on_it_is_not_moved():
+    model = stagebif.model_from_dict({"variables": {"v": 0}, "equations": {"v": "v/(1 - exp(-v)) - 1 - v"}})
+    result = stagebif.simulate(model, 5)
+    assert set(result["trajectory"]["v"]) == {0}
+    assert result.notes == ()
+
+
+def test_an_invader_grows_at_the_limit_of_a_ratio_whose_other_species_is_absent():
+    model = stagebif.model_from_dict(
+        {
+            "variables": {"x": 1, "N": 0, "P": 0},
+            "equations": {"x": "1 - x", "N": "N*(2*N/(N + P) - 0.5)", "P": "P*(N/(N + P) - 0.25)"},
+            "species": {"Prey": ["N"], "Predator": ["P"]},
+        }
+    )
+    result = stagebif.simulate(model, 100, invaders=["Prey", "Predator"], events=["every 1: N=N*(1 - N/(2*N + P))"])
+    assert result["invasion"]["rate"] == pytest.approx([1.5 + math.log(0.5), -0.25])

@@ -9,6 +9,7 @@ from scipy.special import sici
 
 from stagebif.dynamics import cvodes, output
 from stagebif.dynamics.flow import ROUGH, TIGHT, Flow, Integration
+from stagebif.model.derivatives import rough_jacobian
 from stagebif.model.loading import model_from_dict
 
 
@@ -127,7 +128,7 @@ def test_a_switch_that_is_crossed_or_that_holds_an_equilibrium_gives_no_slide():
         model = model_from_dict({"variables": {"x": 1}, "equations": {"x": equation}})
         run = Integration(Flow(model), model.initial_state, 50)
         run.advance(50)
-        assert (run.slides_from, run.flow.model) == (None, model)
+        assert (run.slides_from, run.flow.model.equations) == (None, model.equations)
 
 
 def test_a_trajectory_slides_along_a_switch():
@@ -200,7 +201,8 @@ def test_many_classes_that_all_feel_their_total_keep_a_sparse_matrix():
     flow = Flow(model)
     start = model.initial_state * np.linspace(0, 2, 300)
     path = flow.path(start, 10)
-    assert flow.solver(flow.state(start)).field.jacobian().nnz() < 4 * 300
+    field = flow.solver(flow.state(start)).field
+    assert rough_jacobian(field.rates, field.z).nnz() < 4 * 300
     np.testing.assert_allclose(path.values.sum(axis=1), 1 / (1 + 9 * np.exp(-path.t)), rtol=1e-8)
 
 
