@@ -1,8 +1,9 @@
 """The linear algebra of collocation.
 
-Each interval's inner nodes are eliminated, all intervals in one call. That leaves a cyclic chain of mesh points with
-a few full rows and columns. Folding the chain in two, copying the free unknowns along it and summing the full rows
-along it make that a band matrix, which LAPACK factorises with pivoting in a time that is linear in the mesh.
+Each interval's inner nodes are eliminated, all intervals in one call; this is AUTO's condensation of parameters
+(Doedel, Keller and Kernévez 1991). It leaves a cyclic chain of mesh points with a few full rows and columns. Folding
+the chain in two, copying the free unknowns along it and summing the full rows along it make that a band matrix, which
+LAPACK factorises with pivoting in a time that is linear in the mesh.
 """
 
 from __future__ import annotations
@@ -125,16 +126,29 @@ class Condensed:
         # Every node is measured in the units of the first, so that pivoting does not depend on the model's own.
         units = scale.take(band.firsts, axis=1)
         rescale = units / scale
-        ratios = scale.take(band.outer, axis=1)[:, None, :] / scale[:, :size, None]
-        matrices = interval_matrices(jacobians.slopes * ratios[:, None, None])
-        self._inverse = _inverses(matrices[..., size:-free])
-        # Without forcing, an interval's later nodes are minus this times its first point and the free unknowns.
-        self._response = self._inverse @ matrices.take(band.outer, axis=3)
+        self._inverse, self._response = self._eliminated(jacobians.slopes, scale)
 
         rows = np.zeros((lanes, free, scale.shape[1]))
         rows[:, 0, :-free], rows[:, 1:] = jacobians.phase * units[:, :-free], borders * rescale[:, None]
         units[:, -free:] = lengths = np.sqrt(np.vecdot(rows, rows))
         rows /= lengths[:, :, None]
+        self._factors = [self._band_factors(entries) for entries in self._take_band_entries(rows, intervals)]
+        self._rows, self._units, self._rescale = rows[:, :, size:-free], units[:, :, None], rescale[:, :, None]
+
+    def _eliminated(self, slopes: Floats, scale: Floats) -> tuple[Floats, Floats]:
+        """For each interval, the inverse on its later nodes, and their response.
+
+        Without forcing, those nodes are minus the response times the first point and the free unknowns.
+        """
+        outer, size = self._band.outer, self._size
+        ratios = scale.take(outer, axis=1)[:, None, :] / scale[:, :size, None]
+        matrices = interval_matrices(slopes * ratios[:, None, None])
+        inverse = _inverses(matrices[..., size : -self._free])
+        return inverse, inverse @ matrices.take(outer, axis=3)
+
+    def _take_band_entries(self, rows: Floats, intervals: int) -> Floats:
+        """Those for `_Band.cells`. The share of the mesh points is taken out of the full `rows`, in place."""
+        lanes, size, free = len(rows), self._size, self._free
         at_nodes = rows[:, :, :-free].reshape(lanes, free, intervals, -1).transpose(0, 2, 1, 3)
         passed = at_nodes[..., size:] @ self._response[:, :, :-size]
         entries = [
@@ -142,13 +156,13 @@ class Condensed:
             (at_nodes[..., :size] - passed[..., :size]).reshape(lanes, -1),
             (rows[:, :, -free:] - passed[..., size:].sum(axis=1)).reshape(lanes, -1),
         ]
-        at_nodes[..., :size] = 0  # the band has the mesh points' share
-        self._rows, self._units, self._rescale = rows[:, :, size:-free], units[:, :, None], rescale[:, :, None]
-        self._factors = []
-        for own in np.concatenate(entries, axis=1):
-            matrix = band.template.copy()
-            matrix.reshape(-1)[band.cells] = own
-            self._factors.append(_lapack().dgbtrf(matrix.T, band.below, band.above, overwrite_ab=True)[:2])
+        at_nodes[..., :size] = 0
+        return np.concatenate(entries, axis=1)
+
+    def _band_factors(self, entries: Floats) -> tuple[Floats, Ints]:
+        matrix = self._band.template.copy()
+        matrix.reshape(-1)[self._band.cells] = entries
+        return _lapack().dgbtrf(matrix.T, self._band.below, self._band.above, overwrite_ab=True)[:2]
 
     def solve(self, right: Floats) -> Floats:
         band, size, free = self._band, self._size, self._free

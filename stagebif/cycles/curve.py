@@ -19,13 +19,15 @@ from stagebif.cycles.ends import CycleEnd, EndingSystem
 from stagebif.cycles.floquet import floquet, invasion_rate
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.special import is_complex, passing_one
-from stagebif.numerics.linear import Jacobians, solve_each
+from stagebif.numerics.linear import Dense, Factorable, Jacobians
+from stagebif.numerics.roots import find_roots
+from stagebif.numerics.tolerances import ROUNDING
 from stagebif.point_types import PointType
 
 _DIFFERENCE = 1e-6  # in units of length
 _BESIDE_BRANCH = 1e-4  # at a branch point collocation is singular, so its curve is drawn where the monitor is this
 _DIP = 10.0  # e-folds by which a population falls on an orbit whose saddle lies on a face
-_NEWTON_STEPS = 8
+_AT_SADDLE = 0.1  # share of the swing within which the slowest point of an orbit lies beside its saddle
 _SHRUNK = 4e-3  # swing, relative to size, at which a curve has reached the equilibria
 
 
@@ -81,9 +83,9 @@ class CycleCurve(EndingSystem):
         slowness = np.array([1 / self.speeds(row[None]) for row in z])
         return np.log((slowness * np.repeat(self.widths(context), mesh.DEGREE, axis=1)).sum(axis=1))
 
-    def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians]:
+    def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Factorable]:
         (residual, jacobians), excess = self.collocation(z, context), self.excess(z, context)
-        return np.column_stack([residual, excess]), _Conditioned(self, jacobians, z, context, excess)  # type: ignore[return-value]
+        return np.column_stack([residual, excess]), _Conditioned(self, jacobians, z, context, excess)
 
     def reason(self, a: Floats, b: Floats, turned: bool, context: Floats) -> CycleEnd:
         before, after = ((swing / size).max() for size, swing in (self.field.sizes(self.nodes(z)) for z in (a, b)))
@@ -92,20 +94,23 @@ class CycleCurve(EndingSystem):
         if (
             self.condition.type == PointType.HOM
             and not self.condition.on_faces
-            and self._has_saddle(a) > self._has_saddle(b)
+            and not self._has_saddle(b)
+            and self._has_saddle(a)
         ):
             return CycleEnd.FOLDED
         return CycleEnd(self.vertices(a, b, context)[0]) or super().reason(a, b, False, context)
 
     def _has_saddle(self, z: Floats) -> bool:
-        """Whether Newton's method finds an equilibrium where an orbit is slowest. Beyond a fold there is none."""
-        v, values = self.nodes(z)[:, self.speeds(z).argmin()], self.values(z)[0]
-        for _ in range(_NEWTON_STEPS):
-            step = solve_each(self.field.jacobian(v, values)[0], self.field.rates(v, values)[0][:, :, None])[:, :, 0]
-            v = v - step
-        swing = self.field.sizes(self.nodes(z))[1]
-        stayed = (np.abs(v - self.nodes(z)[:, self.speeds(z).argmin()]) <= 0.1 * swing).all()
-        return bool(stayed and (np.abs(step) <= 1e-8 * swing + 1e-13 * np.abs(v)).all())
+        """Whether an equilibrium lies where an orbit is slowest. Beyond a fold there is none."""
+        field, slowest = self.field, self.nodes(z)[:, self.speeds(z).argmin()]
+        size, swing = field.sizes(self.nodes(z))
+
+        def equations(v: Floats, values: Floats) -> tuple[Floats, Jacobians, Floats]:
+            jacobians = Dense(field.jacobian(v, values)[0])
+            return field.rates(v, values)[0], jacobians, jacobians.reach(np.abs(v) + size)
+
+        reach = _AT_SADDLE * swing + ROUNDING * size
+        return len(find_roots(equations, slowest, self.values(z), size, slowest - reach, slowest + reach)) > 0
 
 
 @dataclass(frozen=True)
@@ -116,7 +121,8 @@ class _Conditioned:
     context: Floats
     excess: Floats
 
-    def factor(self, scale: Floats, border: Floats) -> _ConditionedFactors:
+    def factor(self, scale: Floats, border: Floats | None = None) -> _ConditionedFactors:
+        assert border is not None
         return _ConditionedFactors(self, scale, border)
 
     def slopes(self, directions: Floats, scale: Floats) -> Floats:

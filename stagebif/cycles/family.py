@@ -18,7 +18,7 @@ from stagebif.cycles.following import Ending, HalfCurve, segments_of
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.rows import CycleRows, extent, rows_of, with_totals
 from stagebif.cycles.signature import passing, signature_scales, signatures
-from stagebif.cycles.special import Monitors, Segment, Special, with_special_points
+from stagebif.cycles.special import Monitors, Segment, Special, marked_segments
 from stagebif.cycles.starts import without
 from stagebif.cycles.system import FEWEST_INTERVALS, as_row
 from stagebif.cycles.verification import sound_cycles
@@ -194,8 +194,8 @@ class Family:
             if gaps and min(gaps) < _MEETING:
                 self.junctions[side] = points[int(np.argmin(gaps))]
                 points[int(np.argmin(gaps))].families.append(self)
-            if point := self.junctions[side]:  # type: ignore[assignment]
-                self._extend(side, self._row_at(point, ending, self.rows[[-side]]), point.type)
+            if junction := self.junctions[side]:
+                self._extend(side, self._row_at(junction, ending, self.rows[[-side]]), junction.type)
             elif ending.stop == CycleEnd.CLOSED and side:
                 self.rows, self.types = (
                     CycleRows.joined([self.rows[:-1], self.rows[:1]]),
@@ -300,7 +300,7 @@ def family_of(runs: Sequence[HalfCurve], axis: Axis, depth: int) -> Family:
         for segment in segments:
             segment.track.noise[:, : Monitors(segment.system).invasions.start] = np.inf
     else:
-        segments, specials = with_special_points(segments)
+        segments, specials = marked_segments(segments)
     linked = np.concatenate([segment.track.linked for segment in segments])
     # Where the mesh changes, two rows hold one cycle.
     rows = CycleRows.joined([rows_of(segment) for segment in segments])[np.append(linked[:-1], True)].decided()

@@ -199,7 +199,7 @@ class CycleField:
         return Batched([self._v, self._p], [to_casadi(trees, self._leaves)]) if trees else None
 
     @cached_property
-    def pulls(self) -> Batched:
+    def stabilisation(self) -> Batched:
         """The matrix whose eigenvalues the conserved totals add to the exponents."""
         entries = [entry for row in self.fields.anchored.pulls for entry in row]
         return Batched([self._v, self._p], [to_casadi(entries, self._leaves)])

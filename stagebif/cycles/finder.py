@@ -207,32 +207,32 @@ class Cycles:
         probes = [longest.system.orbit_of(longest.track, int(share * len(longest.track))) for share in (0.4, 0.6)]
         if any(all(map(other.holds, probes)) for other in self.families):
             return
-        # A family that simulation found may be a doubling of a known one.
-        parents = [
-            other
-            for other in self.families
-            if any(
-                p.meets(run.ending, self.axis)
-                for p in other.points
-                for run in runs
-                if run.ending.stop == CycleEnd.HALVED
-            )
-        ]
-        depth = parents[0].depth + 1 if parents else depth
+        depth = self._depth_of(runs, depth)
         if self.effort.strict and depth > self.effort.doublings:
             return
         family = family_of(runs, self.axis, depth)
         family.name_infinite_periods(self.equilibria)
         self.families.append(family)
         self.spent[family.field] += _STEPS_A_POINT * sum(work_of(point.orbit) for point in family.points)
+        self._plan_offshoots(family)
+
+    def _depth_of(self, runs: list[HalfCurve], assumed: int) -> int:
+        """A family that simulation found may be a doubling of a known one."""
+        halved = [run.ending for run in runs if run.ending.stop == CycleEnd.HALVED]
+        for other in self.families:
+            if any(point.meets(ending, self.axis) for point in other.points for ending in halved):
+                return other.depth + 1
+        return assumed
+
+    def _plan_offshoots(self, family: Family) -> None:
         for point in family.points:
-            special = point.special
-            if special and special.mark == PointType.PD and (depth >= self.effort.doublings or family.is_sliver(point)):
+            if not (special := point.special):
                 continue
-            if special and special.mark in (PointType.PD, PointType.BPC, PointType.CYCLE_INVASION):
-                self._plan(_LAST if special.repels else _USUAL, partial(self._from_special, point, depth))
+            doubles = special.mark == PointType.PD and family.depth < self.effort.doublings
+            if (doubles and not family.is_sliver(point)) or special.mark in (PointType.BPC, PointType.CYCLE_INVASION):
+                self._plan(_LAST if special.repels else _USUAL, partial(self._from_special, point, family.depth))
         for ending in family.endings:
-            self._plan(_USUAL, partial(self._beyond, ending, depth))
+            self._plan(_USUAL, partial(self._beyond, ending, family.depth))
 
     def _beyond(self, ending: Ending, depth: int) -> None:
         """Trace the family on which another has ended, if that is new."""

@@ -44,8 +44,8 @@ def floquet(system: CycleSystem, z: Floats, context: Floats) -> Floquet:
     found = _by_quadrature(system, z, context) if field.size == 2 else _by_transfers(system, z, context)
     if not (count := len(field.fields.anchored.totals)):
         return found
-    pulls = mesh.mean(field.pulls(*system.at_gauss(z))[0].reshape(*widths.shape, mesh.DEGREE, -1), widths)
-    logs, added = found.logs, np.linalg.eigvals(finite_or_identity(pulls.reshape(-1, count, count))[0]).real
+    matrices = mesh.mean(field.stabilisation(*system.at_gauss(z))[0].reshape(*widths.shape, mesh.DEGREE, -1), widths)
+    logs, added = found.logs, np.linalg.eigvals(finite_or_identity(matrices.reshape(-1, count, count))[0]).real
     for own in (added * system.periods(z)[:, None]).T:
         logs[own != 0, np.abs(logs.real - own[:, None]).argmin(axis=1)[own != 0]] = -np.inf
     return replace(found, logs=-np.sort(-logs, axis=1))
@@ -126,15 +126,19 @@ def _chain(products: Floats, steps: Floats, owner: Ints, rank: Ints) -> None:
 def product_logs(factors: Floats) -> Complexes:
     """The logarithms of the eigenvalues of the product of (lanes, factors, n, n), first factor first; largest first.
 
-    Orthogonal iteration writes the product as Q·exp(D)·U, with a triangle U of modest size. Wide gaps in D are
-    narrowed for LAPACK, and put back afterwards.
+    The product itself would lose all but its largest, so it is taken by orthogonal iteration (Golub and Van Loan).
     """
-    lanes, _, n, _ = factors.shape
     valid = np.isfinite(factors.sum(axis=(1, 2, 3)))
-    factors = np.where(valid[:, None, None, None], factors, np.eye(n))
+    factors = np.where(valid[:, None, None, None], factors, np.eye(factors.shape[2]))
     for _ in range(_CHUNK // 2):
         if factors.shape[1] % 2 == 0:
             factors = factors[:, 1::2] @ factors[:, ::2]
+    return np.where(valid[:, None], _graded_logs(*_orthogonal_iteration(factors)), np.nan)
+
+
+def _orthogonal_iteration(factors: Floats) -> tuple[Floats, Floats]:
+    """D and C such that the product is similar to exp(D)·C, where C is of modest size."""
+    lanes, _, n, _ = factors.shape
     frame = np.broadcast_to(np.linalg.qr(np.cos(np.arange(1, n * n + 1) ** 2.0).reshape(n, n))[0], (lanes, n, n))
     start, triangle, growth = frame, np.eye(n), np.zeros((lanes, n))
     for factor in factors.transpose(1, 0, 2, 3):
@@ -144,13 +148,18 @@ def product_logs(factors: Floats) -> Complexes:
         triangle, growth = (step / diagonal[:, :, None] * shift) @ triangle, growth + np.log(diagonal)
         rows = np.abs(triangle).max(axis=2) + 1e-300
         triangle, growth = triangle / rows[:, :, None], growth + np.log(rows)
+    return growth, triangle @ start.transpose(0, 2, 1) @ frame
+
+
+def _graded_logs(growth: Floats, core: Floats) -> Complexes:
+    """Of the eigenvalues of exp(D)·C. Wide gaps in D are narrowed for LAPACK, and put back afterwards."""
     order = np.argsort(-growth, axis=1)
-    growth, each = np.take_along_axis(growth, order, 1), np.arange(lanes)[:, None, None]
-    core = (triangle @ start.transpose(0, 2, 1) @ frame)[each, order[:, :, None], order[:, None, :]]
+    growth, each = np.take_along_axis(growth, order, 1), np.arange(len(growth))[:, None, None]
+    core = core[each, order[:, :, None], order[:, None, :]]
     narrowed = np.cumsum(np.diff(growth, axis=1, prepend=growth[:, :1]).clip(min=-_APART), axis=1)
     graded, finite = finite_or_identity(np.exp(narrowed)[:, :, None] * core)
     logs = -np.sort(-np.log(np.linalg.eigvals(graded) + 0j), axis=1) + (growth - narrowed)
-    return np.where(valid[:, None], -np.sort(-logs, axis=1), np.nan) + (finite - 1)[:, None]
+    return -np.sort(-logs, axis=1) + (finite - 1)[:, None]
 
 
 def invasion_rates(system: CycleSystem, z: Floats, context: Floats) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -28,6 +28,7 @@ Definition: TypeAlias = Callable[[Orbit], EndingSystem]
 _MOST_SEGMENTS = 400
 _DOUBLE_STEP = 1.15 * System.max_step  # a chord is a little longer than the step that was asked for
 _MOST_STALLS = 2  # each is answered with twice the intervals
+_HEADWAY = 10  # steps after which earlier stalls no longer count
 _SHORT_OF_TIP = 0.02 * 0.2 ** np.arange(3)  # the distances of the last rows from a singular end, in units of length
 _MOST_FOLDS, _WIDE_MOVE, _FAR_UNSTABLE = 8, 3e-4, 5.0  # of a snaking family; share of the range; e-folds
 _ROUNDED = 5e-3  # share of the swing by which two laps differ
@@ -97,24 +98,11 @@ def follow(define: Definition, start: Orbit, budget: float) -> HalfCurve:
     segments: list[Segment] = []
     orbit, work, stalls = start, 0.0, 0
     for _ in range(_MOST_SEGMENTS):
-        system = define(orbit)
-        row = system.row_of(orbit)
-        track = trace(system, row.z, row.tangent, row.context)
-        work += work_of(orbit) * len(track)
-        track, stop = _cut_where_closed(
-            system, track, segments[0] if segments else Segment(system, track), not segments
-        )
-        stop = stop or _stop_of(system, track)
-        ending = None
-        if stop not in _GOING_ON:
-            ending, track = _ending(system, track, stop)
-        traced, track = len(track.steps), filled(system, track)
-        if not (sound := sound_cycles(system, track)).all():
-            track, stop, ending = track[: max(int(sound.argmin()), 1)], CycleEnd.REJECTED, None
-            track.linked[-1], traced = False, len(track) // 2
-        stalls = (stalls if traced < 10 else 0) + (stop in (CycleEnd.STALLED, CycleEnd.REJECTED))
-        orbit = system.orbit_of(track, -1)
-        segments.append(Segment(system, track))
+        traced = _verified(_traced(define(orbit), orbit, segments))
+        segments.append(traced.segment)
+        stop, ending, work = traced.stop, traced.ending, work + work_of(orbit) * traced.rows
+        stalls = (stalls if traced.steps < _HEADWAY else 0) + (stop in (CycleEnd.STALLED, CycleEnd.REJECTED))
+        orbit = traced.segment.system.orbit_of(traced.segment.track, -1)
         if ending or stalls > _MOST_STALLS:
             return HalfCurve(segments, ending or Ending(stop, orbit), work)
         if _snakes(segments):
@@ -125,6 +113,38 @@ def follow(define: Definition, start: Orbit, budget: float) -> HalfCurve:
             break
         orbit = resolved(define, orbit, 2 * len(orbit.widths) * (stop != CycleEnd.REMESH)) or orbit
     return HalfCurve(segments, Ending(CycleEnd.TOO_LONG, orbit), work)
+
+
+class _Attempt(NamedTuple):
+    segment: Segment
+    stop: CycleEnd
+    ending: Ending | None
+    """None if the curve goes on, on another mesh."""
+    rows: int
+    """That the tracer worked out."""
+    steps: int
+    """Of those, the steps that are kept."""
+
+
+def _traced(system: EndingSystem, start: Orbit, earlier: Sequence[Segment]) -> _Attempt:
+    """As far as one size of mesh serves."""
+    row = system.row_of(start)
+    whole = trace(system, row.z, row.tangent, row.context)
+    track, stop = _cut_where_closed(system, whole, earlier[0] if earlier else Segment(system, whole), not earlier)
+    stop, ending = stop or _stop_of(system, track), None
+    if stop not in _GOING_ON:
+        ending, track = _ending(system, track, stop)
+    return _Attempt(Segment(system, filled(system, track)), stop, ending, len(whole), len(track.steps))
+
+
+def _verified(traced: _Attempt) -> _Attempt:
+    """Up to the first cycle that the verifier rejects."""
+    system, track = traced.segment.system, traced.segment.track
+    if (sound := sound_cycles(system, track)).all():
+        return traced
+    track = track[: max(int(sound.argmin()), 1)]
+    track.linked[-1] = False
+    return _Attempt(Segment(system, track), CycleEnd.REJECTED, None, traced.rows, len(track) // 2)
 
 
 def _snakes(segments: Sequence[Segment]) -> bool:

@@ -113,7 +113,7 @@ def error_indicators(nodes: Floats, widths: Floats, sizes: Floats) -> Floats:
 
 
 def balanced(widths: Floats, indicator: Floats, intervals: int) -> Floats:
-    """One mesh of so many intervals with equal error indicators."""
+    """One mesh of so many intervals with equal error indicators, by equidistribution."""
     indicator = indicator / (indicator.sum() + 1e-300) + _EVEN_SHARE * widths
     reached, edges = np.append(0, np.cumsum(indicator)), np.append(0, np.cumsum(widths))
     new = np.diff(np.interp(np.linspace(0, reached[-1], intervals + 1), reached, edges))

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stagebif.arrays import Bools, Complexes, Floats, Ints
+from stagebif.arrays import Bools, Complexes, Floats, Ints, Lanes
 from stagebif.cycles import mesh
 from stagebif.cycles.floquet import in_batches
 from stagebif.cycles.special import Monitors, Segment
@@ -21,7 +19,7 @@ _SAMPLES = 12  # in each interval; a parabola through the best three then finds 
 
 
 @dataclass(frozen=True)
-class CycleRows:
+class CycleRows(Lanes):
     """`low`, `high` and `mean` have a column for each of `quantities`."""
 
     value: Floats
@@ -38,16 +36,6 @@ class CycleRows:
     invaded: Ints
     point: Ints
     """1 + the special point's place in a list, or 0."""
-
-    @classmethod
-    def joined(cls, parts: Sequence[CycleRows]) -> CycleRows:
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
-
-    def __len__(self) -> int:
-        return len(self.value)
-
-    def __getitem__(self, chosen: Any) -> CycleRows:
-        return CycleRows(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     @property
     def stable_within(self) -> Bools:

@@ -17,9 +17,11 @@ from stagebif.cycles.floquet import floquet, in_batches, invasion_rates
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.system import MOST_INTERVALS, CycleSystem
 from stagebif.numerics.linear import norms
-from stagebif.numerics.locator import locate, refined, signs, watched
-from stagebif.numerics.track import Arcs, Track, between
+from stagebif.numerics.locator import locate, refined, sign_changes, signs, watched
+from stagebif.numerics.marks import with_points_apart
+from stagebif.numerics.track import Arcs, Track
 from stagebif.point_types import PointType
+from stagebif.progress import out_of_time
 
 FOLD, FLIP, _MODULI = 0, 1, 2
 SETTLED = 3e-6
@@ -116,7 +118,7 @@ class Special:
     """Whether some other multiplier is outside the unit circle."""
 
 
-def with_special_points(segments: Sequence[Segment]) -> tuple[list[Segment], list[Special]]:
+def marked_segments(segments: Sequence[Segment]) -> tuple[list[Segment], list[Special]]:
     """The segments, watched, with a row marked 1 + its place in the list at every special point."""
     segments = [
         Segment(
@@ -127,43 +129,39 @@ def with_special_points(segments: Sequence[Segment]) -> tuple[list[Segment], lis
     ]
     found: list[Special] = []
     return [
-        _marked(segment, changes, found) for segment, changes in zip(segments, _sign_changes(segments), strict=True)
+        _marked(segment, changes, found)
+        for segment, changes in zip(segments, _changes_by_segment(segments), strict=True)
     ], found
 
 
-def _sign_changes(segments: Sequence[Segment]) -> list[list[tuple[int, int]]]:
-    """Each segment's steps with their monitors. A sign is carried over rows that have none, and across meshes."""
-    sign, values = (
-        np.vstack([signs(segment.track) for segment in segments]),
-        np.vstack([segment.track.values for segment in segments]),
+def _changes_by_segment(segments: Sequence[Segment]) -> list[list[tuple[int, int]]]:
+    """The steps of each in which a monitor changes sign, with that monitor. A sign is carried across meshes."""
+    # Only the monitors can be joined, since each mesh has its own number of unknowns.
+    tracks = [segment.track for segment in segments]
+    whole = Track.joined(
+        [replace(each, z=each.z[:, :0], tangent=each.z[:, :0], context=each.z[:, :0]) for each in tracks]
     )
-    steps = np.flatnonzero(np.concatenate([segment.track.linked for segment in segments]))
-    firsts = np.cumsum([0] + [len(segment.track) for segment in segments])
+    steps, firsts = whole.steps, np.cumsum([0, *map(len, tracks)])
+    rows, monitors = sign_changes(replace(whole, linked=np.arange(len(whole)) < len(whole) - 1), slice(None))
     changes: list[list[tuple[int, int]]] = [[] for _ in segments]
-    for monitor in np.flatnonzero(sign.any(axis=0)).tolist():
-        decided = np.flatnonzero(sign[:, monitor])
-        for k in np.flatnonzero(np.diff(sign[decided, monitor])):
-            row = decided[k] + int(np.argmax(values[decided[k] + 1 :, monitor] * sign[decided[k], monitor] <= 0))
-            step = int(steps[np.abs(steps - row - 0.1).argmin()])
-            segment = int(np.searchsorted(firsts, step, "right")) - 1
-            changes[segment].append((step - firsts[segment], monitor))
+    for monitor, row in sorted(zip(monitors.tolist(), rows.tolist(), strict=True)):
+        step = int(steps[np.abs(steps - row - 0.1).argmin()])
+        segment = int(np.searchsorted(firsts, step, "right")) - 1
+        changes[segment].append((step - firsts[segment], monitor))
     return changes
 
 
 def _marked(segment: Segment, changes: list[tuple[int, int]], found: list[Special]) -> Segment:
-    system, track, monitors = segment.system, segment.track, Monitors(segment.system)
+    """Each point is located by itself, since a trial costs a whole orbit and each type needs its own treatment."""
+    system, monitors = segment.system, Monitors(segment.system)
     steps, shares, rows = [], [], []
     for step, monitor in changes:
-        if not (mark := _kind(segment, monitors, step, monitor)):
+        if not (mark := _classified(segment, monitors, step, monitor)):
             continue
         share, row = _located(segment, monitors, step, monitor, mark)
         if mark == PointType.NS and not monitors.is_complex(row, monitor):
             continue
-        length = Arcs.of(system, track, np.array([step])).length[0]
-        spacing = _SPACING_AT_BRANCH if mark == PointType.BPC else min(_SPACING, length / 10)
-        orbit, error = system.orbit_of(row, 0), np.inf
-        if len(found) < _ALWAYS_SHARPENED or np.abs(track.values[step : step + 2, monitor]).min() < _STEEP:
-            orbit, error = sharpened(system, orbit, monitor, spacing)
+        orbit, error = _best_orbit(segment, row, step, monitor, mark, known=len(found))
         row.z[0, -system.free :] = orbit.free[system.places]
         invader = monitor - monitors.invasions.start if mark == PointType.CYCLE_INVASION else -1
         found.append(Special(mark, orbit, monitor, invader, error, bool(monitors.logs(row).real.max() > 1e-2)))
@@ -172,15 +170,24 @@ def _marked(segment: Segment, changes: list[tuple[int, int]], found: list[Specia
         rows.append(row.marked(len(found)))
     if not steps:
         return segment
-    track = track.inserted(np.array(steps), np.array(shares), Track.joined(rows))
-    crowded = np.flatnonzero(track.linked & (track.mark != 0) & (np.roll(track.mark, -1) != 0))
-    if len(crowded):
-        middles = np.full(len(crowded), 0.5)
-        track = track.inserted(crowded, middles, watched(between(system, track, crowded, middles)[0], monitors))
-    return Segment(system, track)
+    track = segment.track.inserted(np.array(steps), np.array(shares), Track.joined(rows))
+    return Segment(system, with_points_apart(system, track, monitors))
 
 
-def _kind(segment: Segment, monitors: Monitors, step: int, monitor: int) -> PointType:
+def _best_orbit(
+    segment: Segment, row: Track, step: int, monitor: int, mark: PointType, known: int
+) -> tuple[Orbit, float]:
+    """The orbit of a located row, on finer meshes if that is worth while; and its error, or inf if unchecked."""
+    system, track, orbit = segment.system, segment.track, segment.system.orbit_of(row, 0)
+    if known >= _ALWAYS_SHARPENED and np.abs(track.values[step : step + 2, monitor]).min() >= _STEEP:
+        return orbit, np.inf
+    length = Arcs.of(system, track, np.array([step])).length[0]
+    return sharpened(
+        system, orbit, monitor, _SPACING_AT_BRANCH if mark == PointType.BPC else min(_SPACING, length / 10)
+    )
+
+
+def _classified(segment: Segment, monitors: Monitors, step: int, monitor: int) -> PointType:
     track = segment.track
     if monitor == FOLD:
         branches = segment.system.branches_between(track.z[[step]], track.z[[step + 1]], track.context[[step]])[0]
@@ -218,6 +225,8 @@ def sharpened(coarse: CycleSystem, orbit: Orbit, monitor: int, spacing: float) -
     """A special point on ever finer meshes, until it stays put; and by how much it last moved."""
     axis, error = coarse.axes[0], np.inf
     for _ in range(_MOST_DOUBLINGS):
+        if out_of_time():
+            break
         finer = orbit.refined()
         found, spacing = _nearby_zero(CycleSystem(finer, coarse.axes), finer, monitor, spacing)
         if found is None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from stagebif.cycles.floquet import dominant, nearly_neutral, transfers
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.system import FEWEST_INTERVALS, CycleSystem, as_row
 from stagebif.dynamics.state import Path, State
-from stagebif.numerics.linear import dots, norms, units
+from stagebif.numerics.linear import dots, norms, null_vector, solved, units
 from stagebif.numerics.tracer import start_tangents
 
 _DISTANCES = 0.3 * 0.25 ** np.arange(8)  # from the point of departure, in units of length
@@ -63,7 +64,7 @@ def _second_direction(orbit: Orbit, axis: Axis) -> Orbit:
     push = np.random.default_rng(0).normal(size=row.z.shape) * scale
     push[:, -2:] = 0
     factors = system.linearise(row.z, row.context)[1].factor(scale, units(row.tangent / scale))
-    return system.orbit_of(replace(row, tangent=factors.solve(push[:, :, None])[:, :, 0] * scale), 0)
+    return system.orbit_of(replace(row, tangent=null_vector(partial(solved, factors), push, 1) * scale), 0)
 
 
 def _departed(orbit: Orbit, axis: Axis, distances: Floats = _DISTANCES) -> Orbit | None:

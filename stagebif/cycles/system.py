@@ -1,5 +1,8 @@
 """A family of cycles as a curve: collocation of v' = T·g(v, p) on [0, 1], and the phase condition ∫ v·w' = 0.
 
+The method is orthogonal collocation at Gauss points (de Boor and Swartz 1973) with the integral phase condition of
+AUTO (Doedel, Keller and Kernévez 1991).
+
 The unknowns are the nodes of v, log T and the free parameters. A lane's context is its mesh and the phase condition's
 row, which is made from an earlier orbit w.
 """
@@ -19,7 +22,7 @@ from stagebif.cycles import mesh
 from stagebif.cycles.condensed import Collocation
 from stagebif.cycles.defects import Defects
 from stagebif.cycles.orbit import Orbit, error_indicators_of
-from stagebif.numerics.linear import Jacobians, dots, norms, units
+from stagebif.numerics.linear import Factorable, dots, norms, units
 from stagebif.numerics.system import System, correct
 from stagebif.numerics.tolerances import CLOSE
 from stagebif.numerics.track import Track
@@ -115,8 +118,8 @@ class CycleSystem(System):
     def _by_interval(self, z: Floats) -> tuple[Floats, Floats]:
         return mesh.values_and_slopes(self.nodes(z)), _spread(z[:, -self.free :], self.intervals)
 
-    def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians]:
-        return self.collocation(z, context)  # type: ignore[return-value]
+    def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Factorable]:
+        return self.collocation(z, context)
 
     def collocation(self, z: Floats, context: Floats) -> tuple[Floats, Collocation]:
         points, free = self._by_interval(z)

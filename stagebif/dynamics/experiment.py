@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,14 @@ class Record:
     values: Floats
     """The parameters that hold from each row on."""
     firings: Sequence[Firing]
+
+
+class _Reached(NamedTuple):
+    path: Path
+    parameters: Floats
+    """Those that hold from each row on."""
+    drawn: Floats
+    """Those that hold from where the run now stands."""
 
 
 def conduct(
@@ -58,14 +67,8 @@ def conduct(
     while ahead and not run.stop and len(triggers.firings) < most_firings:
         drawn = run.values
         if (goal := min(ahead[-1], triggers.next_time)) > run.t:
-            ends = np.append(environment.between(run.t, goal), goal)
-            table = np.vstack([run.values, environment.values(ends, run.values, since=run.t)])
-            if len(environment.times) >= _MANY_DRAWS and not triggers.watching:
-                path = run.hop(ends, table[:-1])
-            else:
-                path = Path.joined([_piece(run, end, row) for end, row in zip(ends, table, strict=False)])
-            record(path, table[np.searchsorted(ends, path.t, "right")])
-            drawn = table[np.searchsorted(ends, run.t, "right")]
+            path, parameters, drawn = _through_draws(run, goal, environment, triggers.watching)
+            record(path, parameters)
         if not run.stop and triggers.act(due.get(ahead.pop(), ()) if run.t >= ahead[-1] else (), drawn):
             record(run.here(), run.values)
     if triggers.hovering is not None:
@@ -76,6 +79,16 @@ def conduct(
     whole = Record(replace(Path.joined(paths), stop=run.stop), np.concatenate(values), triggers.firings)
     _require_no_immigration(run.flow.model, whole)
     return whole
+
+
+def _through_draws(run: Integration, goal: float, environment: _Environment, watching: bool) -> _Reached:
+    ends = np.append(environment.between(run.t, goal), goal)
+    table = np.vstack([run.values, environment.values(ends, run.values, since=run.t)])
+    if len(environment.times) >= _MANY_DRAWS and not watching:
+        path = run.hop(ends, table[:-1])
+    else:
+        path = Path.joined([_piece(run, end, row) for end, row in zip(ends, table, strict=False)])
+    return _Reached(path, table[np.searchsorted(ends, path.t, "right")], table[np.searchsorted(ends, run.t, "right")])
 
 
 def _agenda(run: Integration, events: Sequence[Event]) -> dict[float, list[Event]]:

@@ -138,11 +138,8 @@ class Thresholds:
     @np.errstate(all="ignore")
     def _search(self, path: Path, view: _View, coming: Floats | None, finest: float) -> Crossing | None:
         """`coming` are the levels in the last row, if a search among fewer rows has settled them."""
-        held, near = self.levels, view.near
-        brisk = np.abs(np.roll(view.margins, 1, axis=0)) > _BRISK * view.noise
-        levels = np.where(near, np.where(brisk, view.on, held), view.levels)
-        levels[0], levels[-1] = held, levels[-1] if coming is None else coming
-        changed = (levels != held).any(axis=1)
+        levels = self._trusted_levels(view, coming)
+        changed = (levels != self.levels).any(axis=1)
         row = int(np.argmax(changed)) if changed.any() else len(changed)
         grazes = _grazes(view, np.diff(path.t), finest)
         for graze in grazes[: row - 1].nonzero()[0]:
@@ -150,18 +147,30 @@ class Thresholds:
                 return found
         if row == len(changed):
             return None
-        target = levels[row] if coming is None else np.where(levels[row] != held, levels[row], coming)
+        target = levels[row] if coming is None else np.where(levels[row] != self.levels, levels[row], coming)
         if coming is None and not grazes[row - 1] and (found := self._on_the_clock(path, view, row, target)):
             return found
-        crossed = (view.levels != held) & (target != held)
-        while row > 1 and crossed[row - 1].any():
-            row -= 1
-        if row < len(changed) - 1 or coming is None:
-            # Thresholds that are met within the noise of each other are met together.
-            target = np.where(crossed[row], view.levels[row], np.where(near[row], target, held))
+        row, target = self._earliest(view, row, target, settled=coming is not None)
         if math.nextafter(path.t[row - 1], math.inf) < path.t[row]:
             return self._closer(path, view, row, target, finest)
         return self._crossing(path[row : row + 1], view, row, target)
+
+    def _trusted_levels(self, view: _View, coming: Floats | None) -> Floats:
+        """Within its noise a margin keeps the present level, unless it has come there briskly."""
+        brisk = np.abs(np.roll(view.margins, 1, axis=0)) > _BRISK * view.noise
+        levels = np.where(view.near, np.where(brisk, view.on, self.levels), view.levels)
+        levels[0], levels[-1] = self.levels, levels[-1] if coming is None else coming
+        return levels
+
+    def _earliest(self, view: _View, row: int, target: Floats, settled: bool) -> tuple[int, Floats]:
+        """Back from the row at which a crossing is sure to the one at which its margin changed sign; and the levels."""
+        crossed = (view.levels != self.levels) & (target != self.levels)
+        while row > 1 and crossed[row - 1].any():
+            row -= 1
+        if settled and row == len(crossed) - 1:
+            return row, target
+        # Thresholds that are met within the noise of each other are met together.
+        return row, np.where(crossed[row], view.levels[row], np.where(view.near[row], target, self.levels))
 
     def _on_the_clock(self, path: Path, view: _View, row: int, target: Floats) -> Crossing | None:
         """Stretches end where time alone meets a threshold. So `t >= 5` holds at a last row, and `t > 5` just after."""

@@ -27,12 +27,12 @@ class Factorable(Protocol):
     def factor(self, scale: Floats, border: Floats | None = None) -> Factors:
         """Multiply the columns by `scale`, and append the row `border` if one is needed to make them square."""
 
-    def times(self, vectors: Floats) -> Floats:
-        """J·v in each lane."""
-
 
 class Jacobians(Factorable, Protocol):
     """The same with access to their entries."""
+
+    def times(self, vectors: Floats) -> Floats:
+        """J·v in each lane."""
 
     def reach(self, sizes: Floats) -> Floats:
         """|J|·sizes: how far each equation can move if the unknowns move by `sizes`."""

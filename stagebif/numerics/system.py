@@ -50,9 +50,8 @@ class System(ABC):
         """F and its Jacobian."""
 
     def along(self, z: Floats, direction: Floats, context: Floats) -> tuple[Floats, Floats]:
-        """F and its derivative in one direction. A system that `reuses_factors` has a cheaper way."""
-        residual, jacobians = self.linearise(z, context)
-        return residual, jacobians.times(direction)
+        """F and its derivative in one direction. Only a system that `reuses_factors` is asked for it."""
+        raise NotImplementedError
 
     @abstractmethod
     def scales(self, z: Floats, context: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The Krawczyk test, for points (as many equations as unknowns) and for curves (one equation fewer).
+"""The test of Krawczyk (1969) and Moore (1977), for points and for curves, which have one equation fewer.
 
 With any matrix C, every solution in a box X with centre m lies in K = m − C·f(m) + (I − C·J(X))·(X − m). If K lies
 strictly inside X, then X holds exactly one. On a curve one unknown, the chart, is left free and out of that test: X

@@ -1,4 +1,7 @@
-"""Branch and prune: cut a box up until each part holds no solution, exactly one, or exactly one arc of them."""
+"""Branch and prune: cut a box up until each part holds no solution, exactly one, or exactly one arc of them.
+
+Each box is contracted, put to the Krawczyk test, and otherwise cut where the smear of the equations is greatest.
+"""
 
 from __future__ import annotations
 

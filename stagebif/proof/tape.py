@@ -66,7 +66,10 @@ class IntervalTape:
         return Interval(*(np.ascontiguousarray(end.transpose(1, 2, 0)) for end in rows))
 
     def contract(self, boxes: Interval, passes: int) -> tuple[Interval, Bools]:
-        """Shrink boxes without losing a solution, by passes up and down the trees (HC4). Also which may hold one."""
+        """Shrink boxes without losing a solution, and say which may hold one.
+
+        The method is HC4 (Benhamou and others 1999), which passes up and down the trees.
+        """
         alive = np.ones(len(boxes.lo), dtype=bool)
         values = self._forward(boxes)
         for done in range(passes):
