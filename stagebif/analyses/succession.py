@@ -12,7 +12,7 @@ from stagebif.dynamics.flow import ROUGH, Flow, Integration
 from stagebif.dynamics.limit_set import LimitSet, settle
 from stagebif.dynamics.state import State
 from stagebif.model.spec import Model
-from stagebif.outcome import Table
+from stagebif.outcome.schema import EquilibriumTable
 from stagebif.progress import Progress, cut_short, out_of_time
 from stagebif.steady.sizes import typical_sizes
 from stagebif.steady.totals import conserved_totals
@@ -51,7 +51,7 @@ class Transition:
 
 
 class Succession:
-    def __init__(self, model: Model, equilibria: Table) -> None:
+    def __init__(self, model: Model, equilibria: EquilibriumTable) -> None:
         self._model, self._flow = model, Flow(model, ROUGH)
         self._probes: dict[int, Flow] = {}
         self._conserved = bool(conserved_totals(model))
@@ -59,8 +59,9 @@ class Succession:
         self.tried = 0
         """So many of the first states have been changed in every way."""
         points = np.column_stack([equilibria[name] for name in model.variable_names])
-        rates = np.column_stack([equilibria.own(f"invasion_{species.name}") for species in model.species])
-        for point, rate, stable in zip(points, rates, equilibria.own("stable_within"), strict=True):
+        headers = EquilibriumTable.invasion.headers_in(equilibria, model).values()
+        rates = np.column_stack([equilibria[header] for header in headers])
+        for point, rate, stable in zip(points, rates, equilibria.stable_within, strict=True):
             community = Community(
                 self._present(State.of(point)), "equilibrium", State.of(point), point, rates=tuple(rate)
             )

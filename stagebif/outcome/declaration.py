@@ -148,6 +148,7 @@ class DeclaredTable(Table):
     option: ClassVar[str]
     """The one without which no run has it, if any."""
     parts: ClassVar[Mapping[str, _Columns]] = {}
+    _required: ClassVar[set[str]]
 
     def __init_subclass__(cls, name: str = "", option: str = "") -> None:
         cls.name, cls.option = name, option
@@ -155,16 +156,17 @@ class DeclaredTable(Table):
             part = annotation(field.rstrip("_"), *get_args(annotation))
             cls.parts = {**cls.parts, field: part}
             setattr(cls, field, part)
+        cls._required = {field for field, part in cls.parts.items() if not isinstance(part, Maybe)}
 
     def __init__(self, **cells: Any) -> None:
-        required = {field for field, part in self.parts.items() if not isinstance(part, Maybe)}
-        if wrong := (required - cells.keys()) | (cells.keys() - self.parts.keys()):
+        if wrong := (self._required - cells.keys()) | (cells.keys() - self.parts.keys()):
             raise TypeError(f"{type(self).__name__} is not declared so: {', '.join(sorted(wrong))}")
-        before, user, after = (dict[str, NDArray[Any]]() for _ in range(3))
+        before: dict[str, NDArray[Any]] = {}
+        user, after = before.copy(), before.copy()
         for field, part in self.parts.items():
             place = user if isinstance(part, UserParameters) else after if user else before
             place |= part.written(cells.get(field))
-        super().__init__(Table.of(before, user, after).columns)
+        super().__init__(Table.of(before, user, after).columns if user else before)
 
     @classmethod
     def possible_columns(cls, model: Model) -> dict[str, type]:
