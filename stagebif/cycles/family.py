@@ -24,7 +24,7 @@ from stagebif.cycles.system import FEWEST_INTERVALS, as_row
 from stagebif.cycles.verification import sound_cycles
 from stagebif.dynamics.state import State
 from stagebif.gaps import Gap, Place, Reason, place_of
-from stagebif.numerics.locator import locate, watched
+from stagebif.numerics.locator import locate
 from stagebif.point_types import PointType
 from stagebif.progress import cut_short
 
@@ -286,17 +286,14 @@ def place_on(axis: Axis, orbit: Orbit) -> Place:
 
 
 def family_of(runs: Sequence[HalfCurve], axis: Axis, depth: int) -> Family:
-    """From a run backwards, which may be empty, and one onwards from the same cycle."""
+    """From a run backwards, which may be empty, and one onwards from the same cycle. Both have monitors."""
     segments = segments_of(runs)
     vertical = (
         np.ptp(np.vstack([segment.track.z[:, -2:] for segment in segments]), axis=0)
         < _VERTICAL * segments[0].system.free_scales(segments[0].track.z)[0]
     )
     if vertical.all():  # the cycles of a linear centre: every sign along them is noise
-        segments, specials = (
-            [Segment(segment.system, watched(segment.track, Monitors(segment.system))) for segment in segments],
-            list[Special](),
-        )
+        specials = list[Special]()
         for segment in segments:
             segment.track.noise[:, : Monitors(segment.system).invasions.start] = np.inf
     else:

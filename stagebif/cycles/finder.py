@@ -178,7 +178,8 @@ class Cycles:
                 self.gaps.append(Gap(Reason.UNSTARTED_FAMILY, place_on(self.axis, point.orbit), facts=(point.type,)))
             return
         start = resolved(self._define, start) or start
-        self._keep([HalfCurve([], origin, 0), follow(self._define, start, self.effort.work / 2)], depth)
+        onward = follow(self._define, start, self.effort.work / 2, monitored=True)
+        self._keep([HalfCurve([], origin, 0), onward], depth)
 
     def _through(self, orbit: Orbit, depth: int) -> bool:
         """Trace the family of the cycle near a rough orbit, unless it is known. Returns whether there is one."""
@@ -196,7 +197,7 @@ class Cycles:
         if (system.fences(row.z, row.context) < 0).any():
             self.left_bounds = True
         elif not any(family.holds(start) for family in self.families):
-            self._keep(follow_both_ways(self._define, start, self.effort.work / 2), depth)
+            self._keep(follow_both_ways(self._define, start, self.effort.work / 2, monitored=True), depth)
 
     def _keep(self, runs: list[HalfCurve], depth: int) -> None:
         longest = max((segment for run in runs for segment in run.segments), key=lambda segment: len(segment.track))

@@ -90,16 +90,17 @@ def filled(system: EndingSystem, track: Track) -> Track:
     return track.inserted(steps[found], halves[found], rows[found])
 
 
-def follow(define: Definition, start: Orbit, budget: float) -> HalfCurve:
+def follow(define: Definition, start: Orbit, budget: float, monitored: bool = False) -> HalfCurve:
     """From a cycle with a direction, until the curve ends or has cost `budget`.
 
     Where steps stall, or the verifier rejects a cycle, it goes on from the last good one with twice the intervals.
+    If `monitored`, each segment gets its multipliers at once, so that little work is left should time run out.
     """
     segments: list[Segment] = []
     orbit, work, stalls = start, 0.0, 0
     for _ in range(_MOST_SEGMENTS):
         traced = _verified(_traced(define(orbit), orbit, segments))
-        segments.append(traced.segment)
+        segments.append(traced.segment.with_monitors() if monitored else traced.segment)
         stop, ending, work = traced.stop, traced.ending, work + work_of(orbit) * traced.rows
         stalls = (stalls if traced.steps < _HEADWAY else 0) + (stop in (CycleEnd.STALLED, CycleEnd.REJECTED))
         orbit = traced.segment.system.orbit_of(traced.segment.track, -1)
@@ -155,12 +156,12 @@ def _snakes(segments: Sequence[Segment]) -> bool:
     return bool(folds >= _MOST_FOLDS and floquet(system, last.z, last.context).logs[0, 0].real > _FAR_UNSTABLE)
 
 
-def follow_both_ways(define: Definition, start: Orbit, budget: float) -> list[HalfCurve]:
+def follow_both_ways(define: Definition, start: Orbit, budget: float, monitored: bool = False) -> list[HalfCurve]:
     """The run backwards, which is empty if the curve is closed, and the run onwards."""
-    onward = follow(define, start, budget)
+    onward = follow(define, start, budget, monitored)
     if onward.ending.stop == CycleEnd.CLOSED:
         return [HalfCurve([], replace(onward.ending, orbit=start), 0), onward]
-    return [follow(define, start.reversed(), budget), onward]
+    return [follow(define, start.reversed(), budget, monitored), onward]
 
 
 def segments_of(runs: Sequence[HalfCurve]) -> list[Segment]:

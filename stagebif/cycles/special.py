@@ -104,6 +104,9 @@ class Segment:
     system: CycleSystem
     track: Track
 
+    def with_monitors(self) -> Segment:
+        return Segment(self.system, watched(self.track, Monitors(self.system)))
+
 
 @dataclass(frozen=True)
 class Special:
@@ -119,14 +122,8 @@ class Special:
 
 
 def marked_segments(segments: Sequence[Segment]) -> tuple[list[Segment], list[Special]]:
-    """The segments, watched, with a row marked 1 + its place in the list at every special point."""
-    segments = [
-        Segment(
-            segment.system,
-            refined(segment.system, watched(segment.track, Monitors(segment.system)), Monitors(segment.system)),
-        )
-        for segment in segments
-    ]
+    """Segments that have their monitors, with a row marked 1 + its place in the list at every special point."""
+    segments = [Segment(each.system, refined(each.system, each.track, Monitors(each.system))) for each in segments]
     found: list[Special] = []
     return [
         _marked(segment, changes, found)

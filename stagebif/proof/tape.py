@@ -14,7 +14,7 @@ from stagebif.numerics.interval_rules import MINUS_ONE, partial, preimage
 from stagebif.numerics.intervals import ENCLOSURES, Interval
 
 
-class _Step(NamedTuple):
+class _Operation(NamedTuple):
     node: Expr
     op: str
     args: tuple[Expr, ...]
@@ -26,14 +26,14 @@ class IntervalTape:
     def __init__(self, roots: Sequence[Expr], unknowns: Sequence[Expr]) -> None:
         self._roots, self._unknowns = roots, unknowns
         self._constants: dict[Expr, Interval] = {}
-        self._steps: list[_Step] = []
+        self._steps: list[_Operation] = []
         for node in walk(roots):
             if node.op == "num":
                 self._constants[node] = iv.point(node.value)
             elif node.args and all(arg in self._constants for arg in node.args):
                 self._constants[node] = ENCLOSURES[node.op](*(self._constants[arg] for arg in node.args))
             elif node.args:
-                self._steps.append(_Step(node, node.op, node.args))
+                self._steps.append(_Operation(node, node.op, node.args))
 
     def __len__(self) -> int:
         return len(self._steps)

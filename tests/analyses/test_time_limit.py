@@ -143,3 +143,17 @@ def test_progress_moves_inside_the_solvers_and_never_backwards():
     assert list(shares) == sorted(shares)
     assert shares[-1] == pytest.approx(1)
     assert {"Tracing branches (step 5)", "Following cycles (step 5)"} <= set(tasks)
+
+
+def test_a_run_of_a_study_takes_the_limit(tmp_path):
+    (tmp_path / "s.yaml").write_text(
+        "model: rosenzweig_macarthur.yaml\n"
+        "runs:\n"
+        "  cut: {command: continue, param: K, max-seconds: 1}\n"
+        "  whole: {command: equilibria}\n"
+        "panels: {a: {run: cut}}\n"
+    )
+    study = stagebif.run_study(tmp_path / "s.yaml", jobs=1)
+    assert [run.completeness for run in study.runs.values()] == ["incomplete", "searched"]
+    assert study.completeness == "incomplete"
+    assert study.plot().axes

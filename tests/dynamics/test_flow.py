@@ -179,6 +179,8 @@ def test_no_row_is_written_past_the_edge_of_the_domain():
 def test_a_start_on_a_removable_singularity_goes_on_and_one_on_a_pole_does_not():
     path = follow({"x": -40}, {"x": "(x + 40)/(1 - exp(-(x + 40)))"}, 1)
     assert path.values[-1, 0] == pytest.approx(follow({"x": -40}, {"x": "1/exprel(-(x + 40))"}, 1).values[-1, 0])
+    nudged = follow({"x": 0}, {"x": "sin(x)/x"}, 1e-3)  # no rule cancels this one
+    assert nudged.values[-1, 0] == pytest.approx(1e-3, abs=2e-8)
     assert follow({"x": 1}, {"x": "(x - 1)/(x - 1)^2"}, 1).stop.t == 0
 
 
