@@ -16,7 +16,7 @@ from stagebif.cycles.following import filled
 from stagebif.cycles.special import Monitors
 from stagebif.kinds.choice import kind_of
 from stagebif.model.loading import load_model
-from stagebif.numerics.locator import watched
+from stagebif.numerics.locator import with_monitors
 from stagebif.numerics.tracer import trace
 
 _INTERVALS, _RUNS = 50, 5
@@ -75,7 +75,7 @@ def _beside_auto(family, folder):
     system, row, before = _first_cycle(family)
 
     def ours():
-        return watched(filled(system, trace(system, row.z, row.tangent, row.context)), Monitors(system))
+        return with_monitors(filled(system, trace(system, row.z, row.tangent, row.context)), Monitors(system))
 
     common = f"NDIM={len(before)}, JAC=1, MXBF=0, DSMIN=1e-6, UZSTOP={{1:{family.high}}}"
     start = f"PAR={auto.numbered([family.low, *family.others])}, U={auto.numbered(before)}"
@@ -94,7 +94,7 @@ def _beside_auto(family, folder):
     def auto_step():
         whole, start_up = (shell(each * _RUNS, folder) for each in (script, brief))
         steps = len(auto.steps(folder / "b.cycles")) - len(auto.steps(folder / "b.brief"))
-        return Cost(whole.wall - start_up.wall, whole.cpu - start_up.cpu).per(_RUNS * steps)
+        return Cost(whole.bound - start_up.bound, whole.cpu - start_up.cpu).per(_RUNS * steps)
 
     track = ours()
     costs = in_turn(

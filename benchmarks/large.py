@@ -73,7 +73,7 @@ class _Branch:
             self._start.setting,
         )
         self.steps = len((traced := job.traced()).steps)
-        return job.special.marked(traced)
+        return job.special.with_point_types(traced)
 
     def script(self):
         """AUTO's longest step is our mean one, so that it takes as many."""
@@ -131,9 +131,9 @@ def medium(folder):
     *times, last = _row_times(branch.script(), folder)
     # Its first step is dearer than the rest, so it stands for no other. An unfinished one counts only if alone.
     ends = times[1:] if len(times) > 2 else [*times[1:], last]
-    steps = [Cost(b.wall - a.wall, b.cpu - a.cpu) for a, b in itertools.pairwise(ends)]
+    steps = [Cost(b.bound - a.bound, b.cpu - a.cpu) for a, b in itertools.pairwise(ends)]
     quickest, left = min(steps, key=lambda cost: cost.cpu, default=Cost(0, 0)), branch.steps - len(times)
-    least = last + Cost(left * quickest.wall, left * quickest.cpu)
+    least = last + Cost(left * quickest.bound, left * quickest.cpu)
     ran = f"{max(len(times) - 1, 0)} of {branch.steps} steps"
     remark = f"the known fold; AUTO ran {ran}, the rest put at {quickest.cpu:.3g} s each"
     ours = [before, called(branch.ours)[1]]

@@ -9,7 +9,7 @@ from stagebif.branches.special import SpecialPoints
 from stagebif.branches.system import BranchSystem
 from stagebif.kinds.choice import kind_of
 from stagebif.model.loading import load_model
-from stagebif.numerics.locator import watched
+from stagebif.numerics.locator import with_monitors
 from stagebif.numerics.tracer import trace_through
 from stagebif.point_types import PointType
 from stagebif.steady.magnitudes import Magnitudes
@@ -34,7 +34,11 @@ class GivenStarts:
 
 
 def points_of(track):
-    return [(PointType(mark).code, float(z[-1])) for mark, z in zip(track.mark, track.z, strict=True) if mark]
+    return [
+        (PointType(point_type).code, float(z[-1]))
+        for point_type, z in zip(track.point_type, track.z, strict=True)
+        if point_type
+    ]
 
 
 def equilibrium(folder):
@@ -49,7 +53,7 @@ def equilibrium(folder):
     job = GivenStarts(problem, axis, values, found.u, found.setting)
 
     def ours():
-        track, cost = called(lambda: watched(job.traced(), job.special.watch))
+        track, cost = called(lambda: with_monitors(job.traced(), job.special.monitors_at))
         return cost.per(len(track.steps))
 
     start = f"PAR={auto.numbered([0.1, 0.15])}, U={auto.numbered(faces.states(found.u)[0])}"
@@ -64,6 +68,6 @@ def equilibrium(folder):
     shell(auto.build("facilitation"), folder)
     ours()
     costs = in_turn(ours, theirs, 7)
-    track = job.special.marked(job.traced())
+    track = job.special.with_point_types(job.traced())
     remark = require_same_points(points_of(track[track.curve == 0]), auto.points(auto.steps(folder / "b.steps")))
     yield Row(f"An equilibrium step with {_CURVES} curves under way", "AUTO", *costs, 1, remark=remark)

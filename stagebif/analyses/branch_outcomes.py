@@ -13,7 +13,7 @@ from stagebif.arrays import Ints
 from stagebif.branches.axis import Axis
 from stagebif.branches.diagram import Diagram
 from stagebif.branches.finder import Branches
-from stagebif.branches.outcomes import describe, intervals_of
+from stagebif.branches.intervals import describe, intervals_of
 from stagebif.gaps import Gap, Reason, sentences
 from stagebif.model.spec import Model
 from stagebif.numerics.track import End, Track
@@ -30,7 +30,7 @@ _SPIRAL = (
     "At a KINK point a spiral across a kink turns outwards. That place is found by simulation, and is good only to "
     "two or three digits."
 )
-_AT_FRAME = 1e-4  # share of the range
+_AT_PARAMETER_BOUND = 1e-4  # share of the range
 _GAP_CUTS = (np.arange(12) + 0.47) / 12
 _NEUTRAL_STEPS = 8  # fewer are rounding, beside a special point or on the way to infinity
 
@@ -57,13 +57,13 @@ def outcomes_of(
         **stability_columns(faces, diagram.setting, diagram.spectra),
         eigenvalue_real=rightmost.real,
         eigenvalue_imag=np.abs(rightmost.imag),
-        point=codes_of(track.mark),
+        point=codes_of(track.point_type),
         reachable=diagram.reachable,
     )
     points = _point_table(problem, axis, diagram, numbers)
     neutral = diagram.spectra.neutral & np.roll(diagram.spectra.neutral, -1) & track.linked
-    plain = (track.mark == PointType.NONE) & (track.end == End.NONE)
-    spiral = diagram.spectra.undecided & (track.mark == PointType.KINK) & track.linked & np.roll(track.linked, 1)
+    plain = (track.point_type == PointType.NONE) & (track.end == End.NONE)
+    spiral = diagram.spectra.undecided & (track.point_type == PointType.KINK) & track.linked & np.roll(track.linked, 1)
     undecided = diagram.spectra.undecided & plain & ~np.roll(spiral, 1) & ~np.roll(spiral, -1)
     sliding = diagram.spectra.sliding
     owners = diagram.slice, diagram.slice[diagram.points.row], np.repeat(diagram.slice[track.firsts], 2)
@@ -96,8 +96,8 @@ def outcomes_of(
 
 
 def _edge_note(rows: Track, axis: Axis) -> str:
-    values = rows.z[(rows.end == End.DOMAIN) & (rows.mark == PointType.NONE), -1]
-    inner = axis.inside(values, _AT_FRAME)
+    values = rows.z[(rows.end == End.DOMAIN) & (rows.point_type == PointType.NONE), -1]
+    inner = axis.inside(values, _AT_PARAMETER_BOUND)
     if places := ", ".join(dict.fromkeys(f"{value:.5g}" for value in np.sort(values[inner]))):
         return (
             f"A branch was followed as far as {axis.name} = {places}, just short of the edge of the domain of the "
@@ -109,7 +109,7 @@ def _edge_note(rows: Track, axis: Axis) -> str:
 def _point_table(problem: SteadyProblem, axis: Axis, diagram: Diagram, numbers: Ints) -> PointTable:
     faces, points = problem.faces, diagram.points
     rows = diagram.track[points.row]
-    at_onset, onset = np.isin(rows.mark, ONSETS), Onset.none(len(rows))
+    at_onset, onset = np.isin(rows.point_type, ONSETS), Onset.none(len(rows))
     own = points.row[at_onset]
     located = problem.onset(rows.z[at_onset, :-1], diagram.setting[own], diagram.spectra.within[own])
     for column, values in zip(onset, located, strict=True):
@@ -117,7 +117,7 @@ def _point_table(problem: SteadyProblem, axis: Axis, diagram: Diagram, numbers: 
     owner = diagram.slice[points.row]
     return PointTable(
         id=np.arange(1, len(rows) + 1) - np.searchsorted(owner, owner),
-        type=codes_of(rows.mark),
+        type=codes_of(rows.point_type),
         user={axis.name: rows.z[:, -1], **variable_columns(faces, rows.z[:, :-1])},
         community=faces.communities(points.present),
         invader=names_of(faces, points.invaders),

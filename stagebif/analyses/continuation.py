@@ -44,9 +44,7 @@ def prepare(
     if method not in _METHODS:
         raise InputError(f"There is no method '{method}'", suggest(method, _METHODS))
     if cycles:
-        from stagebif.analyses.cycle_tables import check_cycle_options
-
-        check_cycle_options(axis, doublings, orbits)
+        _check_cycle_options(axis, doublings, orbits)
     kind_of(model).check(model, {axis.name: (axis.low, axis.high)})
     options = _options(axis, method, facilitation)
     options |= {"cycles": cycles, "prove": prove, "elasticities": elasticities, "orbit_diagram": orbit_diagram}
@@ -58,6 +56,15 @@ def prepare(
 
 
 continuation = at_once(prepare)
+
+
+def _check_cycle_options(axis: Axis, doublings: int, orbits: Sequence[float]) -> None:
+    if doublings < 0:
+        raise InputError(f"--doublings cannot be {doublings}", "Give 0 or more")
+    for value in orbits:
+        if not axis.low <= value <= axis.high:
+            message = f"--orbit {value:g} is outside the range of {axis.name}, {axis.low:g} to {axis.high:g}"
+            raise InputError(message, "Give a value in the range, or widen it with --range")
 
 
 @np.errstate(all="ignore")
@@ -88,9 +95,7 @@ def run(model: Model, axis: Axis, asked: list[Pair], options: LineOptions, progr
 
         outcome = with_orbit_diagram(outcome, simulating)
     if cycles and not out_of_time("the cycles"):
-        from stagebif.analyses.cycle_tables import with_cycles
-
-        outcome = with_cycles(outcome, branches.system.problem, axis, diagram, cycling)
+        outcome = kind_of(model).with_cycles(outcome, branches.system.problem, axis, diagram, cycling)
     return outcome
 
 

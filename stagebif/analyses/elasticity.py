@@ -13,7 +13,7 @@ from stagebif.branches.axis import Axis
 from stagebif.branches.diagram import Diagram
 from stagebif.branches.finder import Branches
 from stagebif.kinds.choice import kind_of
-from stagebif.numerics.marks import on_walls
+from stagebif.numerics.special_points import on_bounds
 from stagebif.outcome import LineOutcome, PlaneOutcome
 from stagebif.outcome.schema import ElasticityTable, PointTable
 from stagebif.plane.curve import MOST_VARIABLES, PlaneCurve, Setup, Window
@@ -78,20 +78,20 @@ def _defining_system(
 ) -> tuple[PlaneCurve, Floats, Floats]:
     faces, row = systems.fold.faces, diagram.points.row[[point]]
     rows, setting = diagram.track[row], diagram.setting[row]
-    u, mark = rows.z[:, :-1], rows.mark[0]
-    if mark == PointType.LP:
+    u, point_type = rows.z[:, :-1], rows.point_type[0]
+    if point_type == PointType.LP:
         return systems.fold, *systems.fold.lanes(u, setting)
     for curve in systems.onsets:
-        if mark == curve.type:
+        if point_type == curve.type:
             return curve, *curve.near(u, setting, diagram.spectra.within[row])
     if len(invader := np.flatnonzero(diagram.points.invaders[point])[:1]):
         present = diagram.points.present[[point]]
         setting[:, faces.parameters :] = present
         larger = systems.fold.problem.with_invader(faces.on_face(u, present), setting, invader)
         return systems.pinned, *systems.pinned.seeded(*larger, faces.totals_at[invader], np.zeros(1))
-    if mark == PointType.BP:
+    if point_type == PointType.BP:
         return systems.branch_point, *systems.branch_point.lanes(u, setting)
-    return along_gates(systems, u, setting, on_walls(branches.system, rows)[:, :-1])[0]
+    return along_gates(systems, u, setting, on_bounds(branches.system, rows)[:, :-1])[0]
 
 
 def _with_table(outcome: _Diagram, axes: Sequence[str], moved: Ints, slopes: Floats, notes: list[str]) -> _Diagram:

@@ -84,11 +84,11 @@ def _with_destination(search: Search, found: Found) -> Found:
     """With the point of each continuum that is nearest to where the initial state leads."""
     if not found.continuum.any() or "simulate" not in kind_of(search.faces.written).offers:
         return found
-    from stagebif.dynamics.flow import ROUGH, Flow
+    from stagebif.dynamics.flow import ROUGH
     from stagebif.dynamics.limit_set import settle
 
     model, continua = search.faces.written, found[found.continuum]
-    limit = settle(Flow(model, ROUGH), model.initial_state, most_calls=_MOST_CALLS)
+    limit = settle(kind_of(model).flow(model, ROUGH), model.initial_state, most_calls=_MOST_CALLS)
     if limit.kind == "equilibrium":
         search.home = limit.state.values
     starts = np.repeat(search.faces.unknowns(search.home[None])[0], len(continua), axis=0)

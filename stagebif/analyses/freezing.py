@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from stagebif.dynamics.experiment import conduct
-from stagebif.dynamics.flow import ROUGH, Flow, Integration
+from stagebif.dynamics.flow import ROUGH, Flow
 from stagebif.dynamics.triggers import Firing
 from stagebif.errors import InputError
 from stagebif.model.expression import TIME, ZERO, Expr, evaluate, named, names_in, number, substitute
@@ -69,7 +69,7 @@ def _firings(model: Model, time: float) -> list[Firing]:
         return []
     idle = {replace(event, changes=_without_variables(event, model)): event for event in model.events}
     still = replace(model, variables=model.variables[:1], equations=(ZERO,), species=(), events=tuple(idle))
-    run = Integration(Flow(still, ROUGH), np.zeros(1), time)
+    run = Flow(still, ROUGH).start(np.zeros(1), time)
     record = conduct(run, still.events, [], [], [0])
     if run.stop:
         cause = f"The events cannot be followed to t = {time:g}: at t = {run.stop.t:.7g} {run.stop.reason}"

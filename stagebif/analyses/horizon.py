@@ -11,12 +11,13 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.dynamics.events import Effects
 from stagebif.dynamics.experiment import conduct
-from stagebif.dynamics.flow import HUGE, OUT_OF_CALLS, ROUGH, Flow, Integration
+from stagebif.dynamics.flow import HUGE, OUT_OF_CALLS, ROUGH, Integration
 from stagebif.dynamics.limit_set import settle
 from stagebif.dynamics.noise import Noise
 from stagebif.dynamics.schedule import schedule_of
 from stagebif.dynamics.state import Path
 from stagebif.errors import InputError
+from stagebif.kinds.choice import kind_of
 from stagebif.model.spec import Model
 
 _FALLBACK = 100.0
@@ -40,7 +41,7 @@ def check_times(t_end: float | None, times: Sequence[float], flag: str) -> None:
 
 def default_end(model: Model, start: Floats, noises: Sequence[Noise] = ()) -> tuple[float, str]:
     """A round time that shows what the model does with its events, and the reason for it."""
-    run = Integration(Flow(model, ROUGH), start, 1.0)
+    run = kind_of(model).flow(model, ROUGH).start(start, 1.0)
     timed = [(schedule, event) for event in model.events if (schedule := schedule_of(event, model))]
     once = sorted((pair for pair in timed if pair[0].period is None), key=lambda pair: pair[0].first)
     effects = Effects(run.flow)
@@ -68,7 +69,7 @@ def default_end(model: Model, start: Floats, noises: Sequence[Noise] = ()) -> tu
 
 def _triggered_times(model: Model, start: Floats, shown: float) -> list[float]:
     """The first times at which conditions set events off, from a trial run well beyond the time `shown`."""
-    run = Integration(Flow(model, ROUGH), start, 2 * _REPEATS * shown)
+    run = kind_of(model).flow(model, ROUGH).start(start, 2 * _REPEATS * shown)
     run.calls_left = _TRIAL_CALLS
     events = [event for event in model.events if not (event.timing and event.timing.period)]
     record = conduct(run, events, [], [], [0], most_firings=2 * _REPEATS * len(events))

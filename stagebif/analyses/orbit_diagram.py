@@ -12,7 +12,9 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.branches.axis import chosen_axis
 from stagebif.dynamics.attractor import Attractor, AttractorSampler
+from stagebif.dynamics.flow import ROUGH
 from stagebif.errors import InputError
+from stagebif.kinds.choice import kind_of
 from stagebif.model.derivatives import LARGE_TO_INTEGRATE
 from stagebif.model.loading import with_overrides
 from stagebif.model.spec import Model
@@ -53,7 +55,7 @@ def orbit_diagram(
         raise InputError("An orbit diagram needs at least two values of the parameter")
     grid, survey, found = (
         (np.geomspace if log else np.linspace)(low, high, steps),
-        AttractorSampler(model),
+        AttractorSampler(*(kind_of(model).flow(model, ROUGH, tangent=tangent) for tangent in (False, True))),
         list[Attractor](),
     )
     for value in grid.tolist():

@@ -17,7 +17,7 @@ from stagebif.analyses.phase_tables import nullcline_tables, skeleton_tables, tr
 from stagebif.analyses.work import Work, at_once
 from stagebif.arrays import Floats
 from stagebif.dynamics.experiment import conduct
-from stagebif.dynamics.flow import OUT_OF_TIME, Flow, Integration
+from stagebif.dynamics.flow import OUT_OF_TIME, Flow
 from stagebif.dynamics.state import Path
 from stagebif.errors import InputError, suggest
 from stagebif.model.expression import evaluate
@@ -224,7 +224,7 @@ def _reduction_notes(reduction: PlanarReduction, held: Floats) -> list[str]:
 def _trajectories(model: Model, states: Sequence[Floats], t_end: float | None, marks: Sequence[float]) -> list[Path]:
     flow, paths = Flow(model), []
     for state in states:
-        run = Integration(flow, state, float(t_end or max([default_end(model, state)[0], *marks])))
+        run = flow.start(state, float(t_end or max([default_end(model, state)[0], *marks])))
         paths.append(conduct(run, (), (), list(map(float, marks)), ()).path)
     return paths
 

@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from stagebif.analyses.plane_tables import curve_ends, curve_table, number_curves, point_table, region_table, zone_table
+from stagebif.analyses.plane_tables import curve_ends, curve_table, number_curves, point_table
 from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, total_notes
 from stagebif.analyses.work import Work, at_once
 from stagebif.branches.axis import chosen_axis
@@ -19,6 +19,7 @@ from stagebif.model.spec import Model
 from stagebif.outcome import Completeness, Outcome, PlaneOutcome
 from stagebif.outcome.declaration import by_name
 from stagebif.outcome.facts import HelpedShare, PlaneDetails, PlaneOptions, SpeciesPair, StableRegion
+from stagebif.outcome.outlines import region_table, zone_table
 from stagebif.outcome.schema import ZoneTable
 from stagebif.plane.cells import Polygon
 from stagebif.plane.curve import MOST_VARIABLES, Window
@@ -112,9 +113,7 @@ def run(model: Model, window: Window, asked: list[Pair], options: PlaneOptions, 
 
         outcome = with_plane_elasticities(outcome, curves, points)
     if cycles and not out_of_time("the cycles"):
-        from stagebif.analyses.cycle_plane import with_plane_cycles
-
-        outcome = with_plane_cycles(outcome, curves, regions, cycling)
+        outcome = kind.with_plane_cycles(outcome, curves, regions, cycling)
     return outcome
 
 

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
 from stagebif.analyses.state_columns import names_of, variable_columns
-from stagebif.arrays import Bools, Floats, Ints
+from stagebif.arrays import Bools, Floats
 from stagebif.branches.diagram import END_WORDS
 from stagebif.gaps import Gap, Reason
-from stagebif.numerics.marks import on_walls
+from stagebif.numerics.special_points import on_bounds
 from stagebif.numerics.track import End, Track
-from stagebif.outcome.facts import CurveEnds, SpeciesPair, StableRegion
-from stagebif.outcome.schema import CurveTable, PointTable, RegionTable, ZoneTable
+from stagebif.outcome.facts import CurveEnds
+from stagebif.outcome.schema import CurveTable, PointTable
 from stagebif.plane.cells import Polygon
 from stagebif.plane.curve import PlaneCurve, Window
 from stagebif.plane.onset import OnsetCurve
@@ -85,7 +84,7 @@ def curve_table(curves: Curves, numbered: list[Curve]) -> CurveTable:
 def point_table(curves: Curves, points: PlanePoints, numbered: list[Curve]) -> PointTable:
     faces = curves.problem.faces
     numbers = {(curve.system, int(curve.rows.curve[0])): curve.number for curve in numbered}
-    meeting, oscillation = [], np.full((2, len(points.mark)), np.nan)
+    meeting, oscillation = [], np.full((2, len(points.point_type)), np.nan)
     for index, rows in enumerate(points.rows):
         found = {numbers.get((system, int(curves.tracks[system].curve[row]))) for system, row in rows}
         meeting.append("|".join(map(str, sorted(filter(None, found)))))
@@ -93,8 +92,8 @@ def point_table(curves: Curves, points: PlanePoints, numbered: list[Curve]) -> P
             if isinstance(system, OnsetCurve):
                 oscillation[:, index] = np.array(system.onset(curves.tracks[system][[row]]))[:, 0]
     return PointTable(
-        id=np.arange(1, len(points.mark) + 1),
-        type=codes_of(points.mark),
+        id=np.arange(1, len(points.point_type) + 1),
+        type=codes_of(points.point_type),
         user=_place_columns(faces, curves.window, points.u, points.setting),
         community=faces.communities(faces.present(points.setting)),
         invader=names_of(faces, points.invaders),
@@ -104,51 +103,22 @@ def point_table(curves: Curves, points: PlanePoints, numbered: list[Curve]) -> P
     )
 
 
-def region_table(
-    window: Window, polygons: Sequence[Polygon], regions: Sequence[StableRegion], cycles: bool = False
-) -> RegionTable:
-    owner, ring, corners = _corners(window, polygons)
-    stable = np.array(["|".join(region["stable"]) for region in regions], str)[owner]
-    cycling = np.array(["|".join(region["cycles"]) for region in regions], str)[owner] if cycles else None
-    return RegionTable(region=owner + 1, stable=stable, cycles=cycling, ring=ring, user=corners)
-
-
-def zone_table(window: Window, zones: Sequence[tuple[SpeciesPair, bool, Polygon]]) -> ZoneTable:
-    """Each zone is its species, whether the helped equilibrium is stable, and where."""
-    owner, ring, corners = _corners(window, [polygon for *_, polygon in zones])
-    return ZoneTable(
-        zone=owner + 1,
-        species=np.array([pair["species"] for pair, *_ in zones], str)[owner],
-        helper=np.array([pair["helper"] for pair, *_ in zones], str)[owner],
-        stable=np.array([stable for _, stable, _ in zones], bool)[owner],
-        ring=ring,
-        user=corners,
-    )
-
-
-def _corners(window: Window, polygons: Sequence[Polygon]) -> tuple[Ints, Ints, dict[str, Floats]]:
-    """The corners of each polygon's outline and holes: which polygon, which of its rings, and where."""
-    rings = [
-        (index, number, shapely.get_coordinates(ring)[:-1])
-        for index, polygon in enumerate(polygons)
-        for number, ring in enumerate([polygon.exterior, *polygon.interiors])
-    ]
-    counts = [len(corners) for *_, corners in rings]
-    owner, ring = (np.repeat(np.array([each[part] for each in rings], int), counts) for part in (0, 1))
-    corners = window.at(np.vstack([np.empty((0, 2)), *(corners for *_, corners in rings)]))
-    return owner, ring, {window.x.name: corners[:, 0], window.y.name: corners[:, 1]}
-
-
 def curve_ends(numbered: list[Curve]) -> tuple[list[CurveEnds], list[Gap]]:
     """Why each curve ends; and a gap for each that could not be finished."""
     ends, unfinished = [], []
     for curve in numbered:
         rows, words = curve.rows[[0, -1]], []
-        framed = on_walls(curve.system, rows)[:, -2:].any(axis=1) | curve.system.window.on_frame(rows.z[:, -2:])
-        for end, mark, at_frame, place in zip(rows.end, rows.mark, framed, rows.z[:, -2:], strict=True):
-            reason = f"a {PointType(mark)} point" if mark else "a bound" if end == End.WALL else END_WORDS[end]
-            words.append("the frame" if at_frame else reason)
-            if end in (End.STALLED, End.TOO_LONG) and not (mark or at_frame):
+        framed = on_bounds(curve.system, rows)[:, -2:].any(axis=1) | curve.system.window.on_parameter_bound(
+            rows.z[:, -2:]
+        )
+        for end, point_type, at_parameter_bound, place in zip(
+            rows.end, rows.point_type, framed, rows.z[:, -2:], strict=True
+        ):
+            reason = (
+                f"a {PointType(point_type)} point" if point_type else "a bound" if end == End.BOUND else END_WORDS[end]
+            )
+            words.append("the frame" if at_parameter_bound else reason)
+            if end in (End.STALLED, End.TOO_LONG) and not (point_type or at_parameter_bound):
                 where = curve.system.window.place(place)
                 unfinished.append(Gap(Reason.STOPPED_CURVE, where, facts=(curve.type, curve.number, reason)))
         ends.append(CurveEnds(curve=curve.number, start=words[0], end=words[1]))

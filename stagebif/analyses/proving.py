@@ -59,7 +59,7 @@ def complete_branches(branches: Branches, axis: Axis, seconds: float, progress: 
 
 def _prove_branches(branches: Branches, axis: Axis, seconds: float, progress: Progress) -> Proof:
     track, faces = branches.track, branches.system.faces
-    nearby = track.z[branches.system.remoteness(track.z, track.context) < _NEARBY]
+    nearby = track.z[branches.system.blow_up_ratio(track.z, track.context) < _NEARBY]
     return prove_branches(
         faces.model,
         axis.name,

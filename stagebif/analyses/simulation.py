@@ -22,6 +22,7 @@ from stagebif.dynamics.noise import Noise
 from stagebif.dynamics.schedule import Schedule, round_time, schedule_of
 from stagebif.dynamics.state import Path
 from stagebif.errors import InputError, suggest
+from stagebif.kinds.choice import kind_of
 from stagebif.model.events import read_events
 from stagebif.model.initial_parameters import has_initial_parameter
 from stagebif.model.loading import with_own_values
@@ -102,11 +103,11 @@ def run(model: Model, protocol: _Protocol, options: SimulationOptions, progress:
             notes.append(f"Simulated to t = {t_end:g}, {reason}. Choose another end with --t-end.")
         _check_size(model, t_end, noises, replicates)
 
-    flow = Flow(eventful, _NOISY if noises else TIGHT, rare)
+    flow = kind_of(eventful).flow(eventful, _NOISY if noises else TIGHT, rare)
     batches = _batches(t_end, [*schedules.values()]) if rare else np.empty(0)
     records = []
     for number in range(replicates):
-        going = Integration(flow, start, float(t_end), progress=part_of(progress, number / replicates, 1 / replicates))
+        going = flow.start(start, float(t_end), progress=part_of(progress, number / replicates, 1 / replicates))
         records.append(conduct(going, happenings, noises, [*at, *batches], (options["seed"], number)))
         notes += [
             f"Replicate {number + 1}: {note}" if replicates > 1 else note for note in _remarks(going, records[-1])

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.dynamics.flow import ROUGH, Flow, Integration
+from stagebif.dynamics.flow import ROUGH, Flow
 from stagebif.dynamics.limit_set import LimitSet, settle
 from stagebif.dynamics.state import State
+from stagebif.kinds.choice import kind_of
 from stagebif.model.spec import Model
 from stagebif.outcome.schema import EquilibriumTable
 from stagebif.progress import Progress, cut_short, out_of_time
@@ -52,7 +53,7 @@ class Transition:
 
 class Succession:
     def __init__(self, model: Model, equilibria: EquilibriumTable) -> None:
-        self._model, self._flow = model, Flow(model, ROUGH)
+        self._model, self._flow = model, kind_of(model).flow(model, ROUGH)
         self._probes: dict[int, Flow] = {}
         self._conserved = bool(conserved_totals(model))
         self.states, self.transitions, self._unstable = list[Community](), list[Transition](), list[Community]()
@@ -114,9 +115,9 @@ class Succession:
     def _rate_along(self, resident: Community, index: int) -> tuple[float, float]:
         """The long-run growth rate of a rare species, and twice its standard error."""
         if index not in self._probes:
-            self._probes[index] = Flow(self._model, ROUGH, [self._model.species[index]])
+            self._probes[index] = kind_of(self._model).flow(self._model, ROUGH, [self._model.species[index]])
         flow, batch = self._probes[index], resident.span * (_PERIODS / _BATCHES if resident.kind == "cycle" else 0.2)
-        run, logs = Integration(flow, resident.state, batch), []
+        run, logs = flow.start(resident.state, batch), []
         for _ in range(2 * _BATCHES):  # in the first half the invader's stages find their proportions
             run.onward(batch)
             logs.append(run.state.log_total(flow.invader_columns[0]))

@@ -8,16 +8,16 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.finder import Branches
-from stagebif.numerics.marks import on_walls
 from stagebif.numerics.roots import distinct
+from stagebif.numerics.special_points import on_bounds
 from stagebif.numerics.tolerances import CLOSE
 from stagebif.numerics.track import End, Track
 from stagebif.point_types import PointType
 from stagebif.steady.spectra import Spectra
 
 END_WORDS = {
-    End.WALL: "the end of the range",
-    End.FENCE: "a bound on a stage",
+    End.BOUND: "the end of the range",
+    End.CONSTRAINT: "a bound on a stage",
     End.CLOSED: "it is closed",
     End.INFINITY: "it runs to infinity",
     End.DOMAIN: "the edge of the domain of the equations",
@@ -94,40 +94,48 @@ def _ordered(track: Track, branches: Branches) -> Track:
 def _points(track: Track, branches: Branches) -> Points:
     """Merge the marked rows that agree within their errors, and put them where the most exact one is."""
     system, special, faces = branches.system, branches.special, branches.system.faces
-    rows = np.flatnonzero(track.mark)
+    rows = np.flatnonzero(track.point_type)
     rows = rows[np.lexsort((track.error[rows], track.end[rows] != End.NONE))]
-    marked = track[rows]
-    vanishing = system.vanishing(marked)
-    x, scale = faces.states(marked.z[:, :-1]), system.scales(marked.z, marked.context)
+    with_point_types = track[rows]
+    vanishing = system.vanishing(with_point_types)
+    x, scale = faces.states(with_point_types.z[:, :-1]), system.scales(with_point_types.z, with_point_types.context)
     size = np.column_stack([np.abs(x) + faces.states(faces.typical[None]), scale[:, -1]])
-    slice_ = system.diagram_of(marked.context)
-    meeting = np.where(np.isin(marked.mark, [PointType.INVASION, PointType.EDGE]), PointType.BP, marked.mark)
-    tolerance = size * np.maximum(marked.error, CLOSE)[:, None]
-    leaders, cluster = distinct(np.column_stack([x, marked.z[:, -1]]), tolerance, slice_ * len(PointType) + meeting)
+    slice_ = system.diagram_of(with_point_types.context)
+    meeting = np.where(
+        np.isin(with_point_types.point_type, [PointType.INVASION, PointType.EDGE]),
+        PointType.BP,
+        with_point_types.point_type,
+    )
+    tolerance = size * np.maximum(with_point_types.error, CLOSE)[:, None]
+    leaders, cluster = distinct(
+        np.column_stack([x, with_point_types.z[:, -1]]), tolerance, slice_ * len(PointType) + meeting
+    )
 
-    changing = vanishing | (special.invading(track, rows) & (marked.mark == PointType.INVASION)[:, None])
+    changing = vanishing | (
+        special.invading(track, rows) & (with_point_types.point_type == PointType.INVASION)[:, None]
+    )
     invaders = np.zeros((len(leaders), changing.shape[1]), bool)
     np.logical_or.at(invaders, cluster, changing)
-    present = (faces.present(marked.context) & ~vanishing)[leaders]
+    present = (faces.present(with_point_types.context) & ~vanishing)[leaders]
 
     leader = rows[leaders[cluster]]
-    same_face = system.group_of(track.context[leader]) == system.group_of(marked.context)
+    same_face = system.group_of(track.context[leader]) == system.group_of(with_point_types.context)
     shared = faces.active(present[cluster]) | same_face[:, None]
-    track.z[rows, :-1] = np.where(shared, track.z[leader, :-1], np.where(faces.is_share, marked.z[:, :-1], 0))
-    track.z[rows, -1], track.mark[rows] = track.z[leader, -1], track.mark[leader]
+    track.z[rows, :-1] = np.where(shared, track.z[leader, :-1], np.where(faces.is_share, with_point_types.z[:, :-1], 0))
+    track.z[rows, -1], track.point_type[rows] = track.z[leader, -1], track.point_type[leader]
 
     members = np.split(rows[np.argsort(cluster, kind="stable")], np.cumsum(np.bincount(cluster))[:-1])
-    order = np.lexsort((*x[leaders].T[::-1], marked.z[leaders, -1], slice_[leaders]))
+    order = np.lexsort((*x[leaders].T[::-1], with_point_types.z[leaders, -1], slice_[leaders]))
     return Points(rows[leaders[order]], present[order], invaders[order], [members[each] for each in order])
 
 
 def _end_words(ends: Track, branches: Branches) -> list[str]:
-    faces, walls, vanishing = branches.system.faces, on_walls(branches.system, ends), branches.system.vanishing(ends)
+    faces, bounds, vanishing = branches.system.faces, on_bounds(branches.system, ends), branches.system.vanishing(ends)
     names = [*faces.model.variable_names, *(faces.model.species[s].name for s in faces.staged)]
     return [
         f"{faces.model.community(gone)} dies out" if gone.any()
-        else "it meets another branch" if mark == PointType.BP
-        else f"{names[wall[:-1].argmax()]} reaches its bound" if wall[:-1].any() and not wall[-1]
+        else "it meets another branch" if point_type == PointType.BP
+        else f"{names[bound[:-1].argmax()]} reaches its bound" if bound[:-1].any() and not bound[-1]
         else END_WORDS[end]
-        for end, mark, wall, gone in zip(ends.end, ends.mark, walls, vanishing, strict=True)
+        for end, point_type, bound, gone in zip(ends.end, ends.point_type, bounds, vanishing, strict=True)
     ]  # fmt: skip

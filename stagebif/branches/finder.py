@@ -13,19 +13,19 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.axis import Slices
-from stagebif.branches.haze import without_haze, without_joint_approaches, without_tails
 from stagebif.branches.loose_ends import loose_ends, on_last_stretch
 from stagebif.branches.pinning import pinned
+from stagebif.branches.singular_cleanup import without_blur, without_joint_approaches, without_tails
 from stagebif.branches.special import SpecialPoints
 from stagebif.branches.system import BranchSystem
 from stagebif.gaps import Gap, Reason
 from stagebif.numerics.centres import with_centres
 from stagebif.numerics.cover import covered, covering
 from stagebif.numerics.linear import Jacobians, dots, units
-from stagebif.numerics.network import trace_new
 from stagebif.numerics.roots import find_roots, multiple, root_errors
 from stagebif.numerics.sampling import scattered
-from stagebif.numerics.sparse_crossing import smooth_moves
+from stagebif.numerics.seeding import trace_new
+from stagebif.numerics.sparse_branch_point import smooth_moves
 from stagebif.numerics.tracer import start_tangents
 from stagebif.numerics.track import Arcs, End, Track, subdivided, without_rows
 from stagebif.point_types import PointType
@@ -62,7 +62,7 @@ def _effort_for(slices: int) -> Effort:
 
 
 class Branches:
-    """The diagrams of some slices. `track` holds all their branches, watched and marked."""
+    """The diagrams of some slices. `track` holds all their branches, monitored and marked."""
 
     def __init__(self, system: BranchSystem, slices: Slices, natural: bool = False) -> None:
         self.system, self.slices, self.special = system, slices, SpecialPoints(system)
@@ -92,7 +92,7 @@ class Branches:
         self.samples = found
         self.sizes = Magnitudes(self.system.faces, found.u, found.setting, which, self.slices.depth)
         z, context = self._lanes(found.u, found.setting, which)
-        self.track = self.special.marked(Track.of(z[:0], z[:0], context[:0], which[:0]))
+        self.track = self.special.with_point_types(Track.of(z[:0], z[:0], context[:0], which[:0]))
         progress("Tracing branches", 0.3)
         # Even when time is up, a step each way keeps the equilibria that were found.
         loose_z, loose_context = (z[:0], context[:0]) if out_of_time() else self._with_parameter_free()
@@ -128,8 +128,10 @@ class Branches:
     def add(self, states: Floats, values: Floats) -> None:
         """Trace the branches through further equilibria of the first slice."""
         z, context = self._from_states(states, values)
-        remoteness = self.system.remoteness(z, context)
-        near = (remoteness < 1) | (remoteness == remoteness.min())  # from beyond infinity only a stub is traced
+        blow_up_ratio = self.system.blow_up_ratio(z, context)
+        near = (blow_up_ratio < 1) | (
+            blow_up_ratio == blow_up_ratio.min()
+        )  # from beyond infinity only a stub is traced
         self._trace(z[near], context[near])
         self._finish()
 
@@ -243,15 +245,15 @@ class Branches:
         return self._landed(z, context, np.column_stack([np.broadcast_to(faces.typical, z[:, 1:].shape), stride]))
 
     def _landed(self, z: Floats, context: Floats, typical: Floats) -> tuple[Floats, Floats]:
-        roots = find_roots(self.system.equations, z, context, typical, *self.system.walls(context))
+        roots = find_roots(self.system.equations, z, context, typical, *self.system.bounds(context))
         u, error, context = roots.z[:, :-1], roots.error[:, :-1], context[roots.lane]
         setting = self.system.setting_of(roots.z, context)
         usable = (
             self._regular(u, error, setting)
             & self._search.belongs(u, error, setting)
-            & (self.system.remoteness(roots.z, context) < 1e-2)
+            & (self.system.blow_up_ratio(roots.z, context) < 1e-2)
         )
-        usable &= ~self.system.at_frame(roots.z, context)
+        usable &= ~self.system.at_parameter_bound(roots.z, context)
         return roots.z[usable], context[usable]
 
     def _trace(self, z: Floats, context: Floats) -> Ints:
@@ -272,7 +274,7 @@ class Branches:
                 break
             if self.system.problem.takes_limits:
                 new = without_joint_approaches(new, self.system)
-            new = self.special.marked(self._smoothed(self._without_false_ends(new)))
+            new = self.special.with_point_types(self._smoothed(self._without_false_ends(new)))
             self.track = Track.joined([self.track[~np.isin(self.track.curve, superseded)], new])
             if out_of_time():
                 break
@@ -307,7 +309,7 @@ class Branches:
     def _offshoots(self, track: Track) -> tuple[Floats, Floats]:
         """Seeds on the branches that meet these: larger and smaller communities, and crossing branches."""
         system, faces = self.system, self.system.faces
-        thresholds = np.flatnonzero(track.mark == PointType.INVASION)
+        thresholds = np.flatnonzero(track.point_type == PointType.INVASION)
         row, invader = np.nonzero(self.special.invading(track, thresholds))
         rows = track[thresholds[row]]
         larger = self.system.problem.with_invader(rows.z[:, :-1], system.setting_of(rows.z, rows.context), invader)
@@ -318,7 +320,7 @@ class Branches:
         setting[:, faces.parameters :] = present = faces.present(setting) & ~system.vanishing(rows)
         seeds.append(self._lanes(faces.on_face(rows.z[:, :-1], present), setting, system.diagram_of(rows.context)))
 
-        loose = np.isin(track.mark, [PointType.BP, PointType.KINK, PointType.EDGE]) | np.isin(
+        loose = np.isin(track.point_type, [PointType.BP, PointType.KINK, PointType.EDGE]) | np.isin(
             track.end, [End.STALLED, End.DOMAIN]
         )
         if loose.any():
@@ -330,14 +332,16 @@ class Branches:
             else:
                 moves *= 2 * scattered(len(rows), system.size) - 1
             z = rows.z + _NEARBY * scale * moves
-            seeds.append(self._landed(np.clip(z, *system.walls(rows.context)), rows.context, scale))
+            seeds.append(self._landed(np.clip(z, *system.bounds(rows.context)), rows.context, scale))
         return np.vstack([z for z, _ in seeds]), np.vstack([context for _, context in seeds])
 
     def _beside_ends(self) -> None:
         """Where a branch ends at a jump or a bound, another may begin anywhere. So search afresh on both sides."""
         searched: set[tuple[int, float]] = set()
         for _ in range(_MOST_AUDITS):
-            ends = self.track[np.isin(self.track.mark, [PointType.KINK, PointType.EDGE]) & (self.track.end != End.NONE)]
+            ends = self.track[
+                np.isin(self.track.point_type, [PointType.KINK, PointType.EDGE]) & (self.track.end != End.NONE)
+            ]
             which = self.system.diagram_of(ends.context)
             places = set(zip(which.tolist(), self.slices.share_of(which, ends.z[:, -1]).round(6).tolist(), strict=True))
             if not (new := sorted(places - searched)[: _MOST_ENDS * len(self.slices)]) or out_of_time():
@@ -363,7 +367,7 @@ class Branches:
         self._note(which[missed], Gap(Reason.FAILED_AUDITS, facts=(_MOST_AUDITS,)))
 
     def _finish(self) -> None:
-        track = without_haze(without_tails(self.track, self.system), self.special)
+        track = without_blur(without_tails(self.track, self.system), self.special)
         track = without_rows(track, np.flatnonzero(self.system.on_poles(track)), End.POLE)
         self.track = self.verification.curves(self.system, track)
         for index in self.verification.left_out:

@@ -28,15 +28,15 @@ def loose_ends(system: BranchSystem, track: Track, natural: bool) -> Iterator[tu
     rare = system.all_but_absent(track).any(axis=1) & (track.end == End.DOMAIN)
     faded = rare | ((states > 0) & (states < _UNDERFLOW)).any(axis=1) & np.isin(track.end, [End.DOMAIN, End.STALLED])
     faded &= system.faces.present(track.context).any(axis=1)
-    for row in np.flatnonzero(faded & (track.mark != PointType.BP)):
+    for row in np.flatnonzero(faded & (track.point_type != PointType.BP)):
         yield _gap_at(system, track[[row]], Reason.BRANCH_TOO_RARE)
     stall = Reason.NATURAL_AT_FOLD if natural else Reason.BRANCH_STALLED
     stopped = np.isin(track.end, [End.STALLED, End.TOO_LONG])
     if natural and len(track):  # a fold far from all other equilibria is easily taken for infinity
-        remoteness = system.remoteness(track.z, track.context)
-        nearest = np.repeat(np.minimum.reduceat(remoteness, track.firsts), track.lasts - track.firsts + 1)
-        stopped |= (track.end == End.INFINITY) & (remoteness < _OUTWARD * nearest)
-    for row in np.flatnonzero(stopped & ~faded & (track.mark != PointType.BP)):
+        blow_up_ratio = system.blow_up_ratio(track.z, track.context)
+        nearest = np.repeat(np.minimum.reduceat(blow_up_ratio, track.firsts), track.lasts - track.firsts + 1)
+        stopped |= (track.end == End.INFINITY) & (blow_up_ratio < _OUTWARD * nearest)
+    for row in np.flatnonzero(stopped & ~faded & (track.point_type != PointType.BP)):
         reason = Reason.BRANCH_TOO_LONG if track.end[row] == End.TOO_LONG else stall
         yield _gap_at(system, track[[row]], reason)
 
@@ -50,17 +50,17 @@ def _gap_at(system: BranchSystem, row: Track, reason: Reason) -> tuple[int, Gap]
 
 def _lone_branch_points(system: BranchSystem, track: Track) -> Ints:
     """Those that only one branch passes, once. On a bound, the other may lie outside."""
-    rows = np.flatnonzero(track.mark == PointType.BP)
+    rows = np.flatnonzero(track.point_type == PointType.BP)
     if not len(rows):
         return rows
     z, context, reached = track.z[rows], track.context[rows], lengths_along(system, track)
-    lower, upper = system.walls(context)
+    lower, upper = system.bounds(context)
     accounted = (((z <= lower) | (z >= upper))[:, :-1] & system.faces.active(system.faces.present(context))).any(axis=1)
     point, step = covering(system, track, system.group_of(track.context), z, system.group_of(context))
     apart = np.minimum(*(np.abs(reached[at] - reached[rows[point]]) for at in (step, step + 1)))
     accounted[point[apart > _SAME_PASS]] = True
     # Species that invade together meet their own community's branch, where that ends.
-    faces, ends = system.faces, track[(track.end != End.NONE) & (track.mark == PointType.INVASION)]
+    faces, ends = system.faces, track[(track.end != End.NONE) & (track.point_type == PointType.INVASION)]
     point, end = pairs(system.diagram_of(context), system.diagram_of(ends.context))
     here, there = (np.column_stack([faces.states(each[:, :-1]), each[:, -1]]) for each in (z[point], ends.z[end]))
     size = np.column_stack(
@@ -73,8 +73,8 @@ def _lone_branch_points(system: BranchSystem, track: Track) -> Ints:
 def on_last_stretch(system: BranchSystem, track: Track, z: Floats, context: Floats) -> Bools:
     """Which equilibria lie between the last row of a branch and the edge that it could not quite reach."""
     ends = track[track.end != End.NONE]
-    rooted = (ends.mark == PointType.INVASION) & system.problem.takes_limits
-    ends = ends[(ends.end == End.DOMAIN) | system.short_of_wall(ends) | rooted]
+    rooted = (ends.point_type == PointType.INVASION) & system.problem.takes_limits
+    ends = ends[(ends.end == End.DOMAIN) | system.short_of_bound(ends) | rooted]
     point, end = pairs(system.group_of(context), system.group_of(ends.context))
     near = norms((z[point] - ends.z[end]) / system.scales(ends.z, ends.context)[end]) < _LAST_STRETCH
     return np.isin(np.arange(len(z)), point[near])

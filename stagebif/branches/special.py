@@ -12,18 +12,18 @@ import numpy as np
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.system import BRACKETED, BranchSystem
 from stagebif.numerics.linear import norms, units
-from stagebif.numerics.locator import Zeros, refined, sign_changes, signs, watched
-from stagebif.numerics.marks import (
-    AT_WALL,
+from stagebif.numerics.locator import Zeros, refined, sign_changes, signs, with_monitors
+from stagebif.numerics.multiple_branch_point import multiple_branch_points_near
+from stagebif.numerics.special_points import (
+    AT_BOUND,
     FLANK,
-    on_walls,
+    on_bounds,
     silenced,
     with_flanks,
     with_points_apart,
     with_rows,
     with_special_points,
 )
-from stagebif.numerics.meeting import meetings_near
 from stagebif.numerics.system import correct
 from stagebif.numerics.tolerances import SINGULAR_REACH, TIGHT
 from stagebif.numerics.track import Arcs, End, Track, between, lengths_along
@@ -41,7 +41,7 @@ _DEEP_DIP = 2e-3  # scaled length of the two steps about a dip that refining cou
 _FROZEN = 1e-100  # times the scale of an unknown, so that even a huge derivative in it has no say
 _MULTIPLE = 1e3  # times its noise: a second eigenvalue that vanishes, at a point that is only roughly located
 _NO_MOVE = 1e-10  # scaled
-_ROUGH_FRAME = 1e-5  # scaled distance from an end of the range at which a branch that creeps up to it may stop
+_NEAR_PARAMETER_BOUND = 1e-5  # scaled distance from an end of the range at which a branch that creeps up to it may stop
 
 
 class SpecialPoints:
@@ -53,7 +53,7 @@ class SpecialPoints:
     def spectra(self, rows: Track) -> Spectra:
         return self.problem.spectra(rows.z[:, :-1], self.system.setting_of(rows.z, rows.context))
 
-    def watch(self, rows: Track) -> tuple[Floats, Floats]:
+    def monitors_at(self, rows: Track) -> tuple[Floats, Floats]:
         scale = self.system.scales(rows.z, rows.context)
         direction = units(rows.tangent / scale)
         orientation = rows.orientation.copy()
@@ -74,18 +74,24 @@ class SpecialPoints:
         noise = [_VERTICAL * ones, 0 * ones, 0 * ones, spectra.noise, spectra.joint_noise, spectra.invasion_noise]
         return np.column_stack(values), np.column_stack(noise)
 
-    def marked(self, track: Track) -> Track:
-        """The track, watched, with a marked row at every special point and a plain row between any two."""
-        track = self._with_ends(watched(self._with_exact_thresholds(self._with_exact_slopes(track)), self.watch))
-        track = refined(self.system, self._with_branch_points(self._with_newcomers(track)), self.watch)
+    def with_point_types(self, track: Track) -> Track:
+        """The track, monitored, with a marked row at every special point and a plain row between any two."""
+        track = self._with_ends(
+            with_monitors(self._with_exact_thresholds(self._with_exact_slopes(track)), self.monitors_at)
+        )
+        track = refined(self.system, self._with_branch_points(self._with_newcomers(track)), self.monitors_at)
         track = self._with_branch_points(track)
-        track = with_special_points(self.system, track, self.watch, np.array([_SLOPE]), self._fold_types)
-        track = with_special_points(self.system, track, self.watch, np.array([_SLIDING]), self._fold_types)
-        track = with_special_points(self.system, track, self.watch, slice(_EIGENVALUES, None), self._crossing_types)
-        track = self._with_meetings(self._with_corners(track))
+        track = with_special_points(self.system, track, self.monitors_at, np.array([_SLOPE]), self._fold_types)
+        track = with_special_points(self.system, track, self.monitors_at, np.array([_SLIDING]), self._fold_types)
+        track = with_special_points(
+            self.system, track, self.monitors_at, slice(_EIGENVALUES, None), self._crossing_types
+        )
+        track = self._with_multiple_branch_points(self._with_corners(track))
         # At the very end of a range, such as a supply of 0, much vanishes that is no bifurcation.
-        track.mark[self.system.at_frame(track.z, track.context) | self.system.on_poles(track)] = PointType.NONE
-        return with_points_apart(self.system, track, self.watch)
+        track.point_type[self.system.at_parameter_bound(track.z, track.context) | self.system.on_poles(track)] = (
+            PointType.NONE
+        )
+        return with_points_apart(self.system, track, self.monitors_at)
 
     def second_least(self, rows: Track) -> Floats:
         """The second least real part of an eigenvalue, in units of its noise; inf if there is none."""
@@ -112,7 +118,7 @@ class SpecialPoints:
         """A growth rate with a root of the species' size in it has no slope at 0. Solve there for all the rest."""
         if not self.problem.takes_limits:
             return track
-        ends = np.flatnonzero(np.isin(track.end, [End.WALL, End.DOMAIN, End.STALLED]))
+        ends = np.flatnonzero(np.isin(track.end, [End.BOUND, End.DOMAIN, End.STALLED]))
         vanishing = self.system.all_but_absent(track[ends])
         alone = vanishing.sum(axis=1) == 1
         ends, held = ends[alone], self.system.faces.totals_at[np.nonzero(vanishing[alone])[1]]
@@ -120,53 +126,62 @@ class SpecialPoints:
         guess, context = track.z[ends] * (1 - border), track.context[ends]
         scale = self.system.scales(guess, context) * np.where(border, _FROZEN, 1)
         found = correct(self.system, guess, context, scale, border, TIGHT, reach=0.5)
-        inside = found.converged & ~self.system.at_frame(found.z, context)
-        track.z[ends[inside]], track.end[ends[inside]] = (found.z * (1 - border))[inside], End.WALL
+        inside = found.converged & ~self.system.at_parameter_bound(found.z, context)
+        track.z[ends[inside]], track.end[ends[inside]] = (found.z * (1 - border))[inside], End.BOUND
         return track
 
     def _with_ends(self, track: Track) -> Track:
         ends = np.flatnonzero(track.end)
         rows = track[ends]
-        walls = on_walls(self.system, rows)
-        bounded = (walls[:, :-1].any(axis=1) & ~walls[:, -1]) | (rows.end == End.FENCE)
+        bounds = on_bounds(self.system, rows)
+        bounded = (bounds[:, :-1].any(axis=1) & ~bounds[:, -1]) | (rows.end == End.CONSTRAINT)
         reasons = [self.system.vanishing(rows).any(axis=1), bounded, rows.end == End.JUMP]
-        track.mark[ends] = np.select(reasons, [PointType.INVASION, PointType.EDGE, PointType.KINK], PointType.NONE)
-        track.mark[ends[self._creeping_to_frame(rows)]] = PointType.NONE
-        track.error[ends[self.system.short_of_wall(rows)]] = _CREEPING * AT_WALL
+        track.point_type[ends] = np.select(
+            reasons, [PointType.INVASION, PointType.EDGE, PointType.KINK], PointType.NONE
+        )
+        track.point_type[ends[self._creeping_to_parameter_bound(rows)]] = PointType.NONE
+        track.error[ends[self.system.short_of_bound(rows)]] = _CREEPING * AT_BOUND
         ends = ends[reasons[0] | bounded]
         track.values[ends, _ORIENTATION] = 0
-        return with_flanks(self.system, track, self.watch, ends)
+        return with_flanks(self.system, track, self.monitors_at, ends)
 
-    def _creeping_to_frame(self, ends: Track) -> Bools:
-        """Those that stop short of a wall and of an end of the range alike, as N = K does at K = 0."""
-        lower, upper = self.system.walls(ends.context)
+    def _creeping_to_parameter_bound(self, ends: Track) -> Bools:
+        """Those that stop short of a bound and of an end of the range alike, as N = K does at K = 0."""
+        lower, upper = self.system.bounds(ends.context)
         gaps = np.minimum(ends.z - lower, upper - ends.z)
-        near = gaps[:, -1] < _ROUGH_FRAME * self.system.scales(ends.z, ends.context)[:, -1]
-        return near & self.system.short_of_wall(ends)
+        near = gaps[:, -1] < _NEAR_PARAMETER_BOUND * self.system.scales(ends.z, ends.context)[:, -1]
+        return near & self.system.short_of_bound(ends)
 
-    def _with_meetings(self, track: Track) -> Track:
+    def _with_multiple_branch_points(self, track: Track) -> Track:
         """Branch points at which no monitor changes sign, and the exact place of those that defeat Newton's method."""
         reached = lengths_along(self.system, track)
         least = np.fmin.reduce(np.abs(track.values[:, _EIGENVALUES : self.invasions]), axis=1, initial=np.inf)
-        dips = (least < np.roll(least, 1)) & (least <= np.roll(least, -1)) & (track.mark == PointType.NONE)
+        dips = (least < np.roll(least, 1)) & (least <= np.roll(least, -1)) & (track.point_type == PointType.NONE)
         dips &= (np.abs(np.roll(reached, -1) - np.roll(reached, 1)) < _DEEP_DIP) | (least == 0)
-        marked, dips = np.flatnonzero(track.mark == PointType.BP), np.flatnonzero(dips & (track.end == End.NONE))
-        rows = marked[self.second_least(track[marked]) < _MULTIPLE] if self.system.sparse else marked
+        with_point_types, dips = (
+            np.flatnonzero(track.point_type == PointType.BP),
+            np.flatnonzero(dips & (track.end == End.NONE)),
+        )
+        rows = (
+            with_point_types[self.second_least(track[with_point_types]) < _MULTIPLE]
+            if self.system.sparse
+            else with_point_types
+        )
         for dip in dips[np.argsort(least[dips])]:
-            if not (np.abs(reached[np.r_[marked, rows]] - reached[dip]) < _DEEP_DIP).any():
+            if not (np.abs(reached[np.r_[with_point_types, rows]] - reached[dip]) < _DEEP_DIP).any():
                 rows = np.append(rows, dip)
         if not len(rows):
             return track
-        z, errors = meetings_near(self.system, track, rows)
+        z, errors = multiple_branch_points_near(self.system, track, rows)
         moves = norms((z - track.z[rows]) / self.system.scales(z, track.context[rows]))
         kept, met, better = np.ones(len(track), bool), np.isfinite(errors), moves > 3 * errors + _NO_MOVE
         for row, move in zip(rows[met], moves[met], strict=True):
             if kept[row]:
                 kept &= np.abs(reached - reached[row]) > 2 * move + SINGULAR_REACH
-                kept[row], track.mark[row] = True, PointType.BP
+                kept[row], track.point_type[row] = True, PointType.BP
         track.error[rows[met]] = np.where(better, errors, np.maximum(errors, moves))[met]
-        track.z[rows[better]] = np.clip(z, *self.system.walls(track.context[rows]))[better]
-        return track[kept | ~np.isin(track.mark, [PointType.NONE, PointType.LP, PointType.BP])]
+        track.z[rows[better]] = np.clip(z, *self.system.bounds(track.context[rows]))[better]
+        return track[kept | ~np.isin(track.point_type, [PointType.NONE, PointType.LP, PointType.BP])]
 
     def _with_newcomers(self, track: Track) -> Track:
         """A large model lists few stable eigenvalues. Halve the steps in which an unlisted one turns unstable."""
@@ -178,7 +193,7 @@ class SpecialPoints:
             ]
             if not len(steps) or not self.problem.counts_all:
                 break
-            track = with_rows(self.system, track, self.watch, steps, np.full(len(steps), 0.5))
+            track = with_rows(self.system, track, self.monitors_at, steps, np.full(len(steps), 0.5))
         return track
 
     def _with_branch_points(self, track: Track, retries: int = _MOST_HALVINGS) -> Track:
@@ -189,24 +204,24 @@ class SpecialPoints:
         z, error, solved, crossing = self.system.branch_points(track.z[steps], track.z[steps + 1], context)
         # Newton's method may need a nearer start, or have found the saddle between two close crossings.
         if retries and len(astray := steps[~crossing & (arcs.length > BRACKETED)]):
-            finer = with_rows(self.system, track, self.watch, astray, np.full(len(astray), 0.5))
+            finer = with_rows(self.system, track, self.monitors_at, astray, np.full(len(astray), 0.5))
             if len(finer) > len(track):
                 return self._with_branch_points(finer, retries - 1)
         shares = np.where(solved, arcs.share_of(z), self._share_of_singularity(track, steps)).clip(0, 1)
-        z = np.where(solved[:, None], np.clip(z, *self.system.walls(context)), arcs.at(shares))
+        z = np.where(solved[:, None], np.clip(z, *self.system.bounds(context)), arcs.at(shares))
         kinked = ~solved & self._holds_switch(track, steps)
         error = np.where(solved, _CREEPING * error, arcs.length)
-        rows = watched(Track.of(z, arcs.chord * arcs.scale, context, track.curve[steps], error), self.watch)
-        marks = np.select(
+        rows = with_monitors(Track.of(z, arcs.chord * arcs.scale, context, track.curve[steps], error), self.monitors_at)
+        point_types = np.select(
             [kinked, ~solved & ~self._eigenvalues_dip(track, steps)], [PointType.KINK, PointType.NONE], PointType.BP
         )
-        rows = silenced(track, steps, rows.marked(marks))
-        rows.values[marks == PointType.NONE] = np.nan
+        rows = silenced(track, steps, rows.with_point_types(point_types))
+        rows.values[point_types == PointType.NONE] = np.nan
         rows.values[:, [_SLOPE, _ORIENTATION]] = 0
         both, flanks = np.tile(steps, 2), np.r_[shares - FLANK, shares + FLANK]
         both, flanks = both[np.abs(flanks - 0.5) < 0.5], flanks[np.abs(flanks - 0.5) < 0.5]
         beside, found = between(self.system, track, both, flanks)
-        rows = Track.joined([rows, watched(beside[found], self.watch)])
+        rows = Track.joined([rows, with_monitors(beside[found], self.monitors_at)])
         return track.inserted(np.r_[steps, both[found]], np.r_[shares, flanks[found]], rows)
 
     def _share_of_singularity(self, track: Track, steps: Ints) -> Floats:
@@ -230,12 +245,12 @@ class SpecialPoints:
     def _fold_types(self, track: Track, zeros: Zeros) -> Ints:
         """Where the slope jumps instead, or a state begins to slide, the point is a kink."""
         jumps = np.where(self._holds_switch(track, zeros.steps), PointType.KINK, PointType.NONE)
-        marks = np.where(zeros.jumped, jumps, PointType.LP)
+        point_types = np.where(zeros.jumped, jumps, PointType.LP)
         if len(rough := np.flatnonzero(~zeros.exact)):  # beside a branch point, tangents can be all rounding
             reached = lengths_along(self.system, track)
-            gaps = np.abs(reached[zeros.steps[rough], None] - reached[track.mark == PointType.BP])
-            marks[rough[(gaps < SINGULAR_REACH).any(axis=1)]] = PointType.NONE
-        return marks
+            gaps = np.abs(reached[zeros.steps[rough], None] - reached[track.point_type == PointType.BP])
+            point_types[rough[(gaps < SINGULAR_REACH).any(axis=1)]] = PointType.NONE
+        return point_types
 
     def _crossing_types(self, track: Track, zeros: Zeros) -> Ints:
         """For exponents that cross the imaginary axis, other than the real one of a fold or a simple branch point."""
@@ -244,20 +259,24 @@ class SpecialPoints:
         within = np.column_stack([spectra.within, spectra.joint])
         exponent = within[np.arange(len(steps)), np.where(resident, monitors - _EIGENVALUES, 0)]
         real = is_real(exponent, within, track.values[steps, monitors])
-        marks = np.where(resident, np.where(real, PointType.BP, self.problem.onset_types(exponent)), PointType.INVASION)
-        marks[zeros.jumped & zeros.exact] = PointType.NONE
-        marks[zeros.jumped & (self._holds_switch(track, steps) | spectra.rough)] = PointType.KINK
-        marks[spectra.open & spectra.rough] = PointType.KINK  # as where a spiral across a kink turns outwards
+        point_types = np.where(
+            resident, np.where(real, PointType.BP, self.problem.onset_types(exponent)), PointType.INVASION
+        )
+        point_types[zeros.jumped & zeros.exact] = PointType.NONE
+        point_types[zeros.jumped & (self._holds_switch(track, steps) | spectra.rough)] = PointType.KINK
+        point_types[spectra.open & spectra.rough] = PointType.KINK  # as where a spiral across a kink turns outwards
         # A way to invade together may come or go by a jump, which matters only if nothing else grows.
         growing = (signs(zeros.rows)[:, _EIGENVALUES:] > 0).sum(axis=1) > (spectra.joint > spectra.joint_noise)
-        marks[(monitors == self.invasions - 1) & zeros.jumped & growing] = PointType.NONE
+        point_types[(monitors == self.invasions - 1) & zeros.jumped & growing] = PointType.NONE
         unconfirmed = self._beside_singular_point(track, zeros) | ~(zeros.exact | self._eigenvalues_dip(track, steps))
-        marks[((marks == PointType.BP) & unconfirmed) | (resident & self._at_pole(track, zeros))] = PointType.NONE
-        return marks
+        point_types[((point_types == PointType.BP) & unconfirmed) | (resident & self._at_pole(track, zeros))] = (
+            PointType.NONE
+        )
+        return point_types
 
     def _beside_singular_point(self, track: Track, zeros: Zeros) -> Bools:
         """Whether the nearer row of the step is a point that has a zero exponent anyway."""
-        singular = np.isin(track.mark, _SINGULAR)
+        singular = np.isin(track.point_type, _SINGULAR)
         return (singular[zeros.steps] & (zeros.shares < 0.5)) | (singular[zeros.steps + 1] & (zeros.shares > 0.5))
 
     def _at_pole(self, track: Track, zeros: Zeros) -> Bools:
@@ -279,5 +298,5 @@ class SpecialPoints:
         rows = rows[((sign[before] > 0) != (sign[after] > 0)).any(axis=1)]
         depths = [np.abs(self.system.switches(track.z[at], track.context[at])) for at in (rows, rows + 1)]
         nearer = rows + (depths[1] < 0.5 * depths[0]).any(axis=1)
-        track.mark[nearer] = PointType.KINK
+        track.point_type[nearer] = PointType.KINK
         return track

@@ -11,14 +11,16 @@ from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.axis import Slices, unit_length
 from stagebif.branches.pinning import pinned
 from stagebif.model.derivatives import LARGE
-from stagebif.numerics.crossing import Crossings, find_crossings
+from stagebif.numerics.branch_point import BranchPoints, find_branch_points
 from stagebif.numerics.linear import Jacobians, norms
-from stagebif.numerics.sparse_crossing import find_sparse_crossings
+from stagebif.numerics.sparse_branch_point import find_sparse_branch_points
 from stagebif.steady.curve import EquilibriumCurve
 from stagebif.steady.magnitudes import Magnitudes
 from stagebif.steady.problem import SteadyProblem
 
-_DENSE_CROSSINGS = 300  # unknowns of a dense system up to which a branch point is solved for; beyond, it is bracketed
+_DENSE_BRANCH_POINTS = (
+    300  # unknowns of a dense system up to which a branch point is solved for; beyond, it is bracketed
+)
 BRACKETED = 1e-4
 """The length of a step that may hold a branch point which could not be solved for."""
 
@@ -65,13 +67,13 @@ class BranchSystem(EquilibriumCurve):
         system.pinning = True
         return system
 
-    def branch_points(self, a: Floats, b: Floats, context: Floats) -> Crossings:
+    def branch_points(self, a: Floats, b: Floats, context: Floats) -> BranchPoints:
         """The saddle of F between a and b, in which two branches cross if they truly do."""
         if self.sparse:
-            return find_sparse_crossings(lambda z: self.equations(z, context), a, b, self.scales(a, context))
-        if self.size > _DENSE_CROSSINGS:
-            return Crossings(a, np.full(len(a), np.inf), np.zeros(len(a), bool), np.zeros(len(a), bool))
-        return find_crossings(
+            return find_sparse_branch_points(lambda z: self.equations(z, context), a, b, self.scales(a, context))
+        if self.size > _DENSE_BRANCH_POINTS:
+            return BranchPoints(a, np.full(len(a), np.inf), np.zeros(len(a), bool), np.zeros(len(a), bool))
+        return find_branch_points(
             lambda z: self.equations(z, context),
             lambda z, weights: self.face.hessian(z, context, weights),
             a, b, self.scales(a, context),

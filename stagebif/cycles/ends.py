@@ -165,7 +165,7 @@ class EndingSystem(CycleSystem):
         return bool(slope < self.flat or deep) and bool(self.speeds(b).min() < _LINGERING)
 
     @cached_property
-    def _bounds(self) -> tuple[Floats, Floats] | None:
+    def _state_bounds(self) -> tuple[Floats, Floats] | None:
         """Those that the coordinates do not keep by themselves, if any."""
         lower, upper = np.array(bounds(self.field.fields.model), float)
         for population, sign in zip(self.field.fields.populations, self.field.signs, strict=True):
@@ -173,10 +173,10 @@ class EndingSystem(CycleSystem):
             lower[stages] = np.where((lower[stages] <= 0) & (sign in (0, 1)), -np.inf, lower[stages])
         return None if np.isinf([lower, upper]).all() else (lower, upper)
 
-    def fences(self, z: Floats, context: Floats) -> Floats:
-        if self._bounds is None:
-            return super().fences(z, context)
-        lower, upper = self._bounds
+    def constraints(self, z: Floats, context: Floats) -> Floats:
+        if self._state_bounds is None:
+            return super().constraints(z, context)
+        lower, upper = self._state_bounds
         x = np.ascontiguousarray(self.field.states(self.nodes(z)).transpose(0, 2, 1))
         low, high = x.min(axis=2), x.max(axis=2)
         return np.minimum(low - lower, upper - high).clip(max=1e300) + _SLACK * (high - low + self.field.fields.typical)

@@ -22,7 +22,7 @@ class Equilibria:
     states: Floats
     eigenvalues: Complexes
     stable: Bools
-    mark: Ints
+    point_type: Ints
     steps: Ints
     hopfs: Ints
     """One row for each Hopf point."""
@@ -31,9 +31,11 @@ class Equilibria:
     def of(cls, faces: Faces, diagram: Diagram, index: int = 0) -> Equilibria:
         rows = np.flatnonzero(diagram.slice == index)
         track = diagram.track[rows]
-        hopfs = np.flatnonzero((track.mark == PointType.H) & np.isin(rows, diagram.points.row))
+        hopfs = np.flatnonzero((track.point_type == PointType.H) & np.isin(rows, diagram.points.row))
         spectra, states = diagram.spectra, faces.states(track.z[:, :-1])
-        return cls(track.z[:, -1], states, spectra.within[rows], spectra.stable[rows], track.mark, track.steps, hopfs)
+        return cls(
+            track.z[:, -1], states, spectra.within[rows], spectra.stable[rows], track.point_type, track.steps, hopfs
+        )
 
     def frequencies(self, row: int) -> Floats:
         """At a Hopf point: those of the pairs on the imaginary axis, each once. Two may cross it together."""
@@ -45,4 +47,4 @@ class Equilibria:
     def near(self, value: float) -> Ints:
         """A plain row beside each equilibrium at this value."""
         steps = self.steps[(self.value[self.steps] - value) * (self.value[self.steps + 1] - value) <= 0]
-        return steps + (self.mark[steps] != 0)
+        return steps + (self.point_type[steps] != 0)

@@ -79,7 +79,7 @@ class Point:
     def gap_to(self, ending: Ending, axis: Axis) -> float:
         """In units of length; infinite for an ending of another kind, or one far away."""
         fits = (
-            self.special.mark == _MARKS.get(ending.stop)
+            self.special.point_type == _MARKS.get(ending.stop)
             if self.special
             else (self.type, ending.stop) == (PointType.H, CycleEnd.HOPF)
         )
@@ -137,18 +137,18 @@ class Family:
     def holds(self, orbit: Orbit) -> bool:
         if orbit.field is not self.field:
             return False
-        mark, scale = _signature(orbit, self.axis)
+        point_type, scale = _signature(orbit, self.axis)
         own = [_signature(each, self.axis)[0] for each, _ in self.orbits_at(orbit.values[self.axis.index])]
-        if any(np.linalg.norm((each - mark) / scale) < _SAME for each in own):
+        if any(np.linalg.norm((each - point_type) / scale) < _SAME for each in own):
             return True
         # Where the parameter hardly moves, or beyond the last row, only the signatures can tell.
         ends = [_signature(ending.orbit, self.axis)[0] for ending in self.endings]
         line = np.vstack([ends[0], *(signatures(segment.system, segment.track) for segment in self.segments), ends[1]])
-        return len(passing(line, mark, scale)[0]) > 0
+        return len(passing(line, point_type, scale)[0]) > 0
 
     def name_infinite_periods(self, steady: Equilibria) -> None:
         """Add a SNIC where the orbit runs into a fold of the equilibria, and a HOM otherwise."""
-        values, folds = (column[steady.mark == PointType.LP] for column in (steady.value, steady.states))
+        values, folds = (column[steady.point_type == PointType.LP] for column in (steady.value, steady.states))
         for side, ending in enumerate(self.endings):
             if ending.stop != CycleEnd.INFINITE_PERIOD or ending.states is None:
                 continue
@@ -248,7 +248,7 @@ class Family:
             )
             zeros.rows.z[:, -1] = value
             for row, step in enumerate(steps):
-                plain = step + (segment.track.mark[step] != 0)
+                plain = step + (segment.track.point_type[step] != 0)
                 twin = np.abs(self.rows.period / segment.system.periods(segment.track.z[[plain]]) - 1)
                 twin += np.abs(self.axis.share_of(self.rows.value) - self.axis.share_of(segment.track.z[plain, -1]))
                 yield segment.system.orbit_of(zeros.rows, row), bool(self.rows.stable[twin.argmin()])
@@ -302,5 +302,7 @@ def family_of(runs: Sequence[HalfCurve], axis: Axis, depth: int) -> Family:
     # Where the mesh changes, two rows hold one cycle.
     rows = CycleRows.joined([rows_of(segment) for segment in segments])[np.append(linked[:-1], True)].decided()
     count = len(segments[0].system.field.fields.typical)
-    points = [Point(each.mark.reported, each.orbit, _extent(each.orbit, axis)[2][0, :count], each) for each in specials]
+    points = [
+        Point(each.point_type.reported, each.orbit, _extent(each.orbit, axis)[2][0, :count], each) for each in specials
+    ]
     return Family(axis, segments, rows, points, (runs[0].ending, runs[1].ending), depth)

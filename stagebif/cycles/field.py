@@ -27,7 +27,7 @@ from stagebif.model.removable import without_removable_forms
 from stagebif.model.rounding import switches
 from stagebif.model.spec import Species
 from stagebif.model.symbolic import SX, leaves_of, to_casadi
-from stagebif.steady.conservation import anchored
+from stagebif.steady.conservation import stabilised
 from stagebif.steady.faces import Faces
 from stagebif.steady.samples import sample_states, sample_values
 from stagebif.steady.sizes import typical_sizes
@@ -55,9 +55,9 @@ class CycleFields:
         """`states` are equilibria, which tell how large the variables are."""
         self.faces, self.model, self.varied = faces, without_removable_forms(faces.written), list(varied)
         same = faces.model.species == self.model.species
-        self.anchored = anchored(self.model, faces.totals if same else conserved_totals(self.model, faces.ranges))
+        self.stabilised = stabilised(self.model, faces.totals if same else conserved_totals(self.model, faces.ranges))
         self.written_rates = Rates(faces.written)
-        held = replace(self.model, equations=self.anchored.equations)
+        held = replace(self.model, equations=self.stabilised.equations)
         self.populations = populations(held)
         taken = {stage for population in self.populations for stage in population.stages}
         groups = closed_groups(held, [i for i in range(len(held.variables)) if i not in taken])
@@ -65,7 +65,7 @@ class CycleFields:
         self.populations += self.groups
         typical, largest = typical_sizes(self.model), np.abs(states).max(axis=0, initial=0)
         self.typical = np.where(largest > 1e-9 * typical, np.minimum(largest, typical), typical)
-        self.per_capita = PerCapita(self.model, self.populations, self.anchored.equations, self.typical)
+        self.per_capita = PerCapita(self.model, self.populations, self.stabilised.equations, self.typical)
         self._fields: dict[Signs, CycleField] = {}
 
     @np.errstate(all="ignore")
@@ -160,7 +160,7 @@ class CycleField:
 
     @cached_property
     def _rates(self) -> SX:
-        equations = self.fields.per_capita.limited([self.fields.anchored.equations[i] for i in self.variables])
+        equations = self.fields.per_capita.limited([self.fields.stabilised.equations[i] for i in self.variables])
         rates = ca.vertsplit(to_casadi(equations, self._leaves))
         for s, stages in zip(self.members, self._stages, strict=True):
             gains = self._gains(s, self._leaves)
@@ -201,7 +201,7 @@ class CycleField:
     @cached_property
     def stabilisation(self) -> Batched:
         """The matrix whose eigenvalues the conserved totals add to the exponents."""
-        entries = [entry for row in self.fields.anchored.pulls for entry in row]
+        entries = [entry for row in self.fields.stabilised.stabilisation for entry in row]
         return Batched([self._v, self._p], [to_casadi(entries, self._leaves)])
 
     @cached_property

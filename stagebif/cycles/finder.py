@@ -108,7 +108,7 @@ class Cycles:
         known: list[Point] = []
         for family in self.families:
             for number, point in enumerate(family.points):
-                if point.special and point.special.mark == PointType.BPC:
+                if point.special and point.special.point_type == PointType.BPC:
                     twins = (other for other in known if other.coincides(point, self.axis))
                     family.points[number] = next(twins, point)
                     known.append(family.points[number])
@@ -155,14 +155,14 @@ class Cycles:
     def _from_special(self, point: Point, depth: int) -> None:
         assert point.special
         orbit, invader = point.orbit, point.special.invader
-        if point.special.mark == PointType.PD and not self._reached(point):
+        if point.special.point_type == PointType.PD and not self._reached(point):
             self._depart(
                 starts.doubled(point.orbit, self.axis), point, Ending(CycleEnd.HALVED, orbit.doubled()), depth + 1
             )
-        elif point.special.mark == PointType.BPC and self._reached(point) < 2:
+        elif point.special.point_type == PointType.BPC and self._reached(point) < 2:
             for start in starts.branching(point.orbit, self.axis):
                 self._depart(start, point, Ending(CycleEnd.MERGED, point.orbit), depth)
-        elif point.special.mark == PointType.CYCLE_INVASION:
+        elif point.special.point_type == PointType.CYCLE_INVASION:
             variable = self.fields.model.variables[self.fields.populations[invader].stages[0]]
             signs = [sign for sign, room in ((1, variable.maximum > 0), (-1, variable.minimum < 0)) if room]
             for sign in signs if self._reached(point) < len(signs) else []:
@@ -194,7 +194,7 @@ class Cycles:
     def _along(self, start: Orbit, depth: int) -> None:
         system = self._define(start)
         row = system.row_of(start)
-        if (system.fences(row.z, row.context) < 0).any():
+        if (system.constraints(row.z, row.context) < 0).any():
             self.left_bounds = True
         elif not any(family.holds(start) for family in self.families):
             self._keep(follow_both_ways(self._define, start, self.effort.work / 2, monitored=True), depth)
@@ -229,8 +229,11 @@ class Cycles:
         for point in family.points:
             if not (special := point.special):
                 continue
-            doubles = special.mark == PointType.PD and family.depth < self.effort.doublings
-            if (doubles and not family.is_sliver(point)) or special.mark in (PointType.BPC, PointType.CYCLE_INVASION):
+            doubles = special.point_type == PointType.PD and family.depth < self.effort.doublings
+            if (doubles and not family.is_sliver(point)) or special.point_type in (
+                PointType.BPC,
+                PointType.CYCLE_INVASION,
+            ):
                 self._plan(_LAST if special.repels else _USUAL, partial(self._from_special, point, family.depth))
         for ending in family.endings:
             self._plan(_USUAL, partial(self._beyond, ending, family.depth))
@@ -260,7 +263,7 @@ class Cycles:
         steady, axis = self.equilibria, self.axis
         if not 1 < len(self.fields.model.variables) <= MOST_VARIABLES or self.work > self.effort.work:
             return self
-        edges = np.unique(np.r_[0, 1, axis.share_of(np.r_[self.cuts, steady.value[steady.mark != 0]]).clip(0, 1)])
+        edges = np.unique(np.r_[0, 1, axis.share_of(np.r_[self.cuts, steady.value[steady.point_type != 0]]).clip(0, 1)])
         widths = np.diff(edges)
         middles = axis.at(edges[:-1] + 0.487 * widths)[np.argsort(-widths)][: (widths > _NARROW).sum()]
         empty = itertools.islice(filter(self._nothing_stable_at, middles.tolist()), self.effort.gaps)

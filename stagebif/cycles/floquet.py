@@ -42,7 +42,7 @@ def in_batches(system: CycleSystem, count: int) -> list[slice]:
 def floquet(system: CycleSystem, z: Floats, context: Floats) -> Floquet:
     field, widths = system.field, system.widths(context)
     found = _by_quadrature(system, z, context) if field.size == 2 else _by_transfers(system, z, context)
-    if not (count := len(field.fields.anchored.totals)):
+    if not (count := len(field.fields.stabilised.totals)):
         return found
     matrices = mesh.mean(field.stabilisation(*system.at_gauss(z))[0].reshape(*widths.shape, mesh.DEGREE, -1), widths)
     logs, added = found.logs, np.linalg.eigvals(finite_or_identity(matrices.reshape(-1, count, count))[0]).real

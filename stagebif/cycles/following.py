@@ -35,8 +35,8 @@ _ROUNDED = 5e-3  # share of the swing by which two laps differ
 _AT_REST = 0.1  # swings that an orbit would travel in one period
 _GOING_ON = (CycleEnd.REMESH, CycleEnd.STALLED)
 _STOPS = {
-    End.WALL: CycleEnd.RANGE,
-    End.FENCE: CycleEnd.BOUND,
+    End.BOUND: CycleEnd.RANGE,
+    End.CONSTRAINT: CycleEnd.BOUND,
     End.CLOSED: CycleEnd.CLOSED,
     End.DOMAIN: CycleEnd.DOMAIN,
     End.OUT_OF_TIME: CycleEnd.OUT_OF_TIME,

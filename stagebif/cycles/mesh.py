@@ -120,13 +120,13 @@ def balanced(widths: Floats, indicator: Floats, intervals: int) -> Floats:
     return new / new.sum()
 
 
-def snapped(widths: Floats, marks: Floats) -> Floats:
+def snapped(widths: Floats, point_types: Floats) -> Floats:
     """One mesh, with its nearest point moved onto each of these times."""
-    if not len(marks := marks[np.isfinite(marks)]):
+    if not len(point_types := point_types[np.isfinite(point_types)]):
         return widths
     edges = np.append(0, np.cumsum(widths))
-    nearest = np.abs(edges - marks[:, None]).argmin(axis=1)
+    nearest = np.abs(edges - point_types[:, None]).argmin(axis=1)
     inner = (nearest > 0) & (nearest < len(widths))
-    edges[nearest[inner]] = marks[inner]
+    edges[nearest[inner]] = point_types[inner]
     new = np.diff(edges)
     return new if (new > 0.1 * widths).all() else widths

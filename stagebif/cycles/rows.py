@@ -70,7 +70,7 @@ def with_totals(model: Model, states: Floats) -> Floats:
 
 
 def rows_of(segment: Segment) -> CycleRows:
-    """One for each row of a watched segment."""
+    """One for each row of a monitored segment."""
     system, track, monitors = segment.system, segment.track, Monitors(segment.system)
     species = len(system.field.fields.model.species)
     parts = [extent(system, track.z[some], track.context[some]) for some in in_batches(system, len(track))]
@@ -87,7 +87,7 @@ def rows_of(segment: Segment) -> CycleRows:
     )
     return CycleRows(
         track.z[:, -1].copy(), system.periods(track.z), low, high, mean, leading, track.values[:, -1],
-        rates[:, :species], repelled, invaded, track.mark.copy(),
+        rates[:, :species], repelled, invaded, track.point_type.copy(),
     )  # fmt: skip
 
 

@@ -13,7 +13,7 @@ from stagebif.cycles.field import CycleFields
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.starts import from_path
 from stagebif.cycles.system import intervals_for
-from stagebif.dynamics.flow import ROUGH, Flow, Integration
+from stagebif.dynamics.flow import ROUGH, Flow
 from stagebif.dynamics.limit_set import settle, upward_passes
 from stagebif.dynamics.state import Path
 from stagebif.model.expression import evaluate
@@ -59,7 +59,7 @@ class Simulator:
         widths, first, period = np.roll(orbit.widths, -longest), orbit.nodes[mesh.DEGREE * longest], orbit.period
         for _ in range(_MOST_RETRACINGS):
             ends = period * np.append(mesh.times(widths)[1:], 1)
-            run = Integration(self._exact_flow, field.unpacked(first), period, orbit.values)
+            run = self._exact_flow.start(field.unpacked(first), period, orbit.values)
             v = field.packed(run.hop(ends, np.tile(orbit.values, (len(ends), 1))).states)
             if len(v) < len(ends) or not np.isfinite(v).all():
                 return
@@ -108,7 +108,7 @@ class Simulator:
 
     def _on_totals(self, state: Floats, named: dict[str, float]) -> Floats:
         """Scale the members of each conserved total until all have their amounts."""
-        totals = self.fields.anchored.totals
+        totals = self.fields.stabilised.totals
         for each in totals * 20:
             members = list(each.weights)
             amount, *weights = evaluate([each.amount, *each.weights.values()], named)

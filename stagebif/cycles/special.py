@@ -17,8 +17,8 @@ from stagebif.cycles.floquet import floquet, in_batches, invasion_rates
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.system import MOST_INTERVALS, CycleSystem
 from stagebif.numerics.linear import norms
-from stagebif.numerics.locator import locate, refined, sign_changes, signs, watched
-from stagebif.numerics.marks import with_points_apart
+from stagebif.numerics.locator import locate, refined, sign_changes, signs, with_monitors
+from stagebif.numerics.special_points import with_points_apart
 from stagebif.numerics.track import Arcs, Track
 from stagebif.point_types import PointType
 from stagebif.progress import out_of_time
@@ -43,7 +43,7 @@ _SPACING, _SPACING_AT_BRANCH = 2e-3, 2e-2  # of the stencil; at a branch point t
 
 
 class Monitors:
-    """The columns of a watched track: the monitors, then the multipliers and the gauge, which have no sign."""
+    """The columns of a monitored track: the monitors, then the multipliers and the gauge, which have no sign."""
 
     def __init__(self, system: CycleSystem) -> None:
         self.system, count = system, system.field.size - 1
@@ -105,12 +105,12 @@ class Segment:
     track: Track
 
     def with_monitors(self) -> Segment:
-        return Segment(self.system, watched(self.track, Monitors(self.system)))
+        return Segment(self.system, with_monitors(self.track, Monitors(self.system)))
 
 
 @dataclass(frozen=True)
 class Special:
-    mark: PointType
+    point_type: PointType
     orbit: Orbit
     monitor: int
     invader: int
@@ -126,7 +126,7 @@ def marked_segments(segments: Sequence[Segment]) -> tuple[list[Segment], list[Sp
     segments = [Segment(each.system, refined(each.system, each.track, Monitors(each.system))) for each in segments]
     found: list[Special] = []
     return [
-        _marked(segment, changes, found)
+        _with_point_types(segment, changes, found)
         for segment, changes in zip(segments, _changes_by_segment(segments), strict=True)
     ], found
 
@@ -148,23 +148,23 @@ def _changes_by_segment(segments: Sequence[Segment]) -> list[list[tuple[int, int
     return changes
 
 
-def _marked(segment: Segment, changes: list[tuple[int, int]], found: list[Special]) -> Segment:
+def _with_point_types(segment: Segment, changes: list[tuple[int, int]], found: list[Special]) -> Segment:
     """Each point is located by itself, since a trial costs a whole orbit and each type needs its own treatment."""
     system, monitors = segment.system, Monitors(segment.system)
     steps, shares, rows = [], [], []
     for step, monitor in changes:
-        if not (mark := _classified(segment, monitors, step, monitor)):
+        if not (point_type := _classified(segment, monitors, step, monitor)):
             continue
-        share, row = _located(segment, monitors, step, monitor, mark)
-        if mark == PointType.NS and not monitors.is_complex(row, monitor):
+        share, row = _located(segment, monitors, step, monitor, point_type)
+        if point_type == PointType.NS and not monitors.is_complex(row, monitor):
             continue
-        orbit, error = _best_orbit(segment, row, step, monitor, mark, known=len(found))
+        orbit, error = _best_orbit(segment, row, step, monitor, point_type, known=len(found))
         row.z[0, -system.free :] = orbit.free[system.places]
-        invader = monitor - monitors.invasions.start if mark == PointType.CYCLE_INVASION else -1
-        found.append(Special(mark, orbit, monitor, invader, error, bool(monitors.logs(row).real.max() > 1e-2)))
+        invader = monitor - monitors.invasions.start if point_type == PointType.CYCLE_INVASION else -1
+        found.append(Special(point_type, orbit, monitor, invader, error, bool(monitors.logs(row).real.max() > 1e-2)))
         steps.append(step)
         shares.append(share)
-        rows.append(row.marked(len(found)))
+        rows.append(row.with_point_types(len(found)))
     if not steps:
         return segment
     track = segment.track.inserted(np.array(steps), np.array(shares), Track.joined(rows))
@@ -172,7 +172,7 @@ def _marked(segment: Segment, changes: list[tuple[int, int]], found: list[Specia
 
 
 def _best_orbit(
-    segment: Segment, row: Track, step: int, monitor: int, mark: PointType, known: int
+    segment: Segment, row: Track, step: int, monitor: int, point_type: PointType, known: int
 ) -> tuple[Orbit, float]:
     """The orbit of a located row, on finer meshes if that is worth while; and its error, or inf if unchecked."""
     system, track, orbit = segment.system, segment.track, segment.system.orbit_of(row, 0)
@@ -180,7 +180,7 @@ def _best_orbit(
         return orbit, np.inf
     length = Arcs.of(system, track, np.array([step])).length[0]
     return sharpened(
-        system, orbit, monitor, _SPACING_AT_BRANCH if mark == PointType.BPC else min(_SPACING, length / 10)
+        system, orbit, monitor, _SPACING_AT_BRANCH if point_type == PointType.BPC else min(_SPACING, length / 10)
     )
 
 
@@ -197,10 +197,12 @@ def _classified(segment: Segment, monitors: Monitors, step: int, monitor: int) -
     return PointType.NS if first % 2 == 0 and monitors.is_complex(track[step : step + 2], monitor) else PointType.NONE
 
 
-def _located(segment: Segment, monitors: Monitors, step: int, monitor: int, mark: PointType) -> tuple[float, Track]:
+def _located(
+    segment: Segment, monitors: Monitors, step: int, monitor: int, point_type: PointType
+) -> tuple[float, Track]:
     system, track, steps = segment.system, segment.track, np.array([step])
     before, after = track.values[step : step + 2, monitor]
-    if mark != PointType.BPC and before * after < 0:
+    if point_type != PointType.BPC and before * after < 0:
 
         def straightened(values: Floats) -> Floats:
             """The product itself is nearly linear in a step, unless that spans many decades."""
@@ -212,10 +214,10 @@ def _located(segment: Segment, monitors: Monitors, step: int, monitor: int, mark
 
         ends, trials = straightened(np.array([before, after])), itertools.count()
         zeros = locate(system, track, steps, value, ends[:1], ends[1:])
-        return float(zeros.shares[0]), watched(zeros.rows, monitors)
+        return float(zeros.shares[0]), with_monitors(zeros.rows, monitors)
     share, arcs = np.array([before / (before - after)]).clip(0, 1), Arcs.of(system, track, steps)
     row = Track.of(arcs.at(share), arcs.chord * arcs.scale, track.context[steps], track.curve[steps])
-    return float(share[0]), watched(row, monitors)
+    return float(share[0]), with_monitors(row, monitors)
 
 
 def sharpened(coarse: CycleSystem, orbit: Orbit, monitor: int, spacing: float) -> tuple[Orbit, float]:

@@ -71,7 +71,7 @@ class CycleSystem(System):
         self._relative, self._floor = np.append(0, relative), np.append(_PERIOD_UNIT, floor)
         self._last_indicators = b"", np.empty(0)
         far = np.full(orbit.nodes.size + 1, np.inf)
-        self._walls = np.append(-far, low)[None], np.append(far, high)[None]
+        self._bounds = np.append(-far, low)[None], np.append(far, high)[None]
 
     def nodes(self, z: Floats) -> Floats:
         return z[:, : -self.free].reshape(len(z), mesh.DEGREE * self.intervals, self.field.size)
@@ -150,8 +150,8 @@ class CycleSystem(System):
     def free_scales(self, z: Floats) -> Floats:
         return np.abs(z[:, -self.free :]) * self._relative + self._floor
 
-    def walls(self, context: Floats) -> tuple[Floats, Floats]:
-        return self._walls[0].repeat(len(context), axis=0), self._walls[1].repeat(len(context), axis=0)
+    def bounds(self, context: Floats) -> tuple[Floats, Floats]:
+        return self._bounds[0].repeat(len(context), axis=0), self._bounds[1].repeat(len(context), axis=0)
 
     def crosses(self, a: Floats, b: Floats, context: Floats) -> Bools:
         return norms((b - a) / self.scales(a, context)) < _CROSSING

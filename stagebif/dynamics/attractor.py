@@ -14,12 +14,11 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.dynamics.cvodes import Solver
-from stagebif.dynamics.flow import ROUGH, Flow, Integration
+from stagebif.dynamics.flow import Flow
 from stagebif.dynamics.limit_set import settle
 from stagebif.dynamics.state import Path
 from stagebif.dynamics.tangent_steps import TangentSteps
 from stagebif.model.derivatives import ModelJacobian
-from stagebif.model.spec import Model
 from stagebif.numerics.peaks import rise_to_peak
 
 STEPS = 6000
@@ -41,10 +40,11 @@ class Attractor:
 
 
 class AttractorSampler:
-    def __init__(self, model: Model) -> None:
-        self._flow = Flow(model, ROUGH)
+    def __init__(self, flow: Flow, tangent_flow: Flow) -> None:
+        """Both flows are those of one model. The second carries a tangent vector."""
+        self._flow = flow
         self._jacobian = ModelJacobian(self._flow.model)
-        self._tangent_flow = Flow(model, ROUGH, tangent=True)
+        self._tangent_flow = tangent_flow
         self._steppers: dict[Solver, TangentSteps] = {}
 
     def __call__(self, start: Floats, values: Floats, steps: int = STEPS) -> Attractor:
@@ -75,7 +75,7 @@ class AttractorSampler:
         if limit.kind == "equilibrium":
             return self._at_rest(limit.state.values, start, values)
         length = float(np.ptp(limit.window.t)) * (_FEWEST_MAXIMA if limit.kind == "cycle" else 1)
-        run = Integration(self._tangent_flow, limit.state, length, values)
+        run = self._tangent_flow.start(limit.state, length, values)
         run.t = float(limit.history.t[-1])
         run.onward(length / 4)  # the tangent turns into the direction that grows most
         path, count = run.onward(length * steps / STEPS), len(start)

@@ -104,7 +104,12 @@ class Flow:
 
     def path(self, start: State | Floats, duration: float, values: Floats | None = None) -> Path:
         """The trajectory from t = 0, with the model's parameter values unless others are given."""
-        return Integration(self, start, duration, values).onward(duration)
+        return self.start(start, duration, values).onward(duration)
+
+    def start(
+        self, state: State | Floats, horizon: float, values: Floats | None = None, progress: Progress = silent
+    ) -> Integration:
+        return Integration(self, state, horizon, values, progress)
 
 
 class Integration:

@@ -14,7 +14,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from stagebif.arrays import Bools, Floats
-from stagebif.dynamics.flow import Flow, Integration
+from stagebif.dynamics.flow import Flow
 from stagebif.dynamics.state import Path, State
 
 LimitKind: TypeAlias = Literal["equilibrium", "cycle", "irregular", "unbounded", "undecided"]
@@ -54,7 +54,7 @@ def settle(
     values = flow.model.values if values is None else values
     state, count = flow.state(start), len(flow.model.variables)
     length = 10 * flow.solver(state).time_scale(state, values)
-    run = Integration(flow, state, length, values)
+    run = flow.start(state, length, values)
     run.calls_left = most_calls
     history = before = run.here()
     kind: LimitKind = "undecided"

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, Any
 
 from stagebif.errors import InputError
 
 if TYPE_CHECKING:
-    from stagebif.model.spec import Model
+    from stagebif.branches.axis import Axis
+    from stagebif.branches.diagram import Diagram
+    from stagebif.dynamics.flow import Flow
+    from stagebif.model.spec import Model, Species
+    from stagebif.outcome import LineOutcome, PlaneOutcome
+    from stagebif.plane.cells import Polygon
     from stagebif.plane.onset import OnsetCurve
+    from stagebif.plane.tracing import Curves
+    from stagebif.progress import Progress
     from stagebif.steady.faces import Faces
     from stagebif.steady.problem import SteadyProblem
     from stagebif.steady.samples import Ranges
@@ -44,8 +51,27 @@ class Kind(ABC):
         """The curves of a plane beyond folds, branch points and invasion, which need only the residual."""
         return ()
 
+    def flow(self, model: Model, tolerance: float, invaders: Sequence[Species] = (), tangent: bool = False) -> Flow:
+        """Its trajectories. A kind that offers `simulate`, `assembly` or `--orbit-diagram` overrides this."""
+        raise self._refusal("simulate", model)
+
+    def with_cycles(
+        self, outcome: LineOutcome, problem: SteadyProblem, axis: Axis, diagram: Diagram, progress: Progress
+    ) -> LineOutcome:
+        """A diagram with its periodic orbits added. A kind that offers `--cycles` overrides this and the next."""
+        raise self._refusal("--cycles", outcome.model)
+
+    def with_plane_cycles(
+        self, outcome: PlaneOutcome, curves: Curves, steady: Sequence[tuple[Any, Polygon]], progress: Progress
+    ) -> PlaneOutcome:
+        """`steady` holds the regions of the plane, each with its stable equilibria."""
+        raise self._refusal("--cycles", outcome.model)
+
     def require(self, model: Model, asked: Collection[str]) -> None:
         for extra in EXTRAS:
             if extra in asked and extra not in self.offers:
-                remedy = "Leave it out" if extra.startswith("-") else "Use `equilibria`, `continue` or `diagram`"
-                raise InputError(f"`{extra}` does not work for {self.name}", remedy, model.file)
+                raise self._refusal(extra, model)
+
+    def _refusal(self, extra: str, model: Model) -> InputError:
+        remedy = "Leave it out" if extra.startswith("-") else "Use `equilibria`, `continue` or `diagram`"
+        return InputError(f"`{extra}` does not work for {self.name}", remedy, model.file)

@@ -13,7 +13,7 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.model.buffers import BoundFunction
 from stagebif.model.symbolic import SX
-from stagebif.model.tape import Tape
+from stagebif.model.tape import NumpyTape
 
 _MOST_LANES = 1024  # per call into casadi; its buffers stay within the cache
 _MOST_CELLS = 2**20
@@ -53,8 +53,8 @@ class Batched:
         ]
 
     @cached_property
-    def _tape(self) -> Tape:
-        return Tape(self._function)
+    def _tape(self) -> NumpyTape:
+        return NumpyTape(self._function)
 
     def _replay(self, arguments: Sequence[Floats], results: Floats) -> None:
         most = max(_TAPE_FROM, min(_MOST_TAPE_LANES, _MOST_CELLS // self._tape.rows))

@@ -17,7 +17,7 @@ import yaml
 
 from stagebif.errors import InputError, suggest
 from stagebif.model import limits
-from stagebif.model.mending import mended
+from stagebif.model.yaml_repair import mended
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _HARMLESS_TAGS = {None, "!", *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "float", "int", "map", "seq"))}

@@ -63,7 +63,7 @@ def unused_name(wanted: str, taken: Container[str]) -> str:
 
 
 @dataclass
-class Entry:
+class DraftEntry:
     """One line of a section. The formula of a variable is its initial value, and that of a parameter a number."""
 
     formula: Expr
@@ -83,13 +83,13 @@ class Entry:
 
 @dataclass
 class DraftEvent:
-    condition: Entry
-    changes: list[tuple[str, Entry]]
-    settings: dict[str, str | Entry] = field(default_factory=dict)
+    condition: DraftEntry
+    changes: list[tuple[str, DraftEntry]]
+    settings: dict[str, str | DraftEntry] = field(default_factory=dict)
     """Further keys of its mapping, such as `values` and `delay`."""
 
-    def entries(self) -> list[Entry]:
-        further = [each for each in self.settings.values() if isinstance(each, Entry)]
+    def entries(self) -> list[DraftEntry]:
+        further = [each for each in self.settings.values() if isinstance(each, DraftEntry)]
         return [self.condition, *(entry for _, entry in self.changes), *further]
 
 
@@ -98,18 +98,18 @@ class Draft:
     name: str = ""
     description: str = ""
     source: str = ""
-    variables: dict[str, Entry] = field(default_factory=dict)
-    parameters: dict[str, Entry] = field(default_factory=dict)
-    functions: dict[str, Entry] = field(default_factory=dict)
-    definitions: dict[str, Entry] = field(default_factory=dict)
-    equations: dict[str, Entry] = field(default_factory=dict)
+    variables: dict[str, DraftEntry] = field(default_factory=dict)
+    parameters: dict[str, DraftEntry] = field(default_factory=dict)
+    functions: dict[str, DraftEntry] = field(default_factory=dict)
+    definitions: dict[str, DraftEntry] = field(default_factory=dict)
+    equations: dict[str, DraftEntry] = field(default_factory=dict)
     events: list[DraftEvent] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def declared(self) -> dict[str, Entry]:
+    def declared(self) -> dict[str, DraftEntry]:
         return {**self.variables, **self.parameters, **self.functions, **self.definitions}
 
-    def entries(self) -> Iterator[Entry]:
+    def entries(self) -> Iterator[DraftEntry]:
         yield from self.declared().values()
         yield from self.equations.values()
         for event in self.events:
@@ -125,7 +125,7 @@ class Draft:
         return start
 
 
-def in_order(entries: Mapping[str, Entry]) -> list[str]:
+def in_order(entries: Mapping[str, DraftEntry]) -> list[str]:
     """The names, each after those that it uses. A circle is refused."""
     graph = {name: [used for used in entry.uses() if used in entries] for name, entry in entries.items()}
     try:
@@ -142,7 +142,7 @@ def in_order(entries: Mapping[str, Entry]) -> list[str]:
 class Start:
     """The numbers of a draft at time 0. Each is computed when first asked for; NaN is outside a domain."""
 
-    def __init__(self, entries: Mapping[str, Entry]) -> None:
+    def __init__(self, entries: Mapping[str, DraftEntry]) -> None:
         self._entries = entries
         self._known = {TIME: 0.0}
         self._steps = 0

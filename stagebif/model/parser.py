@@ -11,7 +11,7 @@ from itertools import accumulate
 from stagebif.errors import InputError
 from stagebif.model import limits
 from stagebif.model.document import shortened
-from stagebif.model.mending import PLAIN_SPACING
+from stagebif.model.yaml_repair import PLAIN_SPACING
 
 _RAISED, _FRACTIONS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ⁿ", "½⅓⅔¼¾⅕⅛"
 NAME = rf"[^\W\d{_RAISED}{_FRACTIONS}](?:[^\W{_RAISED}{_FRACTIONS}]|[\u0300-\u036f])*+"

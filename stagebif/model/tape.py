@@ -31,7 +31,7 @@ _OPERATIONS: dict[int, Callable[..., Any]] = {
 }  # fmt: skip
 
 
-class Tape:
+class NumpyTape:
     """For a function of one column with one column as its result.
 
     Its values are the rows of one array: the inputs, the results, then casadi's registers. The constants follow.

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from stagebif.errors import InputError
-from stagebif.model.draft import Draft, DraftEvent, Entry, unused_name
+from stagebif.model.draft import Draft, DraftEntry, DraftEvent, unused_name
 from stagebif.model.expression import TIME, Expr, walk
 from stagebif.model.limits import EXPRESSION_DEPTH
 
@@ -157,7 +157,7 @@ class _Writer:
         lines += ["", "events:"] * bool(draft.events) + [line for event in draft.events for line in self._event(event)]
         return "\n".join(lines).lstrip() + "\n"
 
-    def _section(self, title: str, entries: Mapping[str, Entry], main_key: str = "value") -> list[str]:
+    def _section(self, title: str, entries: Mapping[str, DraftEntry], main_key: str = "value") -> list[str]:
         lines = []
         for name, entry in entries.items():
             key, text = self._name(name), self._formula(entry)
@@ -186,7 +186,7 @@ class _Writer:
     def _name(self, name: str) -> str:
         return "t" if name == TIME else self._renamed.get(name, name)
 
-    def _formula(self, entry: Entry) -> str:
+    def _formula(self, entry: DraftEntry) -> str:
         written: list[str] = []
         waiting: list[Expr | str] = [entry.formula]
         depth = 0

@@ -58,7 +58,7 @@ def passed_over(system: System, track: Track) -> Bools:
 
 
 def with_centres(system: System, track: Track) -> Track:
-    """With a row at each, so that monitors see what only they would show. For a track that is not yet watched."""
+    """With a row at each, so that monitors see what only they would show. For a track that is not yet monitored."""
     steps, shares = centres_in(system, track, track.steps)
     if not len(steps):
         return track

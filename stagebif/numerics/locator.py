@@ -14,7 +14,7 @@ from stagebif.numerics.system import System
 from stagebif.numerics.tolerances import TIGHT
 from stagebif.numerics.track import Arcs, Track, batches, between
 
-Watch: TypeAlias = Callable[[Track], tuple[Floats, Floats]]
+MonitorFunction: TypeAlias = Callable[[Track], tuple[Floats, Floats]]
 """The monitors (rows, k) at some rows, NaN where one does not apply, and the noise in each."""
 
 _DIP = 1.5  # a monitor whose neighbour is this many times larger may hide two zeros
@@ -23,11 +23,11 @@ _MOST_REFINEMENTS = 24
 _SPARE_DIPS = 12
 
 
-def watched(track: Track, watch: Watch) -> Track:
+def with_monitors(track: Track, monitors_at: MonitorFunction) -> Track:
     if len(parts := batches(len(track), track)) > 1:
-        values, noise = (np.vstack(each) for each in zip(*(watch(track[part]) for part in parts), strict=True))
+        values, noise = (np.vstack(each) for each in zip(*(monitors_at(track[part]) for part in parts), strict=True))
     else:
-        values, noise = watch(track)
+        values, noise = monitors_at(track)
     return replace(track, values=values, noise=noise)
 
 
@@ -36,7 +36,7 @@ def signs(track: Track) -> Floats:
     return np.where(np.abs(track.values) > track.noise, np.sign(track.values), 0)
 
 
-def refined(system: System, track: Track, watch: Watch) -> Track:
+def refined(system: System, track: Track, monitors_at: MonitorFunction) -> Track:
     """Add rows wherever a monitor dips towards zero, until it changes sign or levels out."""
     spent = np.zeros(len(track), bool)
     allowed = None
@@ -53,7 +53,7 @@ def refined(system: System, track: Track, watch: Watch) -> Track:
         rows, found = between(system, track, steps, shares)
         spent[steps[~found]] = True
         spent = np.insert(spent, steps[found] + 1, False)
-        track = track.inserted(steps[found], shares[found], watched(rows[found], watch))
+        track = track.inserted(steps[found], shares[found], with_monitors(rows[found], monitors_at))
     return track
 
 
@@ -71,7 +71,7 @@ def _beside_dips(track: Track) -> Bools:
 def sign_changes(track: Track, columns: slice | Ints) -> tuple[Ints, Ints]:
     """The steps in which a monitor changes sign, and that monitor. A sign is carried over plain rows that have none."""
     sign, index = signs(track)[:, columns], np.arange(track.values.shape[1])[columns]
-    sets_sign = (sign != 0) | ((track.mark != 0) | ~np.roll(track.linked, 1))[:, None]
+    sets_sign = (sign != 0) | ((track.point_type != 0) | ~np.roll(track.linked, 1))[:, None]
     sets_sign |= np.isnan(values := track.values[:, columns])
     source = np.maximum.accumulate(np.where(sets_sign, np.arange(len(track))[:, None], 0), axis=0)
     steps, monitor = np.nonzero((np.take_along_axis(sign, source, 0)[:-1] * sign[1:] < 0) & track.linked[:-1, None])
@@ -94,15 +94,15 @@ class Zeros:
     """The column that vanishes in each, if they were found by `zeros_of`."""
 
 
-def zeros_of(system: System, track: Track, watch: Watch, steps: Ints, monitors: Ints) -> Zeros:
-    """Locate the zero of one monitor in each step. The rows come back watched."""
+def zeros_of(system: System, track: Track, monitors_at: MonitorFunction, steps: Ints, monitors: Ints) -> Zeros:
+    """Locate the zero of one monitor in each step. The rows come back monitored."""
 
     def value(rows: Track, which: Ints) -> Floats:
-        return watch(rows)[0][np.arange(len(rows)), monitors[which]]
+        return monitors_at(rows)[0][np.arange(len(rows)), monitors[which]]
 
     before, after = track.values[steps, monitors], track.values[steps + 1, monitors]
     zeros = locate(system, track, steps, value, np.where(before * after < 0, before, 0), after)
-    rows, each = watched(zeros.rows, watch) if len(steps) else track[steps], np.arange(len(steps))
+    rows, each = with_monitors(zeros.rows, monitors_at) if len(steps) else track[steps], np.arange(len(steps))
     audible = ~(np.abs(rows.values[each, monitors]) <= rows.noise[each, monitors])
     return replace(zeros, rows=rows, jumped=zeros.jumped & audible, monitors=monitors)
 

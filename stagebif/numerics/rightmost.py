@@ -1,7 +1,8 @@
 """The rightmost eigenvalues of large matrices: all unstable ones, at any frequency, and the next few.
 
-A line is drawn behind the wanted eigenvalues, and `Enclosure` closes it to a rectangle. Poles are put on its edge where
-`Krylov` leaves most doubt, until none is left. Determinants then tell the multiplicities, which one vector cannot see.
+A line is drawn behind the wanted eigenvalues, and `SpectralBound` closes it to a rectangle. Poles are put on its edge
+where `Krylov` leaves most doubt, until none is left. Determinants then tell the multiplicities, which one vector cannot
+see.
 """
 
 from __future__ import annotations
@@ -14,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from stagebif.arrays import Complexes, Floats, Ints
-from stagebif.numerics.enclosure import Enclosure
 from stagebif.numerics.krylov import Krylov, Ritz
-from stagebif.numerics.shortcuts import Cascade, of_chain
 from stagebif.numerics.sparse import Sparse
+from stagebif.numerics.spectral_bound import SpectralBound
+from stagebif.numerics.structured_spectra import Cascade, of_chain
 
 DENSE_UP_TO = 800
 """Unknowns up to which all eigenvalues are computed if the rightmost do not settle."""
@@ -93,7 +94,7 @@ class Rightmost:
         return found
 
     def _by_krylov(self, matrix: Sparse) -> Leading:
-        enclosure, most = Enclosure(matrix, self._radius), min(_PATIENCE[-1][0], self._size // 2)
+        enclosure, most = SpectralBound(matrix, self._radius), min(_PATIENCE[-1][0], self._size // 2)
         krylov, rounding = Krylov(matrix, self._start, most + _PER_POLE + 1), _ROUNDING * enclosure.norm
         self._replays += 1
         if not self._poles or self._replays > _REPLAYS:
@@ -128,7 +129,7 @@ class Rightmost:
         return Leading(_with_next(values, ritz), rounding, True)
 
 
-def _settled(ritz: Ritz, enclosure: Enclosure, wanted: int, exact: bool) -> tuple[Complexes | None, complex]:
+def _settled(ritz: Ritz, enclosure: SpectralBound, wanted: int, exact: bool) -> tuple[Complexes | None, complex]:
     """The eigenvalues down to the `wanted`-th negative real part, if they are beyond doubt; and a next pole."""
     parts: Any = ritz.values.real[(ritz.values.real < 0) & (np.abs(ritz.values) < 2 * enclosure.norm)]
     rounding = 1e3 * _ROUNDING * enclosure.norm

@@ -14,7 +14,7 @@ from stagebif.numerics.tolerances import CLOSE, TIGHT
 
 _ROUNDING = CLOSE / 10  # a step below this that no longer shrinks is rounding noise, not divergence
 _CONTRACTION = 0.5  # slower convergence means that another branch is near
-_AT_FRAME = CLOSE / 10
+_AT_PARAMETER_BOUND = CLOSE / 10
 _MOST_ITERATIONS = 8
 _BRISK = 2e-3  # a ratio of two steps that leaves 4e-6 of the second as the error, and as much in the tangent
 _QUICK = 0.05  # a first step, or a ratio of two, this small lets old factors serve again
@@ -36,7 +36,7 @@ class System(ABC):
     slack = 1.0
     """That step may be so many times longer, if it is far shorter than the one before."""
     parameters = 0
-    """How many of the last unknowns are parameters. A curve that reaches the wall of one may not run along it."""
+    """How many of the last unknowns are parameters. A curve that reaches the bound of one may not run along it."""
     reuses_factors = False
     """Whether factorising is so dear that the corrector keeps its factors for as long as they converge quickly."""
     has_centres = False
@@ -58,19 +58,19 @@ class System(ABC):
         """The change in each unknown that counts as one unit of length."""
 
     @abstractmethod
-    def walls(self, context: Floats) -> tuple[Floats, Floats]:
-        """The lowest and highest value of each unknown. A curve ends exactly on a wall."""
+    def bounds(self, context: Floats) -> tuple[Floats, Floats]:
+        """The lowest and highest value of each unknown. A curve ends exactly on a bound."""
 
-    def at_frame(self, z: Floats, context: Floats) -> Bools:
+    def at_parameter_bound(self, z: Floats, context: Floats) -> Bools:
         """Whether a parameter stands at an end of its range, where a model is often degenerate."""
         if not self.parameters:
             return np.zeros(len(z), bool)
         lower, upper, scale, z = (
-            each[:, -self.parameters :] for each in (*self.walls(context), self.scales(z, context), z)
+            each[:, -self.parameters :] for each in (*self.bounds(context), self.scales(z, context), z)
         )
-        return (np.minimum(z - lower, upper - z) / scale < _AT_FRAME).any(axis=1)
+        return (np.minimum(z - lower, upper - z) / scale < _AT_PARAMETER_BOUND).any(axis=1)
 
-    def fences(self, z: Floats, context: Floats) -> Floats:
+    def constraints(self, z: Floats, context: Floats) -> Floats:
         """Functions (lanes, k) that must stay positive. A curve ends at the zero of one."""
         return np.empty((len(z), 0))
 
@@ -82,7 +82,7 @@ class System(ABC):
         """Functions (lanes, k) about whose zeros F may change within a very short way."""
         return np.empty((len(z), 0))
 
-    def remoteness(self, z: Floats, context: Floats) -> Floats:
+    def blow_up_ratio(self, z: Floats, context: Floats) -> Floats:
         """How far each lane has run towards infinity; at 1 it is there."""
         return np.zeros(len(z))
 
@@ -135,7 +135,7 @@ class _Iterates:
     """Of the last step."""
 
 
-class _Step(NamedTuple):
+class _NewtonStep(NamedTuple):
     residual: Floats
     solution: Floats
     """(lanes, size, 2): the Newton step and the tangent."""
@@ -162,7 +162,7 @@ def correct(
     sign, log_size, contraction = np.zeros((3, count))
     result = Corrected(guess.copy(), guess * np.nan, zeros > 0, zeros == 0, sign, log_size, contraction, zeros + np.inf)
     left = _Iterates(np.arange(count), guess, context, scale, border, zeros + tolerance, zeros + reach, zeros + 1)
-    reused: _Step | None = None
+    reused: _NewtonStep | None = None
     for iteration in range(_MOST_ITERATIONS * (1 + system.reuses_factors) if count else 0):
         step, before = _chord_step(system, left, reused) if reused else _newton_step(system, left), left.length
         left.z, left.length = left.z - step.solution[:, :, 0] * left.scale, norms(step.solution[:, :, 0])
@@ -183,21 +183,21 @@ def correct(
     return result
 
 
-def _newton_step(system: System, left: _Iterates) -> _Step:
+def _newton_step(system: System, left: _Iterates) -> _NewtonStep:
     residual, jacobians = system.linearise(left.z, left.context)
     factors, right = jacobians.factor(left.scale, left.border), np.zeros((*left.z.shape, 2))
     right[:, :-1, 0], right[:, -1, 1] = residual, 1
-    return _Step(residual, factors.solve(right), factors)
+    return _NewtonStep(residual, factors.solve(right), factors)
 
 
-def _chord_step(system: System, left: _Iterates, last: _Step) -> _Step:
+def _chord_step(system: System, left: _Iterates, last: _NewtonStep) -> _NewtonStep:
     """With the factors of the last step, which then correct the tangent too."""
     direction, right = last.solution[:, :, 1], np.zeros((*left.z.shape, 2))
     residual, right[:, :-1, 1] = system.along(left.z, direction * left.scale, left.context)
     right[:, :-1, 0] = residual
     solution = last.factors.solve(right)
     solution[:, :, 1] = direction - solution[:, :, 1]
-    return _Step(residual, solution, last.factors)
+    return _NewtonStep(residual, solution, last.factors)
 
 
 def _judged(left: _Iterates, before: Floats, slack: float) -> tuple[Bools, Bools]:
@@ -210,7 +210,7 @@ def _judged(left: _Iterates, before: Floats, slack: float) -> tuple[Bools, Bools
     return done, contracting & ~done
 
 
-def _record(result: Corrected, left: _Iterates, step: _Step, done: Ints, going: int, stepping: bool) -> None:
+def _record(result: Corrected, left: _Iterates, step: _NewtonStep, done: Ints, going: int, stepping: bool) -> None:
     if len(done):
         lane, point, direction = taken(done, left.lane, left.z, step.solution[:, :, 1])
         stretch = norms(direction)

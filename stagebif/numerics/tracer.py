@@ -22,13 +22,13 @@ _MIN_STEP = TIGHT
 _MAX_TURN, _AIMED_TURN = 0.3, 0.15  # radians in one step
 _AIMED_CONTRACTION = 0.02  # keeps the predictor's error well below the gap to a neighbouring curve
 _MAX_WIGGLE = 0.04  # between the chord and the mean of the two tangents: more may hide an S
-_WALL_SLACK = 1e-9  # a curve that runs along a wall is not crossing it
-_AT_WALL = 1e-5  # a curve that stalls this near a wall has reached it: the wall is singular
-_AT_SINGULAR_WALL = CLOSE  # nor is a wall on which Newton's method fails approached any closer than this
+_BOUND_SLACK = 1e-9  # a curve that runs along a bound is not crossing it
+_AT_BOUND = 1e-5  # a curve that stalls this near a bound has reached it: the bound is singular
+_AT_SINGULAR_BOUND = CLOSE  # nor is a bound on which Newton's method fails approached any closer than this
 _SLIPPING = 10 * CLOSE  # a step this short could pass a corner within Newton's tolerance, so it may not pass a switch
 _AT_SWITCH = 1e-9
 _MOST_DOUBTS = 2  # if shorter steps too meet no foretold crossing, the determinant only touches zero
-_NEARLY_INFINITE = 1e-3  # remoteness at which a stall is put down to lost digits
+_NEARLY_INFINITE = 1e-3  # blow-up ratio at which a stall is put down to lost digits
 _MOST_TRIES = 4  # for each step allowed, counting the rejected
 
 
@@ -86,9 +86,9 @@ def start_tangents(system: System, z: Floats, context: Floats) -> Corrected:
     scale = system.scales(z, context)
     direction = _tangents(system, z, context, scale)
     found = correct(system, z, context, scale, direction, reach=0.1)
-    lower, upper = system.walls(context)
-    on_wall = (z == lower) | (z == upper)
-    polished = np.where(on_wall & (np.abs(found.z - z) < _WALL_SLACK * scale), z, found.z)
+    lower, upper = system.bounds(context)
+    on_bound = (z == lower) | (z == upper)
+    polished = np.where(on_bound & (np.abs(found.z - z) < _BOUND_SLACK * scale), z, found.z)
     return replace(found, z=polished, tangent=found.tangent * scale)
 
 
@@ -123,7 +123,7 @@ def trace(system: System, z: Floats, tangent: Floats, context: Floats, natural: 
     count, first_step = len(z), system.first_step * system.max_step
     lanes = _Fronts(
         np.arange(count), z.copy(), tangent.copy(), np.zeros(z.shape), np.zeros(z.shape), context.copy(),
-        *system.walls(context), z.copy(), np.full(count, first_step), *np.zeros((3, count)),
+        *system.bounds(context), z.copy(), np.full(count, first_step), *np.zeros((3, count)),
         *np.zeros((3, count), int),
     )  # fmt: skip
     log = _Log()
@@ -141,7 +141,7 @@ def trace(system: System, z: Floats, tangent: Floats, context: Floats, natural: 
             ends[lanes.name] = End.OUT_OF_TIME
             break
     # The sign of reused factors belongs to the guess, not to the row.
-    return _cut_at_fences(system, log.track(ends, signed=not system.reuses_factors))
+    return _cut_at_constraints(system, log.track(ends, signed=not system.reuses_factors))
 
 
 class _Log:
@@ -186,8 +186,8 @@ class _Prediction(NamedTuple):
     """The unit tangent at the start of the step, in scaled coordinates."""
     border: Floats
     landing: Bools
-    """Where the step is aimed at a wall."""
-    walls: tuple[Floats, Floats]
+    """Where the step is aimed at a bound."""
+    bounds: tuple[Floats, Floats]
 
 
 class _Shape(NamedTuple):
@@ -236,10 +236,10 @@ def _predicted(system: System, lanes: _Fronts, natural: bool) -> _Prediction:
     reach = lanes.step[:, None] / speed
     z = lanes.z + reach * (lanes.tangent + reach * (lanes.bend + reach * lanes.twist))
     border = np.sign(direction) * np.eye(1, z.shape[1], z.shape[1] - 1) if natural else direction.copy()
-    slack = _WALL_SLACK * scale
-    walls = lanes.lower - slack, lanes.upper + slack
+    slack = _BOUND_SLACK * scale
+    bounds = lanes.lower - slack, lanes.upper + slack
     return _Prediction(
-        z, scale, direction, border, _aim_at_walls(lanes, z, border, direction, _beyond(walls, z)), walls
+        z, scale, direction, border, _aim_at_bounds(lanes, z, border, direction, _beyond(bounds, z)), bounds
     )
 
 
@@ -251,12 +251,12 @@ def _shape_of(lanes: _Fronts, guess: _Prediction, found: Corrected) -> _Shape:
 
 
 def _acceptable(system: System, lanes: _Fronts, guess: _Prediction, found: Corrected, shape: _Shape) -> Bools:
-    """A step must be smooth, keep within the walls, pass no kink or narrow feature, and stay on its own curve."""
+    """A step must be smooth, keep within the bounds, pass no kink or narrow feature, and stay on its own curve."""
     good = (shape.turn < _MAX_TURN) & ~(shape.wiggle > _MAX_WIGGLE + 1e-12 / shape.length) & lanes.going
-    good[_beyond(guess.walls, found.z).nonzero()[0]] = False
+    good[_beyond(guess.bounds, found.z).nonzero()[0]] = False
     if system.parameters and np.count_nonzero(turning := guess.direction * found.tangent < 0):
         farthest = lanes.z - 0.5 * shape.length[:, None] * guess.direction**2 / shape.swerve * guess.scale
-        good[(turning & _beyond(guess.walls, farthest)).nonzero()[0]] = False
+        good[(turning & _beyond(guess.bounds, farthest)).nonzero()[0]] = False
     if len(careful := (good & ((lanes.step < _SLIPPING) | system.stops_at_switches)).nonzero()[0]):
         here, ahead = (system.switches(z[careful], lanes.context[careful]) for z in (lanes.z, guess.z))
         good[careful] = ~(here * ahead < 0).any(axis=1)
@@ -284,28 +284,28 @@ def _move_on(system: System, lanes: _Fronts, good: Bools, guess: _Prediction, fo
     )  # fmt: skip
     lanes.count += good
     if np.count_nonzero(guess.landing):
-        lanes.end[good & guess.landing] = End.WALL
+        lanes.end[good & guess.landing] = End.BOUND
 
 
-def _beyond(walls: tuple[Floats, Floats], z: Floats) -> Bools:
-    return (z < walls[0]) | (z > walls[1])
+def _beyond(bounds: tuple[Floats, Floats], z: Floats) -> Bools:
+    return (z < bounds[0]) | (z > bounds[1])
 
 
-def _aim_at_walls(lanes: _Fronts, guess: Floats, border: Floats, direction: Floats, beyond: Bools) -> Bools:
-    """Shorten the steps that would cross a wall, and make the corrector keep to that wall. Returns which they are."""
+def _aim_at_bounds(lanes: _Fronts, guess: Floats, border: Floats, direction: Floats, beyond: Bools) -> Bools:
+    """Shorten the steps that would cross a bound, and make the corrector keep to that bound. Returns which they are."""
     if not np.count_nonzero(beyond):
         return np.zeros(len(guess), bool)
     landing = beyond.any(axis=1)
     which = landing.nonzero()[0]
-    z, walls = lanes.z[which], np.where(guess > lanes.upper, lanes.upper, lanes.lower)[which]
-    shares = np.where(beyond[which], (walls - z) / (guess[which] - z), np.inf)
-    wall, share = shares.argmin(axis=1), shares.min(axis=1).clip(0)
+    z, bounds = lanes.z[which], np.where(guess > lanes.upper, lanes.upper, lanes.lower)[which]
+    shares = np.where(beyond[which], (bounds - z) / (guess[which] - z), np.inf)
+    bound, share = shares.argmin(axis=1), shares.min(axis=1).clip(0)
     lanes.step[which] *= share
     guess[which] = z + share[:, None] * (guess[which] - z)
-    guess[which, wall] = walls[np.arange(len(which)), wall]
+    guess[which, bound] = bounds[np.arange(len(which)), bound]
     border[which] = 0
-    border[which, wall] = np.where(direction[which, wall] < 0, -1, 1)
-    lanes.end[which[lanes.step[which] < 10 * _MIN_STEP]] = End.WALL
+    border[which, bound] = np.where(direction[which, bound] < 0, -1, 1)
+    lanes.end[which[lanes.step[which] < 10 * _MIN_STEP]] = End.BOUND
     return landing
 
 
@@ -335,10 +335,10 @@ def _close_loops(system: System, lanes: _Fronts, which: Ints, z: Floats, tangent
 def _check_ends(system: System, lanes: _Fronts, log: _Log, which: Ints) -> None:
     z, tangent, context = taken(which, lanes.z, lanes.tangent, lanes.context)
     lanes.finish(which, lanes.count[which] >= system.max_steps, End.TOO_LONG)
-    lanes.finish(which, system.at_frame(z, context), End.WALL)
-    lanes.finish(which, system.remoteness(z, context) >= 1, End.INFINITY)
-    if (fences := system.fences(z, context)).size:
-        lanes.finish(which, (fences < 0).any(axis=1), End.FENCE)
+    lanes.finish(which, system.at_parameter_bound(z, context), End.BOUND)
+    lanes.finish(which, system.blow_up_ratio(z, context) >= 1, End.INFINITY)
+    if (constraints := system.constraints(z, context)).size:
+        lanes.finish(which, (constraints < 0).any(axis=1), End.CONSTRAINT)
     if np.count_nonzero(lanes.end):
         which, z, tangent, context = taken(lanes.going[which].nonzero()[0], which, z, tangent, context)
     if len(which) and (change := system.adapt(z, tangent, context)):
@@ -351,17 +351,17 @@ def _check_ends(system: System, lanes: _Fronts, log: _Log, which: Ints) -> None:
 def _retreat(
     system: System, lanes: _Fronts, log: _Log, which: Ints, guess: Floats, landing: Bools, defined: Bools
 ) -> None:
-    """After a rejected step: try a shorter one, creep up to a switch or a wall, turn a corner, or give up."""
+    """After a rejected step: try a shorter one, creep up to a switch or a bound, turn a corner, or give up."""
     z, context, tried = lanes.z[which], lanes.context[which], lanes.step[which]
     lanes.step[which] = tried * np.where(landing[which], 0.8, 0.4)
-    at_wall = landing[which] & (tried < _AT_SINGULAR_WALL)
-    lanes.end[which[at_wall]] = End.WALL
+    at_bound = landing[which] & (tried < _AT_SINGULAR_BOUND)
+    lanes.end[which[at_bound]] = End.BOUND
     here = system.switches(z, context)
     if here.size:
         ahead = system.switches(guess[which], context)
         shares = np.where((here * ahead <= 0) & (here != ahead), here / (here - ahead), np.inf)
         distance = shares.min(axis=1) * tried
-        corner = (distance < _AT_SWITCH) & ~at_wall
+        corner = (distance < _AT_SWITCH) & ~at_bound
         creeping = np.isfinite(distance) & ~corner
         lanes.step[which[creeping]] = np.minimum(0.999 * distance, 0.9 * tried)[creeping]
         if corner.any():
@@ -375,11 +375,11 @@ def _retreat(
         heading = units(lanes.tangent[which] / scale)
         gap = np.where(heading > 0, lanes.upper[which] - z, z - lanes.lower[which]) / scale
         reasons = [
-            ((gap < _AT_WALL * np.abs(heading)) & (np.abs(heading) > 1e-6)).any(axis=1),
-            system.remoteness(z, context) > _NEARLY_INFINITE,
+            ((gap < _AT_BOUND * np.abs(heading)) & (np.abs(heading) > 1e-6)).any(axis=1),
+            system.blow_up_ratio(z, context) > _NEARLY_INFINITE,
             ~defined[which] | ~np.isfinite(system.linearise(z + 1e-6 * heading * scale, context)[0]).all(axis=1),
         ]
-        lanes.end[which] = np.select(reasons, [End.WALL, End.INFINITY, End.DOMAIN], End.STALLED)
+        lanes.end[which] = np.select(reasons, [End.BOUND, End.INFINITY, End.DOMAIN], End.STALLED)
 
 
 def _turn_corners(system: System, lanes: _Fronts, log: _Log, which: Ints, switch: Ints, side: Floats) -> None:
@@ -404,17 +404,17 @@ def _turn_corners(system: System, lanes: _Fronts, log: _Log, which: Ints, switch
     log.add(lanes, which, linked=False)
 
 
-def _cut_at_fences(system: System, track: Track) -> Track:
-    """Move each last row that lies beyond a fence back onto it."""
-    lasts = np.flatnonzero(track.end == End.FENCE)
+def _cut_at_constraints(system: System, track: Track) -> Track:
+    """Move each last row that lies beyond a constraint back onto it."""
+    lasts = np.flatnonzero(track.end == End.CONSTRAINT)
     if not len(lasts):
         return track
-    before, after = (system.fences(track.z[rows], track.context[rows]) for rows in (lasts - 1, lasts))
-    fence, each = np.where(after < 0, before / (before - after), np.inf).argmin(axis=1), np.arange(len(lasts))
+    before, after = (system.constraints(track.z[rows], track.context[rows]) for rows in (lasts - 1, lasts))
+    constraint, each = np.where(after < 0, before / (before - after), np.inf).argmin(axis=1), np.arange(len(lasts))
 
     def distance(rows: Track, which: Ints) -> Floats:
-        return system.fences(rows.z, rows.context)[np.arange(len(rows)), fence[which]]
+        return system.constraints(rows.z, rows.context)[np.arange(len(rows)), constraint[which]]
 
-    zeros = locate(system, track, lasts - 1, distance, np.maximum(before[each, fence], 0), after[each, fence])
+    zeros = locate(system, track, lasts - 1, distance, np.maximum(before[each, constraint], 0), after[each, constraint])
     track.z[lasts], track.tangent[lasts] = zeros.rows.z, zeros.rows.tangent
     return track

@@ -22,8 +22,8 @@ class End(IntEnum):
     """Why a curve ended."""
 
     NONE = 0
-    WALL = 1
-    FENCE = 2
+    BOUND = 1
+    CONSTRAINT = 2
     CLOSED = 3
     INFINITY = 4
     DOMAIN = 5
@@ -50,10 +50,10 @@ class Track(Lanes):
     """Whether a smooth step leads to the next row. At a corner, two rows stand in one place without a link."""
     end: Ints
     """An `End` on the first and last row of each curve."""
-    mark: Ints
+    point_type: Ints
     """The kind of special point on this row, in the caller's own code; 0 for none."""
     values: Floats
-    """The monitors, once they are watched."""
+    """The monitors, once they are monitored."""
     noise: Floats
     """The size below which a monitor has no sign."""
     orientation: Floats
@@ -97,8 +97,8 @@ class Track(Lanes):
         way = np.where(rows, -1.0, 1.0)
         return replace(self, tangent=self.tangent * way[:, None], orientation=self.orientation * way)
 
-    def marked(self, mark: Ints | int) -> Track:
-        return replace(self, mark=np.zeros(len(self), int) + mark)
+    def with_point_types(self, point_type: Ints | int) -> Track:
+        return replace(self, point_type=np.zeros(len(self), int) + point_type)
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,7 @@ def between(system: System, track: Track, steps: Ints, shares: Floats, tolerance
 
 
 def subdivided(system: System, track: Track, pieces: Ints) -> Track:
-    """With each of `track.steps` cut into so many pieces. For a track that is not yet watched."""
+    """With each of `track.steps` cut into so many pieces. For a track that is not yet monitored."""
     steps = np.repeat(track.steps, pieces - 1)
     shares = (ranks(pieces - 1) + 1) / np.repeat(pieces, pieces - 1)
     rows, found = between(system, track, steps, shares)

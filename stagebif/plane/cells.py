@@ -11,7 +11,7 @@ import shapely
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.numerics.roots import distinct
 from stagebif.numerics.sampling import scattered
-from stagebif.plane.marking import RESOLUTION
+from stagebif.plane.special import RESOLUTION
 
 Polygon: TypeAlias = Any
 L = TypeVar("L", bound=Hashable)

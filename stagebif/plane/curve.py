@@ -31,7 +31,7 @@ _STIFFEST = 1e-10  # a sum of balanced rows that is smaller still is rounding
 _LEAST_EFFECT = 0.1  # of a parameter on a balanced equation
 _LOCATED = 1e6  # times its noise: an invasion rate at a point that was located by another monitor
 _NUDGE = 1e-3  # share of the window
-_ON_FRAME = 1e-6  # share of the window. A rate of 0 makes a model degenerate, and rounding blurs it this far
+_ON_PARAMETER_BOUND = 1e-6  # share of the window. A rate of 0 makes a model degenerate, and rounding blurs it this far
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,8 @@ class Window:
     def at(self, shares: Floats) -> Floats:
         return np.column_stack([self.x.at(shares[:, 0]), self.y.at(shares[:, 1])])
 
-    def on_frame(self, values: Floats) -> Bools:
-        return np.abs(self.unit(values) - 0.5).max(axis=1) > 0.5 - _ON_FRAME
+    def on_parameter_bound(self, values: Floats) -> Bools:
+        return np.abs(self.unit(values) - 0.5).max(axis=1) > 0.5 - _ON_PARAMETER_BOUND
 
     def placed(self, values: Floats, pairs: Floats) -> Floats:
         """Parameter sets, or settings, with x and y replaced."""
@@ -184,14 +184,14 @@ class PlaneCurve(EquilibriumCurve):
     def monitors(self, rows: Track, spectra: Spectra) -> tuple[Floats, Floats]:
         return np.empty((len(rows), 0)), np.empty((len(rows), 0))
 
-    def watch(self, rows: Track) -> tuple[Floats, Floats]:
+    def monitors_at(self, rows: Track) -> tuple[Floats, Floats]:
         spectra = self.spectra(rows)
         others, (own, own_noise) = self.others(rows, spectra), self.monitors(rows, spectra)
         noise = np.hstack([own_noise, noise_of(others, spectra.within), spectra.invasion_noise])
         return np.hstack([own, others.real, spectra.invasion]), noise
 
     def unstable(self, track: Track) -> Bools:
-        """Which watched rows have an eigenvalue to the right of the critical ones."""
+        """Which monitored rows have an eigenvalue to the right of the critical ones."""
         return (signs(track)[:, self.own_monitors :] > 0).any(axis=1)
 
     @abstractmethod
@@ -206,7 +206,7 @@ class PlaneCurve(EquilibriumCurve):
         """Rows that solve the equations but belong to a curve of another kind."""
         return np.zeros(len(rows), bool)
 
-    def mark_own_ends(self, track: Track) -> None:
+    def classify_own_ends(self, track: Track) -> None:
         """Mark the points in which only this sort of curve ends."""
 
     def invaders(self, context: Floats) -> Bools:

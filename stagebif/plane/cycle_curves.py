@@ -100,7 +100,7 @@ class CycleCurves:
         if (track := self._curves.tracks.get(self._curves.systems.onsets[0])) is None:
             return
         place, count = self.window.unit(track.z[:, -2:]), len(self.slices)
-        for row in np.flatnonzero(track.mark):
+        for row in np.flatnonzero(track.point_type):
             own = np.flatnonzero(track.curve == track.curve[row])
             far = own[np.linalg.norm(place[own] - place[row], axis=1) > _BESIDE]
             for beside in [*far[far < row][-1:], *far[far > row][:1]]:
@@ -235,7 +235,7 @@ def _drawn(segment: Segment) -> tuple[Floats, Bools]:
 def _measures(system: CycleSystem, rows: Track) -> Floats:
     """log T, x, y and the mean state."""
     means = np.vstack([extent(system, rows.z[some], rows.context[some])[2] for some in in_batches(system, len(rows))])
-    free = rows.z.clip(*system.walls(rows.context))[:, -3:]
+    free = rows.z.clip(*system.bounds(rows.context))[:, -3:]
     return np.hstack([free, means[:, : len(system.field.fields.typical)]])
 
 

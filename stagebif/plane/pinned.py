@@ -1,7 +1,7 @@
 """Curves on which one quantity is pinned: F = 0 and g = level.
 
 Pinning a species' total at 0 gives its invasion curve; pinning another unknown at a bound, or far out, gives an EDGE;
-pinning a switch gives a KINK. The `gate` counts through u, then the fences, then the switches.
+pinning a switch gives a KINK. The `gate` counts through u, then the constraints, then the switches.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ class PinnedCurve(PlaneCurve):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, gate=1, level=1)
-        self.first_switch = self.faces.size + len(self.faces.fenced)
+        self.first_switch = self.faces.size + len(self.faces.constrained)
 
     def seeded(self, u: Floats, setting: Floats, gate: Ints, level: Floats) -> tuple[Floats, Floats]:
         u, direct = u.copy(), np.flatnonzero(gate < self.faces.size)
@@ -43,13 +43,13 @@ class PinnedCurve(PlaneCurve):
         return z, context
 
     def gates(self, z: Floats, context: Floats) -> tuple[Floats, Floats]:
-        """The fences and switches, and their gradients."""
+        """The constraints and switches, and their gradients."""
         values, gradients = self.face.switches(z, context)
-        if not len(self.faces.fenced):
+        if not len(self.faces.constrained):
             return values, gradients
-        fences, steps = partial(super().fences, context=context), DIFFERENCE * self.scales(z, context)
-        slopes = [derivative(fences, z, unit, step) for unit, step in zip(np.eye(self.size), steps.T, strict=True)]
-        return np.hstack([fences(z), values]), np.hstack([np.dstack(slopes), gradients])
+        constraints, steps = partial(super().constraints, context=context), DIFFERENCE * self.scales(z, context)
+        slopes = [derivative(constraints, z, unit, step) for unit, step in zip(np.eye(self.size), steps.T, strict=True)]
+        return np.hstack([constraints(z), values]), np.hstack([np.dstack(slopes), gradients])
 
     def _pins(self, context: Floats) -> tuple[Ints, Floats]:
         return self.layout.whole(context, "gate"), context[:, self.layout["level"].start]
@@ -67,9 +67,11 @@ class PinnedCurve(PlaneCurve):
         jacobian = np.where(pinned[:, None, :], 0, jacobian)
         return np.column_stack([residual, value - level]), Dense(np.hstack([jacobian, gradient[:, None]]))
 
-    def fences(self, z: Floats, context: Floats) -> Floats:
-        fences = super().fences(z, context)
-        return np.where(self._pins(context)[0][:, None] - self.faces.size == np.arange(fences.shape[1]), 1.0, fences)
+    def constraints(self, z: Floats, context: Floats) -> Floats:
+        constraints = super().constraints(z, context)
+        return np.where(
+            self._pins(context)[0][:, None] - self.faces.size == np.arange(constraints.shape[1]), 1.0, constraints
+        )
 
     def invaders(self, context: Floats) -> Bools:
         gate, level = self._pins(context)
@@ -84,8 +86,8 @@ class PinnedCurve(PlaneCurve):
         least = self.singular_values(rows.z, rows.context)[0][:, :1]
         return least, np.full(least.shape, _SINGULAR_THROUGHOUT)
 
-    def watch(self, rows: Track) -> tuple[Floats, Floats]:
-        values, noise = super().watch(rows)
+    def monitors_at(self, rows: Track) -> tuple[Floats, Floats]:
+        values, noise = super().monitors_at(rows)
         invaders = self.invaders(rows.context)
         values[:, self.invasions :][invaders] = np.nan
         values[~invaders.any(axis=1)] = np.nan  # nothing is located along a kink or an edge

@@ -23,7 +23,7 @@ _RANKS = np.array([_YIELDING.index(kind) if kind in _YIELDING else len(_YIELDING
 
 @dataclass(frozen=True)
 class PlanePoints:
-    mark: Ints
+    point_type: Ints
     u: Floats
     setting: Floats
     invaders: Bools
@@ -36,22 +36,24 @@ def merged_points(curves: Curves) -> PlanePoints:
     places = list[tuple[PlaneCurve, int]]()
     parts = [(np.zeros(0, int), np.empty((0, faces.size)), np.empty((0, faces.setting_size)))]
     for system, track in curves.tracks.items():
-        listed = np.flatnonzero((track.mark != 0) & ~window.on_frame(track.z[:, -2:]))
+        listed = np.flatnonzero((track.point_type != 0) & ~window.on_parameter_bound(track.z[:, -2:]))
         places += [(system, row) for row in listed.tolist()]
         rows = track[listed]
         u, setting = system.equilibria(rows)
         setting[:, faces.parameters :] = present = faces.present(setting) & ~system.vanishing(rows)
-        parts.append((rows.mark, faces.on_face(u, present), setting))
-    mark, u, setting = (np.concatenate(part) for part in zip(*parts, strict=True))
+        parts.append((rows.point_type, faces.on_face(u, present), setting))
+    point_type, u, setting = (np.concatenate(part) for part in zip(*parts, strict=True))
     x, place = faces.states(u), window.unit(setting[:, [window.x.index, window.y.index]])
-    order = np.argsort(-_RANKS[mark], kind="stable")
+    order = np.argsort(-_RANKS[point_type], kind="stable")
     size = np.abs(x) + 1e-2 * faces.states(faces.typical[None])
-    size[mark == PointType.MEET] += _BLURRED * faces.states(faces.typical[None])
+    size[point_type == PointType.MEET] += _BLURRED * faces.states(faces.typical[None])
     tolerance = np.hstack([_SAME_STATE * size, np.full(place.shape, _SAME_PLACE)])
-    tolerance[mark == PointType.APPROACH] = np.r_[_NEAR_STATE * faces.states(faces.typical[None])[0], [_NEAR_PLACE] * 2]
-    leaders, cluster = distinct(np.hstack([x, place])[order], tolerance[order], 0 * mark)
-    ranked = np.lexsort((*place[order[leaders]].T[::-1], _RANKS[mark[order[leaders]]]))
+    tolerance[point_type == PointType.APPROACH] = np.r_[
+        _NEAR_STATE * faces.states(faces.typical[None])[0], [_NEAR_PLACE] * 2
+    ]
+    leaders, cluster = distinct(np.hstack([x, place])[order], tolerance[order], 0 * point_type)
+    ranked = np.lexsort((*place[order[leaders]].T[::-1], _RANKS[point_type[order[leaders]]]))
     chosen = order[leaders[ranked]]
     invaders = curves.systems.fold.setup.marginal(u[chosen], setting[chosen])
     rows_at = [[places[index] for index in order[cluster == each]] for each in ranked]
-    return PlanePoints(mark[chosen], u[chosen], setting[chosen], invaders, rows_at)
+    return PlanePoints(point_type[chosen], u[chosen], setting[chosen], invaders, rows_at)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stagebif.arrays import Floats, Ints
-from stagebif.branches.outcomes import stable_states
+from stagebif.branches.intervals import stable_states
 from stagebif.gaps import Gap, Reason, told
 from stagebif.numerics.sampling import scattered
 from stagebif.plane.cells import L, Polygon, cells_of, joined, probes

@@ -110,18 +110,18 @@ def _exponents_nearby(systems: CurveSystems, u: Floats, setting: Floats) -> Comp
     return systems.fold.problem.spectra(nearby, setting).within
 
 
-def along_gates(systems: CurveSystems, u: Floats, setting: Floats, walls: Bools) -> Seeds:
-    """The curves of the kinks, fences and bounds at which these equilibria stand. `walls` is (rows, u)."""
+def along_gates(systems: CurveSystems, u: Floats, setting: Floats, bounds: Bools) -> Seeds:
+    """The curves of the kinks, constraints and bounds at which these equilibria stand. `bounds` is (rows, u)."""
     pinned, faces = systems.pinned, systems.pinned.faces
     z, context = pinned.lanes(u, setting)
     values, gradients = pinned.gates(z, context)
     reach = np.abs(gradients * pinned.scales(z, context)[:, None, :]).max(axis=2)
     lane, gate = np.nonzero(np.abs(values) < CRITICAL * reach)
     level = np.where(values[lane, gate] < 0, -1, 1) * _OFF_SWITCH * reach[lane, gate]
-    at_wall, wall = np.nonzero(walls)
-    nearer_lower = u[at_wall, wall] - faces.lower[wall] < faces.upper[wall] - u[at_wall, wall]
-    lane, gate = np.r_[lane, at_wall], np.r_[gate + faces.size, wall]
-    level = np.r_[level, np.where(nearer_lower, faces.lower[wall], faces.upper[wall])]
+    at_bound, bound = np.nonzero(bounds)
+    nearer_lower = u[at_bound, bound] - faces.lower[bound] < faces.upper[bound] - u[at_bound, bound]
+    lane, gate = np.r_[lane, at_bound], np.r_[gate + faces.size, bound]
+    level = np.r_[level, np.where(nearer_lower, faces.lower[bound], faces.upper[bound])]
     return [(pinned, *pinned.seeded(u[lane], setting[lane], gate, level))]
 
 
@@ -132,7 +132,7 @@ def along_limits(systems: CurveSystems, branches: Branches) -> Seeds:
     point at which several species vanish together.
     """
     system, track, pinned, faces = branches.system, branches.track, systems.pinned, systems.pinned.faces
-    lower, upper = system.walls(track.context)
+    lower, upper = system.bounds(track.context)
     inner = np.minimum(track.z - lower, upper - track.z)[:, -1] > 1e-2 * system.scales(track.z, track.context)[:, -1]
 
     def pinned_at(rows: Track, gate: Ints, sizes: Floats) -> tuple[PlaneCurve, Floats, Floats]:
@@ -171,7 +171,7 @@ def from_near_misses(systems: CurveSystems, branches: Branches) -> Seeds:
     """Where a monitor comes nearest to zero along a slice, a closed curve may lie to one side. Newton lands on it."""
     track, special, faces = branches.track, branches.special, systems.fold.faces
     size = np.abs(track.values)
-    inside = (track.linked & np.roll(track.linked, 1) & (track.mark == 0))[:, None]
+    inside = (track.linked & np.roll(track.linked, 1) & (track.point_type == 0))[:, None]
     dips = (
         inside
         & (size < np.roll(size, 1, axis=0) * (1 - 1e-9))
@@ -214,13 +214,13 @@ def _landed(system: PlaneCurve, z: Floats, context: Floats) -> tuple[Floats, Flo
     if not len(z):
         return z, context
     roots = find_roots(
-        equations, z, context, system.scales(z, context), *system.walls(context), patience=_ROAMING_STEPS
+        equations, z, context, system.scales(z, context), *system.bounds(context), patience=_ROAMING_STEPS
     )
     z, context = roots.z, context[roots.lane]
-    near = system.remoteness(z, context) < 1e-2
+    near = system.blow_up_ratio(z, context) < 1e-2
     return _genuine(system, z[near], context[near])
 
 
 def _genuine(system: PlaneCurve, z: Floats, context: Floats) -> tuple[Floats, Floats]:
-    genuine = ~system.spurious(Track.of(z, z, context, np.zeros(len(z), int))) & ~system.at_frame(z, context)
+    genuine = ~system.spurious(Track.of(z, z, context, np.zeros(len(z), int))) & ~system.at_parameter_bound(z, context)
     return z[genuine], context[genuine]

@@ -40,7 +40,7 @@ def of_thresholds(system: PlaneCurve, z: Floats, context: Floats, moved: Ints) -
 
 
 def of_plane_point(system: PlaneCurve, row: Track, moved: Ints) -> Floats:
-    """d(x, y)/dθ as (2, moved), for a row at which a monitor vanishes or the curve meets a wall."""
+    """d(x, y)/dθ as (2, moved), for a row at which a monitor vanishes or the curve meets a bound."""
     z, context, distance = _perturbed(system, row.z, row.context, moved)
     z, context = np.vstack([row.z, z]), np.vstack([row.context, context])
     scale = np.repeat(system.scales(row.z, row.context), len(z), axis=0)
@@ -49,7 +49,7 @@ def of_plane_point(system: PlaneCurve, row: Track, moved: Ints) -> Floats:
     for side in (-1, 1):
         found = correct(system, z + side * _BRACKET * direction * scale, context, scale, direction, TIGHT, _REACH)
         rows = Track.of(found.z, found.tangent * scale, context, np.zeros(len(z), int))
-        monitors = system.watch(rows)[0] if not row.end[0] else found.z - system.walls(context)[0]
+        monitors = system.monitors_at(rows)[0] if not row.end[0] else found.z - system.bounds(context)[0]
         places.append(np.where(found.converged[:, None], found.z[:, -2:], np.nan))
         values.append(monitors)
     shares = values[0] / (values[0] - values[1])

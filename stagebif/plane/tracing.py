@@ -14,13 +14,13 @@ from stagebif.branches.axis import Slices
 from stagebif.branches.finder import Branches
 from stagebif.branches.system import BranchSystem
 from stagebif.gaps import Gap, Reason, place_of, told
-from stagebif.numerics.marks import on_walls
-from stagebif.numerics.network import trace_new
+from stagebif.numerics.seeding import trace_new
+from stagebif.numerics.special_points import on_bounds
 from stagebif.numerics.track import End, Track
 from stagebif.plane.curve import PlaneCurve, Setup, Window
-from stagebif.plane.marking import RESOLUTION, dense, marked
 from stagebif.plane.onset import OnsetCurve
 from stagebif.plane.seeds import CurveSystems, Seeds, along_gates, along_limits, from_near_misses, through_points
+from stagebif.plane.special import RESOLUTION, dense, with_point_types
 from stagebif.point_types import PointType, codes_of
 from stagebif.progress import Progress, cut_short, out_of_time, part_of, silent
 from stagebif.steady.curve import EquilibriumCurve
@@ -32,7 +32,7 @@ from stagebif.steady.verification import Verification
 _SLICES = np.array([0.00213, 0.2687, 0.5319, 0.7607, 0.99771])
 _MOST_SWITCHES = 12
 _ON_CURVE = 1e-3  # share of the window
-_HAZE = 5e-3  # relative
+_BLUR = 5e-3  # relative
 _MOST_ISLANDS, _MIDDLE = 4, 0.47  # the very middle is often a special place
 
 
@@ -53,7 +53,7 @@ class Curves:
         self.systems = CurveSystems.of(Setup(problem, window, sizes), onset_curves)
         self._known: dict[PlaneCurve, Track] = {}
         self.tracks: dict[PlaneCurve, Track] = {}
-        """By kind: dense, watched and marked."""
+        """By kind: dense, monitored and marked."""
         progress("Tracing curves", 0.3)
         if not out_of_time():
             self._follow(self._from_slices(self.slices) + from_near_misses(self.systems, self.slices))
@@ -90,12 +90,12 @@ class Curves:
 
     def _from_slices(self, branches: Branches) -> Seeds:
         track = branches.track
-        smooth = track[np.isin(track.mark, [PointType.LP, PointType.BP, PointType.INVASION, *ONSETS])]
-        gated = track[np.isin(track.mark, [PointType.KINK, PointType.EDGE])]
-        for mark in np.unique(smooth.mark).tolist():
-            rows = smooth[smooth.mark == mark]
+        smooth = track[np.isin(track.point_type, [PointType.LP, PointType.BP, PointType.INVASION, *ONSETS])]
+        gated = track[np.isin(track.point_type, [PointType.KINK, PointType.EDGE])]
+        for point_type in np.unique(smooth.point_type).tolist():
+            rows = smooth[smooth.point_type == point_type]
             places = self._across.setting_of(rows.z, rows.context)[:, [self.window.x.index, self.window.y.index]]
-            self._seeded.append((PointType(mark).code, places, None))
+            self._seeded.append((PointType(point_type).code, places, None))
         return [
             *self._at(self._across, smooth, gated, np.zeros(len(smooth), bool)),
             *along_limits(self.systems, branches),
@@ -109,9 +109,9 @@ class Curves:
                 self.systems, smooth.z[:, : faces.size], setting, double_zero, system is self._across
             )
         if len(gated):
-            walls = on_walls(system, gated)[:, : faces.size]
+            bounds = on_bounds(system, gated)[:, : faces.size]
             seeds += along_gates(
-                self.systems, gated.z[:, : faces.size], system.setting_of(gated.z, gated.context), walls
+                self.systems, gated.z[:, : faces.size], system.setting_of(gated.z, gated.context), bounds
             )
         return seeds
 
@@ -126,16 +126,20 @@ class Curves:
                 new = self._traced(system, z, context)
                 if len(new):
                     self.tracks[system] = Track.joined([self.tracks.get(system, new[:0]), new])
-                    smooth = new[~np.isin(new.mark, [PointType.NONE, PointType.GH, PointType.CP, PointType.APPROACH])]
-                    stopped = np.isin(new.end, [End.WALL, End.FENCE, End.JUMP]) & (new.mark == PointType.NONE)
-                    offshoots += self._at(system, smooth, new[stopped], smooth.mark == PointType.BT)
+                    smooth = new[
+                        ~np.isin(new.point_type, [PointType.NONE, PointType.GH, PointType.CP, PointType.APPROACH])
+                    ]
+                    stopped = np.isin(new.end, [End.BOUND, End.CONSTRAINT, End.JUMP]) & (
+                        new.point_type == PointType.NONE
+                    )
+                    offshoots += self._at(system, smooth, new[stopped], smooth.point_type == PointType.BT)
             if not (seeds := offshoots):
                 return
         self.gaps.append(Gap(Reason.ENDLESS_CURVES))
 
     def _traced(self, system: PlaneCurve, z: Floats, context: Floats) -> Track:
         known = self._known.get(system, Track.of(z[:0], z[:0], context[:0], np.zeros(0, int)))
-        clear = ~self._in_haze(system, z)
+        clear = ~self._in_blur(system, z)
         z, context = z[clear], context[clear]
         new, failed, superseded = trace_new(system, z, context, system.group_of, known)
         if len(failed):
@@ -150,11 +154,11 @@ class Curves:
         counts = np.diff(firsts, append=len(new))
         # A curve that stays in one place of the plane is a continuum of equilibria there.
         extent = (np.maximum.reduceat(place, firsts) - np.minimum.reduceat(place, firsts)).max(axis=1)
-        spurious = np.add.reduceat((system.spurious(new) | self._in_haze(system, new.z)).astype(int), firsts)
+        spurious = np.add.reduceat((system.spurious(new) | self._in_blur(system, new.z)).astype(int), firsts)
         new = new[np.repeat((extent > RESOLUTION / 30) & (spurious < 0.7 * counts), counts)]
         if len(new):
-            new = self.verification.curves(system, marked(system, dense(system, new)))
-            new.mark[self._in_haze(system, new.z) & (new.mark != PointType.NONE)] = PointType.APPROACH
+            new = self.verification.curves(system, with_point_types(system, dense(system, new)))
+            new.point_type[self._in_blur(system, new.z) & (new.point_type != PointType.NONE)] = PointType.APPROACH
         return new
 
     def unfollowed(self) -> tuple[list[Gap], list[str]]:
@@ -166,7 +170,7 @@ class Curves:
                 self.window.unit(track.z[:, -2:])[np.column_stack([track.steps, track.steps + 1])] for track in tracks
             ]
             tree = shapely.STRtree(shapely.linestrings(np.vstack([np.empty((0, 2, 2)), *chords])))
-            places = places[~self.window.on_frame(places)]
+            places = places[~self.window.on_parameter_bound(places)]
             met = tree.query(shapely.points(self.window.unit(places)), "dwithin", _ON_CURVE)[0]
             for place in np.delete(places, met, axis=0)[:1]:
                 where = self.window.place(place)
@@ -178,9 +182,9 @@ class Curves:
                     )
         return list(gaps.values()), [note for kind, note in notes.items() if kind not in gaps]
 
-    def _in_haze(self, system: PlaneCurve, z: Floats) -> Bools:
+    def _in_blur(self, system: PlaneCurve, z: Floats) -> Bools:
         """Beside a curve on which a symmetry makes several eigenvalues 0, rounding fakes curves with fewer."""
-        hazy, faces = np.zeros(len(z), bool), system.faces
+        blurred_rows, faces = np.zeros(len(z), bool), system.faces
         for other, track in self.tracks.items():
             if other.lost > system.lost > 0:
                 ends = np.stack([track.z[track.steps], track.z[track.steps + 1]], axis=1)
@@ -188,9 +192,9 @@ class Curves:
                 places = shapely.points(self.window.unit(z[:, -2:]))
                 row, step = shapely.STRtree(chords).query(places, "dwithin", 10 * RESOLUTION)
                 a, b = ends[step, 0, :-2], ends[step, 1, :-2]
-                reach = np.abs(b - a) + _HAZE * (np.abs(a) + faces.typical)
-                hazy[row[(np.abs(z[row, :-2] - a) < reach).all(axis=1)]] = True
-        return hazy
+                reach = np.abs(b - a) + _BLUR * (np.abs(a) + faces.typical)
+                blurred_rows[row[(np.abs(z[row, :-2] - a) < reach).all(axis=1)]] = True
+        return blurred_rows
 
     @property
     def count(self) -> int:
@@ -203,7 +207,7 @@ class Curves:
         """
         lines = []
         for system, track in self.tracks.items():
-            stops = np.flatnonzero((track.mark != 0) | (track.end != 0))
+            stops = np.flatnonzero((track.point_type != 0) | (track.end != 0))
             wanted = ~system.unstable(track) | (system.faces.present(track.context) & species).any(axis=1)
             lines += [
                 track.z[a : b + 1, -2:]

@@ -1,4 +1,4 @@
-"""The model's vector field, anchored to its conserved totals.
+"""The model's vector field, stabilised to its conserved totals.
 
 A total makes the Jacobian singular everywhere. Adding a pull −c·(L·x − T) changes nothing where the total has its
 value, but turns the zero eigenvalue into a known negative one, so that equilibria and cycles are isolated.
@@ -22,11 +22,11 @@ class StabilisedField:
     totals: tuple[Total, ...]
     among_species: tuple[Total, ...]
     """The totals made of species alone. Their pull is in proportion to each stage, so that absent ones stay absent."""
-    pulls: tuple[tuple[Expr, ...], ...]
-    """The matrix whose eigenvalues the anchors add to the spectrum."""
+    stabilisation: tuple[tuple[Expr, ...], ...]
+    """The matrix whose eigenvalues the stabilising terms add to the spectrum."""
 
 
-def anchored(model: Model, totals: tuple[Total, ...]) -> StabilisedField:
+def stabilised(model: Model, totals: tuple[Total, ...]) -> StabilisedField:
     if not totals:
         return StabilisedField(model.equations, (), (), ())
     staged = {stage for species in model.species for stage in species.stages}
@@ -44,11 +44,13 @@ def anchored(model: Model, totals: tuple[Total, ...]) -> StabilisedField:
         for i, pull in direction.items():
             equations[i] = equations[i] - pull * excess
         directions.append(direction)
-    pulls = tuple(
+    stabilisation = tuple(
         tuple(
             -total([each.weights[i] * pull for i, pull in direction.items() if i in each.weights])
             for direction in directions
         )
         for each in totals
     )
-    return StabilisedField(tuple(equations), totals, tuple(each for each in totals if each.pivot in staged), pulls)
+    return StabilisedField(
+        tuple(equations), totals, tuple(each for each in totals if each.pivot in staged), stabilisation
+    )

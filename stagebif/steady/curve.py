@@ -8,7 +8,7 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.numerics.linear import Dense
-from stagebif.numerics.marks import AT_WALL, on_walls
+from stagebif.numerics.special_points import AT_BOUND, on_bounds
 from stagebif.numerics.system import System
 from stagebif.numerics.tolerances import CLOSE
 from stagebif.numerics.track import End, Track
@@ -80,25 +80,25 @@ class EquilibriumCurve(System):
     def scales(self, z: Floats, context: Floats) -> Floats:
         return np.abs(z) * context[:, self._relative] + context[:, self._floor]
 
-    def walls(self, context: Floats) -> tuple[Floats, Floats]:
+    def bounds(self, context: Floats) -> tuple[Floats, Floats]:
         return context[:, self.layout["lower"]], context[:, self.layout["upper"]]
 
     def vanishing(self, rows: Track) -> Bools:
         """(rows, species): those of the row's community whose total reaches 0 where a curve ends."""
-        return on_walls(self, rows)[:, self.faces.totals_at] & self.all_but_absent(rows)
+        return on_bounds(self, rows)[:, self.faces.totals_at] & self.all_but_absent(rows)
 
     def all_but_absent(self, rows: Track) -> Bools:
         """(rows, species): those of the row's community whose total is too small for steps to resolve."""
         at = self.faces.totals_at
-        return self.faces.present(rows.context) & (rows.z[:, at] < AT_WALL * rows.context[:, self._floor][:, at])
+        return self.faces.present(rows.context) & (rows.z[:, at] < AT_BOUND * rows.context[:, self._floor][:, at])
 
-    def short_of_wall(self, ends: Track) -> Bools:
-        """Which curves could only creep up to the wall at which they end, because the equations are singular on it."""
-        lower, upper = self.walls(ends.context)
-        reached = on_walls(self, ends) & ((ends.z == lower) | (ends.z == upper))
-        return (ends.end == End.WALL) & ~reached.any(axis=1)
+    def short_of_bound(self, ends: Track) -> Bools:
+        """Which curves could only creep up to the bound at which they end, because the equations are singular on it."""
+        lower, upper = self.bounds(ends.context)
+        reached = on_bounds(self, ends) & ((ends.z == lower) | (ends.z == upper))
+        return (ends.end == End.BOUND) & ~reached.any(axis=1)
 
-    def remoteness(self, z: Floats, context: Floats) -> Floats:
+    def blow_up_ratio(self, z: Floats, context: Floats) -> Floats:
         return (np.abs(z[:, : self.faces.size]) / context[:, self.layout["ceiling"]]).max(axis=1)
 
     def centres(self, z: Floats, context: Floats) -> Floats:
@@ -112,8 +112,8 @@ class EquilibriumCurve(System):
         reach = Dense(slopes).reach(self.scales(rows.z, rows.context)) * np.maximum(rows.error, CLOSE)[:, None]
         return (np.abs(values) < np.minimum(_MARGIN * reach, _CANCELLED * terms)).any(axis=1)
 
-    def fences(self, z: Floats, context: Floats) -> Floats:
-        return self.faces.fences(z[:, : self.faces.size])
+    def constraints(self, z: Floats, context: Floats) -> Floats:
+        return self.faces.constraints(z[:, : self.faces.size])
 
     def switches(self, z: Floats, context: Floats) -> Floats:
         return self.face.sides(z, context)

@@ -63,9 +63,9 @@ class Faces:
         self.stretches: Mapping[int, Stretch] = {}
         """By its place in u, each total that is not its own unknown."""
         maxima = bounds(model)[1]
-        self.fenced = np.flatnonzero(self.is_share[:count] & np.isfinite(maxima))
+        self.constrained = np.flatnonzero(self.is_share[:count] & np.isfinite(maxima))
         """The stages that have a maximum, which is no bound on u."""
-        self._maxima = maxima[self.fenced]
+        self._maxima = maxima[self.constrained]
 
     def stretch(self, stretches: Mapping[int, Stretch]) -> None:
         """Only while the problem is being set up."""
@@ -73,9 +73,9 @@ class Faces:
         for place, stretch in stretches.items():
             self.typical[place], self.upper[place] = stretch.unknown(np.array([self.typical, self.upper])[:, place])
 
-    def fences(self, u: Floats) -> Floats:
-        """How far each `fenced` stage is below its maximum."""
-        return self._maxima - self.states(u)[:, self.fenced] if len(self.fenced) else np.empty((len(u), 0))
+    def constraints(self, u: Floats) -> Floats:
+        """How far each `constrained` stage is below its maximum."""
+        return self._maxima - self.states(u)[:, self.constrained] if len(self.constrained) else np.empty((len(u), 0))
 
     def settings(self, values: Floats, present: Bools) -> Floats:
         return np.hstack([np.broadcast_to(values, (len(present), self.parameters)), present])

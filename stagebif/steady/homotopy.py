@@ -44,11 +44,11 @@ class _Homotopy(System):
     def scales(self, z: Floats, context: Floats) -> Floats:
         return np.column_stack([np.abs(z[:, :-1]) + self._faces.typical, np.full(len(z), _UNIT)])
 
-    def walls(self, context: Floats) -> tuple[Floats, Floats]:
+    def bounds(self, context: Floats) -> tuple[Floats, Floats]:
         sides = np.r_[self._faces.lower, 0], np.r_[self._faces.upper, 1]
         return np.tile(sides[0], (len(context), 1)), np.tile(sides[1], (len(context), 1))
 
-    def remoteness(self, z: Floats, context: Floats) -> Floats:
+    def blow_up_ratio(self, z: Floats, context: Floats) -> Floats:
         size = self._faces.size
         return (np.abs(z[:, :-1]) / (np.abs(context[:, -2 * size : -size]) + self._faces.typical)).max(axis=1) / _LOST
 
@@ -64,8 +64,8 @@ class _GlobalNewton(_Homotopy):
         push = context[:, -size:]
         return residual - z[:, -1:] * push, Dense(np.dstack([jacobians.dense(np.arange(len(z))), -push]))
 
-    def walls(self, context: Floats) -> tuple[Floats, Floats]:
-        lower, upper = super().walls(context)
+    def bounds(self, context: Floats) -> tuple[Floats, Floats]:
+        lower, upper = super().bounds(context)
         lower[:, -1], upper[:, -1] = -_STRONGEST, _STRONGEST
         return lower, upper
 

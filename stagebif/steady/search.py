@@ -243,7 +243,7 @@ class Search:
         there = ((u[:, faces.totals_at] > least) | ~faces.present(setting)).all(axis=1)
         # Far out, a rate that only tends to 0 is rounded to it.
         there &= ~((np.abs(u) > _FAR_OUT * faces.typical) & (error > 1e-3 * np.abs(u))).any(axis=1)
-        return there & (faces.fences(u) >= 0).all(axis=1)
+        return there & (faces.constraints(u) >= 0).all(axis=1)
 
     def _with_continua(self, found: Found) -> Found:
         """A singular root is on a continuum if, pushed along its null vector, it stays a root and does not return."""
@@ -276,10 +276,10 @@ class Search:
     def merged(self, found: Found) -> Found:
         """One row for each root, and for the continuum of a community the point nearest `home`."""
         typical = self.faces.typical
-        remoteness = np.where(
-            found.continuum, self._remoteness(found), np.nan_to_num(found.error / typical).max(axis=1)
+        blow_up_ratio = np.where(
+            found.continuum, self._distance_from_home(found), np.nan_to_num(found.error / typical).max(axis=1)
         )
-        found = found[np.argsort(remoteness, kind="stable")]
+        found = found[np.argsort(blow_up_ratio, kind="stable")]
         tolerance = (
             np.minimum(found.error, 1e-4 * (np.abs(found.u) + typical)) + _SAME_ROOT * np.abs(found.u) + 1e-14 * typical
         )
@@ -289,7 +289,7 @@ class Search:
         )
         return replace(found[leaders], hits=np.bincount(cluster, found.hits, len(leaders)).astype(int))
 
-    def _remoteness(self, found: Found) -> Floats:
+    def _distance_from_home(self, found: Found) -> Floats:
         return norms((self.faces.states(found.u) - self.home) / self.faces.states(self.faces.typical[None]))
 
     def _trimmed(self, found: Found, kept: int) -> Found:
@@ -297,7 +297,7 @@ class Search:
         keys = np.unique(self.faces.keys(found.setting, found.origin), return_inverse=True)[1]
         counts = np.bincount(keys)
         endless = (np.bincount(keys, (found.hits == 1) & ~found.continuum) > np.maximum(2, 0.05 * counts))[keys]
-        order = np.lexsort((self._remoteness(found), keys))
+        order = np.lexsort((self._distance_from_home(found), keys))
         return replace(found, endless=endless)[order[(ranks(counts) < kept) | ~endless[order]]]
 
     def gaps(self, found: Found) -> list[Gap]:

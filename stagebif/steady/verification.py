@@ -46,7 +46,7 @@ class Verification:
         def failing(z: Floats, rows: Ints | slice) -> Bools:
             return ~self.passes(z[:, : self._faces.size], system.setting_of(z, track.context[rows]))
 
-        np.clip(track.z, *system.walls(track.context), out=track.z)  # rounding may have crossed a bound
+        np.clip(track.z, *system.bounds(track.context), out=track.z)  # rounding may have crossed a bound
         diagram, rows = system.diagram_of(track.context), np.flatnonzero(failing(track.z, slice(None)))
         self.checked.update(dict(enumerate(np.bincount(diagram).tolist())))
         if not len(rows):
@@ -54,7 +54,7 @@ class Verification:
         scale = system.scales(track.z[rows], track.context[rows])
         border = units(track.tangent[rows] / scale)
         found = correct(system, track.z[rows], track.context[rows], scale, border, TIGHT, _REACH)
-        np.clip(found.z, *system.walls(track.context[rows]), out=found.z)
+        np.clip(found.z, *system.bounds(track.context[rows]), out=found.z)
         mended = found.converged & ~failing(found.z, rows)
         track.z[rows[mended]] = found.z[mended]
         self.mended.update(diagram[rows[mended]].tolist())

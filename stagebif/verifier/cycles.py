@@ -14,7 +14,7 @@ from stagebif.verifier.rates import Rates
 
 _DEFECT, _IN_TROUGH = 2e-3, 5e-2  # relative; a sound orbit has about a hundredth of the first
 _TROUGH = 1e-3  # of a variable's highest value
-_DUST = 1e-6  # of its typical size: a variable that never rises above this may be 0 with rounding errors
+_NEAR_ZERO = 1e-6  # of its typical size: a variable that never rises above this may be 0 with rounding errors
 
 
 @np.errstate(all="ignore")
@@ -27,10 +27,10 @@ def on_orbits(rates: Rates, x: Floats, slopes: Floats, spans: Floats, values: Fl
     rate, terms = (each.reshape(x.shape) for each in rates(x.reshape(-1, x.shape[2]), values))
     moved, flow = np.abs(slopes - rate) * spans[:, :, None], terms * spans[:, :, None]
     highest = np.abs(x).max(axis=1, keepdims=True)
-    swing = np.ptp(x, axis=1, keepdims=True) + _DUST * (highest + sizes)
+    swing = np.ptp(x, axis=1, keepdims=True) + _NEAR_ZERO * (highest + sizes)
     sound = ((moved <= _DEFECT * (swing + flow)) | np.isnan(slopes)).all(axis=(1, 2))
     one_signed = np.minimum(x.max(axis=1), -x.min(axis=1))[:, None] < _TROUGH * highest
-    in_trough = one_signed & (np.abs(x) < _TROUGH * highest) & (highest > _DUST * sizes)
+    in_trough = one_signed & (np.abs(x) < _TROUGH * highest) & (highest > _NEAR_ZERO * sizes)
     lost = in_trough & (moved > _IN_TROUGH * (np.abs(x) + flow))
     orbit, sample = np.nonzero(lost.any(axis=2) & sound[:, None])
     if len(orbit):

@@ -30,8 +30,8 @@ def test_the_facilitation_model_has_the_published_thresholds():
     assert outcome.tables["points"]["delta"][-1] == pytest.approx(
         0.4 * juveniles / (1 + juveniles**2) / 0.05, rel=1e-11
     )
-    marks = outcome.tables["branches"].own("point") != ""
-    assert not (marks[1:] & marks[:-1] & (np.diff(outcome.tables["branches"].own("branch")) == 0)).any()
+    point_types = outcome.tables["branches"].own("point") != ""
+    assert not (point_types[1:] & point_types[:-1] & (np.diff(outcome.tables["branches"].own("branch")) == 0)).any()
 
 
 @pytest.mark.parametrize("seed", range(4))

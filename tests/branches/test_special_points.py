@@ -178,7 +178,7 @@ def test_multiple_roots_that_pass_through_zero_give_no_scraps_of_branches(equati
 
 
 def test_branches_that_crowd_towards_a_point_are_cut_short_and_reported(monkeypatch):
-    monkeypatch.setattr("stagebif.numerics.network._MOST_CURVES", 25)
+    monkeypatch.setattr("stagebif.numerics.seeding._MOST_CURVES", 25)
     monkeypatch.setattr("stagebif.branches.finder._MOST_BRANCHES", 20)
     outcome = continuation(system({"x": "sin(1/x) - p"}), "p", range=(0.2, 0.6))
     assert outcome.completeness == "incomplete"

@@ -5,10 +5,10 @@ import pytest
 from cycle_models import PREDATION, rotor
 from scipy.integrate import solve_ivp
 
-from stagebif.analyses import cycle_tables
 from stagebif.analyses.continuation import continuation
 from stagebif.cycles.finder import CycleEffort
 from stagebif.errors import InputError
+from stagebif.kinds.ode import cycle_tables
 from stagebif.model.expression import evaluate
 from stagebif.model.loading import load_model, model_from_dict
 

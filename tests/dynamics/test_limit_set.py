@@ -27,7 +27,9 @@ def fate_of(data, **more):
 
 def survey(data, *steps):
     model = model_from_dict(data)
-    return AttractorSampler(model)(model.initial_state, model.values, *steps)
+    return AttractorSampler(Flow(model, ROUGH), Flow(model, ROUGH, tangent=True))(
+        model.initial_state, model.values, *steps
+    )
 
 
 def test_a_cycle_has_its_period():

@@ -9,7 +9,7 @@ import pytest
 from stagebif.model.batched import Batched
 from stagebif.model.loading import model_from_dict
 from stagebif.model.symbolic import to_casadi
-from stagebif.model.tape import Tape
+from stagebif.model.tape import NumpyTape
 
 VALUES = [0.0, 1.0, -1.0, 2.0, 0.3, -0.7, 1e-300, 800.0, -800.0, np.inf, np.nan]
 ONE_ARGUMENT = [
@@ -40,7 +40,7 @@ def test_values_and_derivatives_agree(text):
     data = {"variables": {"x": 1, "y": 1}, "parameters": {"k": 1}, "equations": {"x": text, "y": "k"}}
     value = to_casadi(model_from_dict(data).equations[:1], {"x": point[0], "y": point[1], "k": constant})
     function = Batched([point, constant], [value, ca.jacobian(value, point)])
-    assert Tape(ca.Function("f", [ca.vertcat(point, constant)], [ca.densify(value)])).complete
+    assert NumpyTape(ca.Function("f", [ca.vertcat(point, constant)], [ca.densify(value)])).complete
     few, k = np.array(list(itertools.product(VALUES, repeat=2))), np.array([1.5])
     for one, many in zip(function(few, k), function(np.tile(few, (40, 1)), k), strict=True):
         np.testing.assert_allclose(many, np.concatenate([one] * 40), rtol=1e-12, atol=1e-15)

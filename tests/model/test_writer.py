@@ -4,7 +4,7 @@ import random
 import pytest
 
 from stagebif.errors import InputError
-from stagebif.model.draft import Draft, Entry, Start, call, node
+from stagebif.model.draft import Draft, DraftEntry, Start, call, node
 from stagebif.model.expression import ONE, TIME, evaluate, named, number
 from stagebif.model.loading import read_model
 from stagebif.model.writer import convert, number_text
@@ -14,8 +14,10 @@ VALUES = {"a": 1.5, "b": 0.75, "c": 2.0}
 
 
 def draft_of(formula, **more):
-    parameters = {name: Entry(number(value)) for name, value in VALUES.items()}
-    return Draft(variables={"x": Entry(ONE)}, parameters=parameters, equations={"x": Entry(formula, 7)}, **more)
+    parameters = {name: DraftEntry(number(value)) for name, value in VALUES.items()}
+    return Draft(
+        variables={"x": DraftEntry(ONE)}, parameters=parameters, equations={"x": DraftEntry(formula, 7)}, **more
+    )
 
 
 def written(draft):
@@ -78,7 +80,7 @@ def test_any_label_stays_text(label):
 
 def test_a_name_gives_way_only_to_a_built_in_that_is_used():
     draft = draft_of(named("t") * named(TIME) + node("exp", named("exp")) + named("sin") + named("pi") * node("pi"))
-    draft.parameters = {name: Entry(number(2)) for name in ("t", "exp", "sin", "pi")}
+    draft.parameters = {name: DraftEntry(number(2)) for name in ("t", "exp", "sin", "pi")}
     converted = written(draft)
     model = read_model(converted.yaml)
     assert model.parameter_names == ("t_", "exp_", "sin", "pi")

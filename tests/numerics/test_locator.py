@@ -14,7 +14,7 @@ class Diagonal(System):
     def scales(self, z, context):
         return np.ones(z.shape)
 
-    def walls(self, context):
+    def bounds(self, context):
         return np.full((len(context), 2), -np.inf), np.full((len(context), 2), np.inf)
 
 

@@ -20,7 +20,7 @@ from stagebif.model.symbolic import SX, leaves_of, to_casadi, with_term_sizes
 from stagebif.numerics.linear import Jacobians
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.tolerances import LOST
-from stagebif.steady.conservation import anchored
+from stagebif.steady.conservation import stabilised
 from stagebif.steady.faces import Faces
 from stagebif.steady.matrices import WithMatrix
 from stagebif.steady.samples import Ranges, sample_values
@@ -51,7 +51,7 @@ class FaceEquations:
         """Equations `like` other faces of the same model have their unknowns, whatever the ranges."""
         self.posed, model = posed, posed.model
         totals = conserved_totals(posed.moving if posed.added else model, ranges)
-        self.faces, self.field = Faces(written, ranges, model, totals), anchored(model, totals)
+        self.faces, self.field = Faces(written, ranges, model, totals), stabilised(model, totals)
         self.per_capita = PerCapita(model, model.species, self.field.equations, typical_sizes(model))
         self.symbols = self._symbols()
         if self.per_capita.takes_limits and (stretches := like.stretches if like else self._stretches()):
@@ -136,7 +136,7 @@ class FaceEquations:
 
     @cached_property
     def flow(self) -> tuple[SX, SX]:
-        """A symbol for the state, and the anchored field in it and the setting. Nothing depends on absent stages."""
+        """A symbol for the state, and the stabilised field in it and the setting. Nothing depends on absent stages."""
         x, setting = ca.SX.sym("x", len(self.faces.model.variables)), self.symbols.setting
         if not (self.faces.model.species or self.field.totals):
             return x, ca.substitute(self.symbols.residual, self.symbols.u, x)

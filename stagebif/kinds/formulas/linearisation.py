@@ -28,7 +28,7 @@ from stagebif.steady.spectra import NEUTRAL, Spectra, largest
 
 _NO_GROWTH = 1e-12  # an invasion rate beside the terms that make it up
 _PLAINLY = 0.02  # the same for one that is far from its threshold
-_DUST = 1e-15
+_NEAR_ZERO = 1e-15
 _SLOW = 1e-10  # an eigenvalue this small beside the largest has lost most of its digits
 _BLURRED = 1e-2
 _LISTED = 1e-5  # relative distance within which a short list of eigenvalues holds one that was added
@@ -50,8 +50,8 @@ class Linearisation:
         self.faces = faces = equations.faces
         self.blocks, self._one_sided = Blocks(whole), OneSided(equations)
         symbols, (x, flow) = equations.symbols, equations.flow
-        pulls = [entry for row in equations.field.pulls for entry in row]
-        others = [pulls, equations.posed.added, [ties(faces.model, equations.field.equations)]]
+        stabilisation = [entry for row in equations.field.stabilisation for entry in row]
+        others = [stabilisation, equations.posed.added, [ties(faces.model, equations.field.equations)]]
         leaves, self._may_tie = equations.leaves(symbols.setting, x), others[2][0].value != 0
         self._jacobian = WithMatrix([x, symbols.setting], jacobian_of(flow, x), [to_casadi(e, leaves) for e in others])
         self.width = self.blocks.width(x.numel(), self._jacobian.pattern is not None)
@@ -69,12 +69,12 @@ class Linearisation:
 
     def spectra(self, u: Floats, setting: Floats) -> Spectra:
         x, absent = self.faces.states(u), ~self.faces.present(setting) & self.faces.invaders
-        x[np.abs(x) < self._dust] = 0
-        jacobians, (pulls, slides, tied) = self._jacobian(x, setting)
+        x[np.abs(x) < self._near_zero] = 0
+        jacobians, (stabilisation, slides, tied) = self._jacobian(x, setting)
         rough, open_ = tied[:, 0] > 0, np.zeros(len(u), bool)
         residents = self._residents(x, setting, jacobians, rough, open_)
         count = len(self.faces.totals)
-        added = np.hstack([eigenvalues(pulls.reshape(-1, count, count)) if count else pulls, slides])
+        added = np.hstack([eigenvalues(stabilisation.reshape(-1, count, count)) if count else stabilisation, slides])
         within, errors = _without(residents, added)
         # An eigenvalue that is lost beside far larger ones is not thereby 0.
         open_ |= ((np.abs(within.real) <= errors) & (errors > self._blurring)).any(axis=1)
@@ -170,10 +170,10 @@ class Linearisation:
         return _BLURRED * typical_rate(self.faces.model) if self.faces.size < LARGE else np.inf
 
     @cached_property
-    def _dust(self) -> Floats:
+    def _near_zero(self) -> Floats:
         """The size below which a variable in no species is 0 but for rounding, so that it may stand on a kink."""
         sizes = typical_sizes(self.faces.model)
-        return _DUST * sizes * (self.faces.owner[: len(sizes)] == len(self.faces.totals_at)) * self._may_tie
+        return _NEAR_ZERO * sizes * (self.faces.owner[: len(sizes)] == len(self.faces.totals_at)) * self._may_tie
 
     def _of_invader(self, s: int, block: Jacobians, absent: Bools) -> Complexes:
         size = len(self.faces.model.species[s].stages)
@@ -187,7 +187,7 @@ class Linearisation:
         return values
 
     def jacobians(self, u: Floats, setting: Floats) -> Jacobians:
-        """Of the anchored field. Only the rows and columns of stages that are present mean anything."""
+        """Of the stabilised field. Only the rows and columns of stages that are present mean anything."""
         return self._jacobian(self.faces.states(u), setting)[0]
 
     def growth_rates(self, u: Floats, setting: Floats) -> tuple[Floats, Floats]:

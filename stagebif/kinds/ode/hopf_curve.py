@@ -1,7 +1,7 @@
 """Hopf curves: F = 0, λ₁ + λ₂ = 0 and λ₁·λ₂ = κ, in z = (u, κ, x, y).
 
 The sum and product of a pair are smooth even where the pair collides, so the curve lands exactly on a
-Bogdanov-Takens point at the wall κ = ω² = 0. With P the projector on the pair's invariant plane,
+Bogdanov-Takens point at the bound κ = ω² = 0. With P the projector on the pair's invariant plane,
 d(λ₁ + λ₂) = tr(P·dA) and d(λ₁·λ₂) = tr((λ₁ + λ₂ − A)·P·dA). Where a symmetry repeats the pair, P projects on all
 its copies, and the traces are divided by their number.
 """
@@ -20,8 +20,8 @@ from stagebif.kinds.ode.problem import OdeProblem
 from stagebif.model.batched import Batched
 from stagebif.numerics.linear import Dense, Jacobians, finite_or_identity, solve_each
 from stagebif.numerics.locator import Zeros
-from stagebif.numerics.marks import on_walls
 from stagebif.numerics.sampling import scattered
+from stagebif.numerics.special_points import on_bounds
 from stagebif.numerics.track import Track
 from stagebif.plane.curve import CRITICAL, Setup
 from stagebif.plane.onset import OnsetCurve
@@ -136,13 +136,13 @@ class HopfCurve(OnsetCurve):
         return self.problem.lyapunov(*self.equilibria(rows), self.frequency(rows))
 
     def onset(self, rows: Track) -> Onset:
-        l1 = np.where(np.isin(rows.mark, _WITHOUT_L1), np.nan, self.lyapunov(rows))
+        l1 = np.where(np.isin(rows.point_type, _WITHOUT_L1), np.nan, self.lyapunov(rows))
         return Onset(2 * np.pi / self.frequency(rows), l1)
 
-    def mark_own_ends(self, track: Track) -> None:
+    def classify_own_ends(self, track: Track) -> None:
         ends = np.flatnonzero(track.end)
-        track.mark[ends[on_walls(self, track[ends])[:, -3] & (track.mark[ends] == 0)]] = PointType.BT
-        track.values[track.mark != 0, 0] = np.nan
+        track.point_type[ends[on_bounds(self, track[ends])[:, -3] & (track.point_type[ends] == 0)]] = PointType.BT
+        track.values[track.point_type != 0, 0] = np.nan
 
     def monitors(self, rows: Track, spectra: Spectra) -> tuple[Floats, Floats]:
         others = self.others(rows, spectra)

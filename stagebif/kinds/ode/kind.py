@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from stagebif.kinds.kind import EXTRAS, Kind
 from stagebif.model.invariance import require_invariant_species
 
 if TYPE_CHECKING:
-    from stagebif.model.spec import Model
+    from stagebif.branches.axis import Axis
+    from stagebif.branches.diagram import Diagram
+    from stagebif.dynamics.flow import Flow
+    from stagebif.model.spec import Model, Species
+    from stagebif.outcome import LineOutcome, PlaneOutcome
+    from stagebif.plane.cells import Polygon
     from stagebif.plane.onset import OnsetCurve
+    from stagebif.plane.tracing import Curves
+    from stagebif.progress import Progress
     from stagebif.steady.faces import Faces
     from stagebif.steady.problem import SteadyProblem
     from stagebif.steady.samples import Ranges
@@ -38,3 +46,22 @@ class Ode(Kind):
         from stagebif.kinds.ode.hopf_curve import HopfCurve
 
         return (HopfCurve,)
+
+    def flow(self, model: Model, tolerance: float, invaders: Sequence[Species] = (), tangent: bool = False) -> Flow:
+        from stagebif.dynamics.flow import Flow
+
+        return Flow(model, tolerance, invaders, tangent)
+
+    def with_cycles(
+        self, outcome: LineOutcome, problem: SteadyProblem, axis: Axis, diagram: Diagram, progress: Progress
+    ) -> LineOutcome:
+        from stagebif.kinds.ode.cycle_tables import with_cycles
+
+        return with_cycles(outcome, problem, axis, diagram, progress)
+
+    def with_plane_cycles(
+        self, outcome: PlaneOutcome, curves: Curves, steady: Sequence[tuple[Any, Polygon]], progress: Progress
+    ) -> PlaneOutcome:
+        from stagebif.kinds.ode.cycle_plane import with_plane_cycles
+
+        return with_plane_cycles(outcome, curves, steady, progress)

@@ -7,14 +7,14 @@ from collections import ChainMap, Counter
 from collections.abc import Iterable
 
 from stagebif.errors import InputError, suggest
-from stagebif.model.draft import Entry, node, unused_name
+from stagebif.model.draft import DraftEntry, node, unused_name
 from stagebif.model.expression import Expr, named, number
 from stagebif.model.sbml.events import read_event
 from stagebif.model.sbml.library import Element
 from stagebif.model.sbml.mathml import Mathematics
 
 
-def labelled(entry: Entry, element: Element) -> Entry:
+def labelled(entry: DraftEntry, element: Element) -> DraftEntry:
     if element.isSetName() and element.getName().strip() not in ("", element.getId()):
         entry.details["label"] = element.getName()
     return entry
@@ -75,11 +75,11 @@ class Contents:
         for reaction in filter(_has_law, reactions):
             self._add_fluxes(reaction)
 
-    def _formula_of(self, element: Element) -> Entry:
+    def _formula_of(self, element: Element) -> DraftEntry:
         return self._mathematics.entry(element, self._scope)
 
-    def _targets(self, pairs: list[tuple[str, Element]]) -> dict[str, Entry]:
-        entries: dict[str, Entry] = {}
+    def _targets(self, pairs: list[tuple[str, Element]]) -> dict[str, DraftEntry]:
+        entries: dict[str, DraftEntry] = {}
         for name, element in pairs:
             if not element.isSetMath():  # Level 3 Version 2 allows it, and it does nothing
                 continue
@@ -92,11 +92,11 @@ class Contents:
             entries[name] = self._formula_of(element)
         return entries
 
-    def _law(self, reaction: Element) -> Entry:
+    def _law(self, reaction: Element) -> DraftEntry:
         if not _has_law(reaction):
             line = reaction.getLine()
             self._warnings.append(f"Line {line}: the reaction '{reaction.getId()}' has no kinetic law, so it is idle.")
-            return Entry(number(0), line)
+            return DraftEntry(number(0), line)
         local = {}
         for name, parameter in _local_parameters(reaction).items():
             is_alone = name not in self.taken and self._local_ids[name] == 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Container
 
 from stagebif.errors import InputError, suggest
-from stagebif.model.draft import DraftEvent, Entry, node
+from stagebif.model.draft import DraftEntry, DraftEvent, node
 from stagebif.model.expression import ZERO
 from stagebif.model.sbml.library import Element
 
@@ -13,10 +13,10 @@ _TRUTHS = ("lt", "le", "gt", "ge", "eq", "ne", "and", "or", "not")
 
 
 def read_event(
-    element: Element, formula_of: Callable[[Element], Entry], symbols: dict[str, Element], assigned: Container[str]
+    element: Element, formula_of: Callable[[Element], DraftEntry], symbols: dict[str, Element], assigned: Container[str]
 ) -> DraftEvent | None:
     """None for one that does nothing: Level 3 Version 2 lets each part be left out."""
-    changes: dict[str, Entry] = {}
+    changes: dict[str, DraftEntry] = {}
     for assignment in filter(_has_math, element.getListOfEventAssignments()):
         name, line = assignment.getVariable(), assignment.getLine()
         if name not in symbols:

@@ -9,7 +9,7 @@ from functools import reduce
 from itertools import pairwise
 
 from stagebif.errors import InputError, suggest
-from stagebif.model.draft import Entry, call, node, replaced, unused_name
+from stagebif.model.draft import DraftEntry, call, node, replaced, unused_name
 from stagebif.model.expression import ONE, TIME, ZERO, Expr, T, named, number, walk
 from stagebif.model.sbml.library import Element, libsbml
 
@@ -176,12 +176,12 @@ class Mathematics:
         self._taken = taken
         self._factorial = ""
         self._reading: set[str] = set()
-        self._inlined: dict[str, Entry] = {}
-        self.functions: dict[str, Entry] = {}
+        self._inlined: dict[str, DraftEntry] = {}
+        self.functions: dict[str, DraftEntry] = {}
 
-    def entry(self, element: Element, scope: Mapping[str, str]) -> Entry:
+    def entry(self, element: Element, scope: Mapping[str, str]) -> DraftEntry:
         """`scope` gives our name for each identifier that the element's formula may use."""
-        return Entry(self._formula(element.getMath(), scope, element.getLine()), element.getLine())
+        return DraftEntry(self._formula(element.getMath(), scope, element.getLine()), element.getLine())
 
     def _formula(self, tree: Element, scope: Mapping[str, str], line: int) -> Expr:
         kind, name = tree.getType(), tree.getName()
@@ -212,9 +212,9 @@ class Mathematics:
         if not self._factorial:
             gamma, self._factorial = (unused_name(name, self._taken) for name in ("whole_gamma", "factorial"))
             self._taken.update([gamma, self._factorial])
-            self.functions[gamma] = Entry(_whole_gamma(named("m")), arguments=("m",))
+            self.functions[gamma] = DraftEntry(_whole_gamma(named("m")), arguments=("m",))
             # SBML defines it for whole numbers only, so the nearest is taken.
-            self.functions[self._factorial] = Entry(call(gamma, node("floor", named("n") + 1.5)), arguments=("n",))
+            self.functions[self._factorial] = DraftEntry(call(gamma, node("floor", named("n") + 1.5)), arguments=("n",))
         return call(self._factorial, n)
 
     def _call(self, name: str, args: list[Expr], line: int) -> Expr:
@@ -225,7 +225,7 @@ class Mathematics:
             return replaced(function.formula, dict(zip(function.arguments, args, strict=True)).get)
         return call(name, *args)
 
-    def _read_function(self, name: str, line: int) -> Entry:
+    def _read_function(self, name: str, line: int) -> DraftEntry:
         definition = self._definitions.get(name)
         if definition is None or definition.getBody() is None:
             raise InputError(f"The function '{name}' has no definition", "Add its <functionDefinition>", line=line)
@@ -237,7 +237,7 @@ class Mathematics:
         scope = {argument: unused_name(argument, self._definitions) for argument in given}
         if len(scope) < len(given) or not all(map(str.isidentifier, given)):
             raise InputError(f"The arguments of '{name}' are not distinct names", "Rename them", line=line)
-        function = Entry(self._formula(definition.getBody(), scope, line), line, tuple(scope.values()))
+        function = DraftEntry(self._formula(definition.getBody(), scope, line), line, tuple(scope.values()))
         parts = list(walk([function.formula]))
         # Time and rates mean something else in an initial assignment, so they must show at the place of the call.
         if given and not any(part.op == RATE_OF or part.name == TIME for part in parts):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from stagebif.errors import InputError
-from stagebif.model.draft import Draft, Entry, node, replaced, unused_name, with_args
+from stagebif.model.draft import Draft, DraftEntry, node, replaced, unused_name, with_args
 from stagebif.model.expression import ONE, TIME, ZERO, Expr, apply, fold, named, number
 from stagebif.model.sbml.mathml import RATE_OF
 
@@ -55,7 +55,7 @@ def _chain_rule(part: Expr, rates: list[Expr]) -> Expr:
     return apply("if", node("le" if op == "min" else "ge", a, b), da, db)
 
 
-class Rates:
+class SbmlRates:
     """Adds to a draft a definition `dX_dt` for each X whose rate is needed, and enters it in `varying`."""
 
     def __init__(self, draft: Draft, varying: set[str], taken: set[str]) -> None:
@@ -91,7 +91,7 @@ class Rates:
             if source is None:
                 raise InputError("A rate of change depends on itself", "Check the uses of rateOf")
             formula = self.resolved(source.formula)
-            draft.definitions[rate] = Entry(formula if name in draft.equations else self._of(formula), source.line)
+            draft.definitions[rate] = DraftEntry(formula if name in draft.equations else self._of(formula), source.line)
             if name in draft.equations:
                 source.formula = self._rates[name]
         return self._rates.get(name, ZERO)

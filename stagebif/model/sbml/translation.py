@@ -11,13 +11,13 @@ import math
 from pathlib import Path
 
 from stagebif.errors import InputError, suggest
-from stagebif.model.draft import Draft, DraftEvent, Entry, in_order, node, replaced, unused_name
+from stagebif.model.draft import Draft, DraftEntry, DraftEvent, in_order, node, replaced, unused_name
 from stagebif.model.expression import ONE, TIME, ZERO, Expr, named, names_in, number, walk
 from stagebif.model.sbml.contents import Contents, labelled
 from stagebif.model.sbml.document import read_document
 from stagebif.model.sbml.library import Element
 from stagebif.model.sbml.mathml import RATE_OF
-from stagebif.model.sbml.rates import STEPS, Rates
+from stagebif.model.sbml.rates import STEPS, SbmlRates
 
 
 def translate(text: str, file: str) -> Draft:
@@ -29,7 +29,7 @@ def translate(text: str, file: str) -> Draft:
     )
     if model.getNumConstraints():
         draft.warnings.append(f"Line {model.getConstraint(0).getLine()}: the model's constraints are not checked.")
-    _Translation(model, draft).fill()
+    _SbmlTranslation(model, draft).fill()
     return draft
 
 
@@ -44,7 +44,7 @@ def _sum_of(terms: list[tuple[float, Expr]]) -> Expr:
     return result or ZERO
 
 
-class _Translation:
+class _SbmlTranslation:
     def __init__(self, model: Element, draft: Draft) -> None:
         self._model, self._draft = model, draft
         self._contents = Contents(model, draft.warnings)
@@ -53,11 +53,11 @@ class _Translation:
         self._targets = {name for event in self._contents.events for name, _ in event.changes}
         self._varying, self._jumping, self._stepped = self._find_varying()
         self._amounts: dict[str, str] = {}
-        self._rates = Rates(draft, self._varying, self._contents.taken)
+        self._rates = SbmlRates(draft, self._varying, self._contents.taken)
         self._given: dict[str, Expr] = {}
         """The value of each symbol at time 0, in terms of other symbols."""
         self._at_start: dict[str, Expr] = {TIME: ZERO}
-        self._constants: dict[str, Entry] = {}
+        self._constants: dict[str, DraftEntry] = {}
         self._adjustable: set[str] = set()
         self._unset: dict[str, Element] = {}
 
@@ -79,7 +79,7 @@ class _Translation:
         self._fit_events()
         if not draft.variables:
             clock = self._new_name("clock")
-            draft.variables[clock], draft.equations[clock] = Entry(ZERO), Entry(ONE)
+            draft.variables[clock], draft.equations[clock] = DraftEntry(ZERO), DraftEntry(ONE)
             draft.warnings.append(f"The model has no variable, so '{clock}' is added. See the rest with --show NAME.")
 
     def _new_name(self, wanted: str) -> str:
@@ -105,7 +105,7 @@ class _Translation:
     def _find_varying(self) -> tuple[set[str], set[str], set[str]]:
         """The symbols that change between events, those of them that may do so by jumps, and those that events move."""
         contents = self._contents
-        diluted = {name: Entry(named(home)) for name, home in self._volumes.items() if name not in contents.rated}
+        diluted = {name: DraftEntry(named(home)) for name, home in self._volumes.items() if name not in contents.rated}
         formulas = {**diluted, **contents.functions, **contents.assigned, **contents.laws}
         varying = {TIME, *contents.rated, *contents.fluxes}
         jumping: set[str] = set()
@@ -154,7 +154,7 @@ class _Translation:
             draft.definitions[name] = labelled(contents.assigned[name], element)
             return
         assignment = contents.initial.get(name)
-        entry = assignment or Entry(self._attribute(name, element), element.getLine())
+        entry = assignment or DraftEntry(self._attribute(name, element), element.getLine())
         self._given[name] = entry.formula
         is_adjustable = assignment is None or not names_in([entry.formula])
         home, reacts = self._volumes.get(name), name in contents.fluxes
@@ -168,7 +168,7 @@ class _Translation:
             own, entry = name, labelled(entry, element)
         if name in contents.rated or reacts:
             draft.variables[own] = entry
-            draft.equations[own] = contents.rated.get(name) or Entry(self._equation(name, own), element.getLine())
+            draft.equations[own] = contents.rated.get(name) or DraftEntry(self._equation(name, own), element.getLine())
             self._varying.add(own)
             if name in contents.species:
                 entry.details["min"] = 0
@@ -176,12 +176,12 @@ class _Translation:
             self._constants[own] = entry
             self._adjustable.update([own] if is_adjustable else [])
 
-    def _add_amount(self, name: str, species: Element, entry: Entry) -> str:
+    def _add_amount(self, name: str, species: Element, entry: DraftEntry) -> str:
         """Turn the entry into that of the species' amount, from which its concentration follows."""
         amount, home = self._new_name(f"{name}_amount"), self._volumes[name]
         is_given = species.isSetInitialAmount() and name not in self._contents.initial
         entry.formula = number(species.getInitialAmount()) if is_given else entry.formula * named(home)
-        self._draft.definitions[name] = labelled(Entry(named(amount) / named(home), entry.line), species)
+        self._draft.definitions[name] = labelled(DraftEntry(named(amount) / named(home), entry.line), species)
         self._draft.warnings.append(
             f"Line {entry.line}: the size of '{home}' varies, so the model holds '{amount}'. "
             f"See the concentration with --show {name}."
@@ -201,7 +201,7 @@ class _Translation:
                         'Give it useValuesFromTriggerTime="false"',
                         line=entry.line,
                     )
-                amount = Entry(entry.formula * named(self._volumes[name]), entry.line)
+                amount = DraftEntry(entry.formula * named(self._volumes[name]), entry.line)
                 event.changes[position] = self._amounts[name], amount
         return event
 
@@ -245,7 +245,7 @@ class _Translation:
                 return formula
             start = self._new_name(f"{name}_initial")
             self._at_start[name] = named(start)  # first, so that a circle ends here and is refused later
-            self._draft.definitions[start] = Entry(self._frozen(formula), source.line)
+            self._draft.definitions[start] = DraftEntry(self._frozen(formula), source.line)
         return self._at_start.get(name)
 
     def _mention_unset(self) -> None:

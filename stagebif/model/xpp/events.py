@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 
 from stagebif.errors import suggest
-from stagebif.model.draft import Draft, DraftEvent, Entry, in_order, node, replaced, with_args
+from stagebif.model.draft import Draft, DraftEntry, DraftEvent, in_order, node, replaced, with_args
 from stagebif.model.expression import TIME, ZERO, Expr, fold
 from stagebif.model.xpp.lines import KEYWORD, Line
 from stagebif.model.xpp.statements import Declaration
@@ -18,7 +18,9 @@ _FOR_OUTPUT = ("out_put", "no_interp")
 class Globals:
     """Reads them into a draft whose other formulas are complete."""
 
-    def __init__(self, draft: Draft, declared: Mapping[str, Declaration], read: Callable[[Declaration], Entry]) -> None:
+    def __init__(
+        self, draft: Draft, declared: Mapping[str, Declaration], read: Callable[[Declaration], DraftEntry]
+    ) -> None:
         self._draft, self._declared, self._read = draft, declared, read
         formulas = {**draft.functions, **draft.definitions}
         self._inputs: dict[str, set[str]] = {}
@@ -26,7 +28,7 @@ class Globals:
         for name in in_order(formulas):
             self._inputs[name] = self._reads(formulas[name])
 
-    def _reads(self, entry: Entry) -> set[str]:
+    def _reads(self, entry: DraftEntry) -> set[str]:
         return {name for used in entry.uses() for name in (used, *self._inputs.get(used, ()))}
 
     def add(self, line: Line) -> None:
@@ -37,14 +39,14 @@ class Globals:
         changes = [change for part in found[4].split(";") if part.strip() and (change := self._change(part, line))]
         if not changes:
             return
-        event = DraftEvent(Entry(_crossing(int(found[1]), zero.formula, line), line.number), changes)
+        event = DraftEvent(DraftEntry(_crossing(int(found[1]), zero.formula, line), line.number), changes)
         if not int(found[1]):
             event.settings["at_start"] = "true"
         if self._sees_stale_values(changes):
             event.changes, event.settings["values"] = self._all_at_once(changes), "execution"
         self._draft.events.append(event)
 
-    def _change(self, text: str, line: Line) -> tuple[str, Entry] | None:
+    def _change(self, text: str, line: Line) -> tuple[str, DraftEntry] | None:
         typed, _, formula = (part.strip() for part in text.partition("="))
         if typed.lower() in _FOR_OUTPUT:
             return None
@@ -56,7 +58,7 @@ class Globals:
             raise line.fault(f"The event sets '{typed[:40]}', which is no variable or parameter with a value", remedy)
         return target.name, self._read(Declaration(target.name, "fixed", formula, line))
 
-    def _sees_stale_values(self, changes: list[tuple[str, Entry]]) -> bool:
+    def _sees_stale_values(self, changes: list[tuple[str, DraftEntry]]) -> bool:
         """XPPAUT sets variables one by one, but parameters and fixed variables only when all is done."""
         done: set[str] = set()
         for name, entry in changes:
@@ -67,12 +69,12 @@ class Globals:
             done.add(name)
         return False
 
-    def _all_at_once(self, changes: list[tuple[str, Entry]]) -> list[tuple[str, Entry]]:
+    def _all_at_once(self, changes: list[tuple[str, DraftEntry]]) -> list[tuple[str, DraftEntry]]:
         """The same changes, each in terms of the state before them all."""
-        final: dict[str, Entry] = {}
+        final: dict[str, DraftEntry] = {}
         for name, entry in changes:
             new = {other: each.formula for other, each in final.items() if other in self._draft.equations}
-            final[name] = Entry(replaced(self._without_calls(entry.formula), new.get), entry.line)
+            final[name] = DraftEntry(replaced(self._without_calls(entry.formula), new.get), entry.line)
         return list(final.items())
 
     def _without_calls(self, formula: Expr) -> Expr:

@@ -31,7 +31,7 @@ _FUNCTIONS = {
 _UNSUPPORTED = ("besselj", "bessely", "besseli", "lgamma", "hom_bcs", "ishift")
 
 
-class Formula:
+class XppFormula:
     """The tree of one declaration's text, with each name spelt as it was declared."""
 
     def __init__(self, source: Declaration, declared: Mapping[str, Declaration], time: Expr) -> None:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from functools import reduce
 
-from stagebif.model.draft import Entry, Start, node, replaced, with_args
+from stagebif.model.draft import DraftEntry, Start, node, replaced, with_args
 from stagebif.model.expression import ZERO, Expr, fold, named, names_in, number, walk
 from stagebif.model.xpp.formulas import INDEX
 from stagebif.model.xpp.statements import Declaration
@@ -15,7 +15,7 @@ MAX_OPERATIONS = 300_000
 
 
 class Sums:
-    def __init__(self, declared: Mapping[str, Declaration], constants: Mapping[str, Entry]) -> None:
+    def __init__(self, declared: Mapping[str, Declaration], constants: Mapping[str, DraftEntry]) -> None:
         self._values = Start(constants)
         self._operations = 0
         # `shift` steps through XPPAUT's memory, where names of one kind lie in the order of the file.

@@ -7,12 +7,12 @@ import re
 from pathlib import Path
 
 from stagebif.errors import InputError, suggest
-from stagebif.model.draft import Draft, Entry, in_order, node, replaced, unused_name, with_args
+from stagebif.model.draft import Draft, DraftEntry, in_order, node, replaced, unused_name, with_args
 from stagebif.model.expression import TIME, ZERO, Expr, fold, named, number, walk
 from stagebif.model.writer import number_text
 from stagebif.model.xpp.events import Globals
 from stagebif.model.xpp.features import refuse_unsupported, without_idle_features
-from stagebif.model.xpp.formulas import Formula
+from stagebif.model.xpp.formulas import XppFormula
 from stagebif.model.xpp.lines import KEYWORD, Line, Source, expand_arrays
 from stagebif.model.xpp.old_syntax import in_new_syntax
 from stagebif.model.xpp.statements import NUMBER, Declaration, Statements
@@ -32,7 +32,7 @@ def translate(text: str, file: str) -> Draft:
         comment for comment in source.heading if comment != Path(file).name and re.search(r"\w", comment)
     )
     draft.description = heading if len(heading) <= _DESCRIPTION_LENGTH else f"{heading[:_DESCRIPTION_LENGTH]}..."
-    translation = _Translation(Statements(expand_arrays(lines), draft.warnings), draft)
+    translation = _XppTranslation(Statements(expand_arrays(lines), draft.warnings), draft)
     translation.fill()
     draft.source = f"{Path(file).name or 'A file'} for XPPAUT, which runs it with --t-end {translation.duration}"
     return draft
@@ -48,7 +48,7 @@ def _mention_skipped(lines: list[Line], warnings: list[str]) -> None:
         warnings += [f"{line.place}: {remark}." for word, line in keywords if word.startswith(start)][:1]
 
 
-class _Translation:
+class _XppTranslation:
     def __init__(self, statements: Statements, draft: Draft) -> None:
         self._statements, self._draft = statements, draft
         self._declared = statements.declared
@@ -87,13 +87,13 @@ class _Translation:
         found = re.match(rf"[-+]?{NUMBER}", self._statements.options.get(name, ""))
         return float(found[0]) if found else _DEFAULTS[name]
 
-    def _entry(self, source: Declaration) -> Entry:
-        formula = Formula(source, self._declared, self._time)
+    def _entry(self, source: Declaration) -> DraftEntry:
+        formula = XppFormula(source, self._declared, self._time)
         for remark in formula.remarks:
             self._warn(source, remark)
-        return Entry(formula.tree, source.line.number, source.arguments)
+        return DraftEntry(formula.tree, source.line.number, source.arguments)
 
-    def _written_out(self, source: Declaration) -> Entry:
+    def _written_out(self, source: Declaration) -> DraftEntry:
         entry = self._entry(source)
         entry.formula = self._sums.written_out(entry.formula, source)
         return entry
@@ -121,7 +121,7 @@ class _Translation:
 
     def _add_initial_values(self, varying: set[str]) -> None:
         variables = self._draft.variables
-        variables |= {name: Entry(ZERO, entry.line) for name, entry in self._draft.equations.items()}
+        variables |= {name: DraftEntry(ZERO, entry.line) for name, entry in self._draft.equations.items()}
         for key, source in self._statements.initial.items():
             if key not in self._declared or self._declared[key].kind != "variable":
                 cause = f"'{source.name}' has an initial value but no differential equation"

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from stagebif.analyses.cycle_tables import invader_name
-from stagebif.analyses.plane_tables import region_table
 from stagebif.cycles.ends import CycleEnd
 from stagebif.cycles.family import FAILURES, STOP_WORDS
 from stagebif.cycles.following import Ending
 from stagebif.gaps import Gap, Reason, place_of, sentences
+from stagebif.kinds.ode.cycle_tables import invader_name
 from stagebif.outcome import PlaneOutcome
 from stagebif.outcome.facts import StableRegion
+from stagebif.outcome.outlines import region_table
 from stagebif.outcome.schema import CurveTable
 from stagebif.plane.cells import Polygon
 from stagebif.plane.curve import Window

@@ -23,7 +23,7 @@ _SHORT_OF_FRAME = 1e-6  # share of the range by which a branch may stop before a
 
 
 @dataclass(frozen=True)
-class Interval:
+class Regime:
     """Between two special values; a row of `present` for every equilibrium there."""
 
     low: float
@@ -33,22 +33,24 @@ class Interval:
     reachable: Bools
 
 
-def intervals_of(diagram: Diagram, axis: Axis, index: int = 0) -> list[Interval]:
+def intervals_of(diagram: Diagram, axis: Axis, index: int = 0) -> list[Regime]:
     """Those of one slice."""
     track, own = diagram.track, slice(*np.searchsorted(diagram.slice, [index, index + 1]))
     p, steps = track.z[own, -1], np.flatnonzero(track.linked[own])
-    marked = track.mark[own] != 0
-    step_rows = own.start + steps + (marked[steps] | ((track.end[own][steps] != 0) & ~marked[steps + 1]))
+    with_point_types = track.point_type[own] != 0
+    step_rows = (
+        own.start + steps + (with_point_types[steps] | ((track.end[own][steps] != 0) & ~with_point_types[steps + 1]))
+    )
     ends = (track.end[own] != 0) & axis.inside(p, _SHORT_OF_FRAME)
     # Where a branch passes a pole, its stability can change at no special point.
     stable = diagram.spectra.stable[own]
-    ends[steps] |= (stable[steps] != stable[steps + 1]) & ~(marked | (track.end[own] != 0))[[steps, steps + 1]].any(
-        axis=0
-    )
+    ends[steps] |= (stable[steps] != stable[steps + 1]) & ~(with_point_types | (track.end[own] != 0))[
+        [steps, steps + 1]
+    ].any(axis=0)
     # The two arms of a branch that passes through infinity stop just short of their common asymptote.
-    far = np.sort(p[ends & ~marked & (track.end[own] == End.INFINITY)])
+    far = np.sort(p[ends & ~with_point_types & (track.end[own] == End.INFINITY)])
     far = far[np.diff(axis.share_of(far), prepend=-1) > _SHORT_OF_FRAME]
-    near = p[marked | (ends & (track.end[own] != End.INFINITY))]
+    near = p[with_point_types | (ends & (track.end[own] != End.INFINITY))]
     cuts = np.unique(np.r_[axis.low, near, far, axis.high].clip(axis.low, axis.high))
     cuts = cuts[np.diff(axis.share_of(cuts), prepend=-1) > NO_WIDTH]
     cuts[-1] = axis.high
@@ -57,11 +59,11 @@ def intervals_of(diagram: Diagram, axis: Axis, index: int = 0) -> list[Interval]
     for a, b in itertools.pairwise(cuts.tolist()):
         inside = a + 0.487 * (b - a)
         rows = step_rows[(low <= inside) & (inside < high)]
-        intervals.append(Interval(a, b, diagram.present[rows], diagram.spectra.stable[rows], diagram.reachable[rows]))
+        intervals.append(Regime(a, b, diagram.present[rows], diagram.spectra.stable[rows], diagram.reachable[rows]))
     return intervals
 
 
-def runs(intervals: list[Interval], fact: Callable[[Interval], T]) -> Iterator[tuple[float, float, T]]:
+def runs(intervals: list[Regime], fact: Callable[[Regime], T]) -> Iterator[tuple[float, float, T]]:
     """Neighbouring intervals joined where a fact is the same."""
     for value, group in itertools.groupby(intervals, fact):
         members = list(group)
@@ -79,7 +81,7 @@ def stable_states(model: Model, present: Bools, stable: Bools, reachable: Bools)
     return {"stable": stable_communities(model, present, stable)} | ({"unreachable": cut_off} if cut_off else {})
 
 
-def describe(model: Model, intervals: list[Interval], pairs: list[Pair], feeds: Bools) -> dict[str, Any]:
+def describe(model: Model, intervals: list[Regime], pairs: list[Pair], feeds: Bools) -> dict[str, Any]:
     """The details `intervals`, `facilitation` and `persistence` of docs/results.md."""
     if not intervals:  # the search was cut short
         return {"intervals": [], "facilitation": [], "persistence": []}
@@ -93,7 +95,7 @@ def describe(model: Model, intervals: list[Interval], pairs: list[Pair], feeds: 
     }
 
 
-def _facilitation(model: Model, intervals: list[Interval], pair: Pair) -> list[dict[str, Any]]:
+def _facilitation(model: Model, intervals: list[Regime], pair: Pair) -> list[dict[str, Any]]:
     zones = runs(intervals, lambda each: pair.facilitated(each.present, each.stable))
     return [
         {**pair.describe(model), "from": low, "to": high, "stable": kind}
@@ -102,7 +104,7 @@ def _facilitation(model: Model, intervals: list[Interval], pair: Pair) -> list[d
     ]
 
 
-def _persistence(model: Model, intervals: list[Interval], s: int, feeds: Bools) -> dict[str, Any]:
+def _persistence(model: Model, intervals: list[Regime], s: int, feeds: Bools) -> dict[str, Any]:
     spans = runs(intervals, lambda each: bool((each.present[:, s] & each.stable & each.reachable).any()))
     company = np.vstack([each.present[each.present[:, s], : len(feeds)] for each in intervals])
     needs = company.all(axis=0) & ~feeds[s] & (np.arange(len(feeds)) != s) & (len(company) > 0)

@@ -18,11 +18,11 @@ from stagebif.numerics.tolerances import ROUNDING
 
 _ITERATIONS = 30
 CONVERGED = 1e-10
-_CREPT = 1e-4  # where more than two curves cross the system is singular, and Newton's method gets only this far
+_LINEAR_REACH = 1e-4  # where more than two curves cross the system is singular, and Newton's method gets only this far
 NO_GAP = 1e-15  # μ, in scaled coordinates, where F has no terms to compare it with
 
 
-class Crossings(NamedTuple):
+class BranchPoints(NamedTuple):
     z: Floats
     error: Floats
     """The last Newton step, in scaled coordinates."""
@@ -32,13 +32,13 @@ class Crossings(NamedTuple):
     """Whether, besides, μ = 0 there."""
 
 
-def find_crossings(
+def find_branch_points(
     equations: Callable[[Floats], tuple[Floats, Jacobians, Floats]],
     curvature: Callable[[Floats, Floats], Floats],
     a: Floats,
     b: Floats,
     scale: Floats,
-) -> Crossings:
+) -> BranchPoints:
     """In steps from a to b. `curvature(z, w)` is the Hessian of w·F."""
     count, size = a.shape
     lanes, rows = np.arange(count), size - 1
@@ -69,7 +69,7 @@ def find_crossings(
         if not ((least > CONVERGED) & np.isfinite(moved)).any():
             break
     found = lies_in_step(best, least, a, b, scale)
-    return Crossings(best, least, found, found & gapless)
+    return BranchPoints(best, least, found, found & gapless)
 
 
 def lies_in_step(z: Floats, moved: Floats, a: Floats, b: Floats, scale: Floats) -> Bools:
@@ -77,4 +77,4 @@ def lies_in_step(z: Floats, moved: Floats, a: Floats, b: Floats, scale: Floats) 
     chord, offset = (b - a) / scale, (z - a) / scale
     share = dots(offset, chord) / dots(chord, chord)
     within = (np.abs(share - 0.5) < 0.501) & (norms(offset - share[:, None] * chord) < 0.1 * norms(chord))
-    return (moved <= np.maximum(CONVERGED, _CREPT * norms(chord))) & within
+    return (moved <= np.maximum(CONVERGED, _LINEAR_REACH * norms(chord))) & within

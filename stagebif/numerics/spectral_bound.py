@@ -12,7 +12,7 @@ _STRIDE = 1.5  # between the radii that are tried
 _MARGIN = 1.1  # keeps eigenvalues off the edges
 
 
-class Enclosure:
+class SpectralBound:
     """The smaller of two bounds. Bendixson's suits diffusion, and Gershgorin's suits transport through classes."""
 
     def __init__(self, matrix: Sparse, radius: float) -> None:

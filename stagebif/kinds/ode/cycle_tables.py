@@ -11,7 +11,7 @@ import numpy as np
 
 from stagebif.branches.axis import Axis
 from stagebif.branches.diagram import Diagram
-from stagebif.branches.outcomes import NO_WIDTH
+from stagebif.branches.intervals import NO_WIDTH
 from stagebif.cycles import mesh
 from stagebif.cycles.equilibria import Equilibria
 from stagebif.cycles.family import Family
@@ -19,7 +19,6 @@ from stagebif.cycles.field import CycleFields
 from stagebif.cycles.finder import CycleEffort, Cycles
 from stagebif.cycles.rows import quantities
 from stagebif.cycles.simulated import Simulator
-from stagebif.errors import InputError
 from stagebif.gaps import sentences
 from stagebif.model.spec import Model
 from stagebif.outcome import LineOutcome
@@ -31,15 +30,6 @@ from stagebif.steady.problem import SteadyProblem
 
 _INEXACT = 1e-5  # relative move of a point on the last finer mesh
 _ORBIT_ROWS = 400  # at least, so that straight lines between them look smooth
-
-
-def check_cycle_options(axis: Axis, doublings: int, orbits: Sequence[float]) -> None:
-    if doublings < 0:
-        raise InputError(f"--doublings cannot be {doublings}", "Give 0 or more")
-    for value in orbits:
-        if not axis.low <= value <= axis.high:
-            message = f"--orbit {value:g} is outside the range of {axis.name}, {axis.low:g} to {axis.high:g}"
-            raise InputError(message, "Give a value in the range, or widen it with --range")
 
 
 def with_cycles(

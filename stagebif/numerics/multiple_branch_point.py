@@ -19,7 +19,7 @@ _SPACINGS = np.array([0.02, 0.005, 0.001])  # wide ones suffer less from roundin
 _AGREEMENT = 1e-5  # of the slopes that eight and six nodes give; curves that only come close fail this
 
 
-def meetings_near(system: System, track: Track, rows: Ints) -> tuple[Floats, Floats]:
+def multiple_branch_points_near(system: System, track: Track, rows: Ints) -> tuple[Floats, Floats]:
     """The point near each row at which D vanishes, and its scaled error: inf if there is none."""
     reached, centres = lengths_along(system, track), np.repeat(rows, len(_SPACINGS) * len(_NODES))
     spacing = np.tile(np.repeat(_SPACINGS, len(_NODES)), len(rows))

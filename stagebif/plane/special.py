@@ -8,8 +8,8 @@ import numpy as np
 
 from stagebif.arrays import Ints
 from stagebif.numerics.linear import norms
-from stagebif.numerics.locator import Zeros, refined, watched
-from stagebif.numerics.marks import with_flanks, with_special_points
+from stagebif.numerics.locator import Zeros, refined, with_monitors
+from stagebif.numerics.special_points import with_flanks, with_special_points
 from stagebif.numerics.track import Arcs, End, Track, subdivided
 from stagebif.plane.curve import PlaneCurve
 from stagebif.point_types import PointType
@@ -39,21 +39,23 @@ def dense(system: PlaneCurve, track: Track) -> Track:
     return track
 
 
-def marked(system: PlaneCurve, track: Track) -> Track:
-    track = watched(track, system.watch)
+def with_point_types(system: PlaneCurve, track: Track) -> Track:
+    track = with_monitors(track, system.monitors_at)
     # Far out on the way to infinity, tangents and singular vectors are mostly rounding.
     still = track.linked & (norms(np.diff(system.window.unit(track.z[:, -2:]), axis=0, append=0)) < _STILL)
-    remote = (system.remoteness(track.z, track.context) > _REMOTE) | (still & np.roll(still, 1))
+    remote = (system.blow_up_ratio(track.z, track.context) > _REMOTE) | (still & np.roll(still, 1))
     track.values[remote, : system.own_monitors] = np.nan
     ends = np.flatnonzero(track.end)
-    track.mark[ends[system.vanishing(track[ends]).any(axis=1)]] = PointType.MEET
+    track.point_type[ends[system.vanishing(track[ends]).any(axis=1)]] = PointType.MEET
     stalled = ends[track.end[ends] == End.STALLED]
-    track.mark[stalled[system.on_branch_point(track[stalled])]] = PointType.APPROACH
+    track.point_type[stalled[system.on_branch_point(track[stalled])]] = PointType.APPROACH
     # Where the equations have no derivative, neither has the curve's condition. The audit looks beyond such an end.
     track.end[stalled[system.spectra(track[stalled]).rough]] = End.JUMP
-    system.mark_own_ends(track)
-    track = refined(system, with_flanks(system, track, system.watch, np.flatnonzero(track.mark)), system.watch)
-    return with_special_points(system, track, system.watch, slice(None), partial(_types, system))
+    system.classify_own_ends(track)
+    track = refined(
+        system, with_flanks(system, track, system.monitors_at, np.flatnonzero(track.point_type)), system.monitors_at
+    )
+    return with_special_points(system, track, system.monitors_at, slice(None), partial(_types, system))
 
 
 def _types(system: PlaneCurve, track: Track, zeros: Zeros) -> Ints:
@@ -61,12 +63,12 @@ def _types(system: PlaneCurve, track: Track, zeros: Zeros) -> Ints:
     spectra = system.spectra(zeros.rows)
     others = system.others(zeros.rows, spectra)
     crossing = others[np.arange(len(steps)), (monitors - system.own_monitors).clip(0, others.shape[1] - 1)]
-    marks = system.classify(zeros, monitors, is_real(crossing, spectra.within, track.values[steps, monitors]))
-    marks = np.where(monitors >= system.invasions, PointType.MEET, marks)
+    point_types = system.classify(zeros, monitors, is_real(crossing, spectra.within, track.values[steps, monitors]))
+    point_types = np.where(monitors >= system.invasions, PointType.MEET, point_types)
     motions = np.stack([zeros.rows.values, track.values[steps], track.values[steps + 1]])[:, :, :2]
     here, *beside = np.abs(motions).max(axis=2)
-    marks[(marks == PointType.CP) & (here > _HALT * np.fmax(*beside))] = PointType.NONE
-    meeting = np.isin(marks, [PointType.MEET, PointType.APPROACH]) & (monitors < system.own_monitors)
-    marks[zeros.jumped & zeros.exact & ~meeting] = PointType.NONE
-    marks[system.on_poles(zeros.rows)] = PointType.NONE
-    return marks
+    point_types[(point_types == PointType.CP) & (here > _HALT * np.fmax(*beside))] = PointType.NONE
+    meeting = np.isin(point_types, [PointType.MEET, PointType.APPROACH]) & (monitors < system.own_monitors)
+    point_types[zeros.jumped & zeros.exact & ~meeting] = PointType.NONE
+    point_types[system.on_poles(zeros.rows)] = PointType.NONE
+    return point_types

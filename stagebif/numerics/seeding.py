@@ -51,7 +51,7 @@ def trace_new(
             break
         launched = _next_wave(waiting, groups, _FREE_UNKNOWNS // z.shape[1], wave)
         track = trace_through(system, z[launched], context[launched], natural)
-        inside = ~system.at_frame(track.z, track.context)
+        inside = ~system.at_parameter_bound(track.z, track.context)
         long_enough = np.bincount(track.curve, inside & (track.linked | np.roll(track.linked, 1)), len(launched)) > 0
         failed.append(launched[np.bincount(track.curve, minlength=len(launched)) == 0])
         track = track[long_enough[track.curve]]

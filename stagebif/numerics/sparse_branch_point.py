@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.numerics.crossing import CONVERGED, NO_GAP, Crossings, lies_in_step
+from stagebif.numerics.branch_point import CONVERGED, NO_GAP, BranchPoints, lies_in_step
 from stagebif.numerics.linear import Factors, Jacobians, dots, norms, null_vector, solve_each, solved, units
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.tolerances import ROUNDING
@@ -21,10 +21,10 @@ _ITERATIONS, _INVERSE_ITERATIONS = 12, 8
 _DIFFERENCE = 1e-3  # for the Hessian of μ, whose error slows the iteration but does not move its end
 
 
-def find_sparse_crossings(
+def find_sparse_branch_points(
     equations: Callable[[Floats], tuple[Floats, Any, Floats]], a: Floats, b: Floats, scale: Floats
-) -> Crossings:
-    """As `find_crossings`, for `Sparse` Jacobians."""
+) -> BranchPoints:
+    """As `find_branch_points`, for `Sparse` Jacobians."""
     chord = units((b - a) / scale)
     share, phi, psi = _singular_place(equations, a, b, scale, chord)
     z = a + share.clip(0, 1)[:, None] * (b - a)
@@ -48,7 +48,7 @@ def find_sparse_crossings(
         if not (better & (least > CONVERGED)).any():
             break
     found = lies_in_step(best, least, a, b, scale)
-    return Crossings(best, least, found, found & gapless)
+    return BranchPoints(best, least, found, found & gapless)
 
 
 def _singular_place(
