@@ -349,7 +349,8 @@ class Branches:
             searched.update(new)
             which, shares = (np.repeat(column, 2) for column in zip(*new, strict=True))
             found, which = self._at(which, (shares + np.resize([-_BESIDE, _BESIDE], len(shares))).clip(0, 1))
-            self._trace(*self._lanes(found.u, found.setting, which))
+            failed = self._trace(*self._lanes(found.u, found.setting, which))
+            self._note(which[failed], Gap(Reason.UNSTARTED_BRANCH))
 
     def _audit(self) -> None:
         for audit in range(_MOST_AUDITS):

@@ -250,7 +250,19 @@ class SpecialPoints:
             reached = lengths_along(self.system, track)
             gaps = np.abs(reached[zeros.steps[rough], None] - reached[track.point_type == PointType.BP])
             point_types[rough[(gaps < SINGULAR_REACH).any(axis=1)]] = PointType.NONE
+        point_types[(point_types == PointType.LP) & self._level_to_an_end(track, zeros)] = PointType.NONE
         return point_types
+
+    def _level_to_an_end(self, track: Track, zeros: Zeros) -> Bools:
+        """Whether the parameter changes by no more than rounding from each zero to an end of its branch."""
+        curve = np.searchsorted(track.firsts, zeros.steps, "right") - 1
+        p, rounding = track.z[:, -1], TIGHT * self.system.scales(zeros.rows.z, zeros.rows.context)[:, -1]
+        return np.array([
+            min(np.abs(side - value).max() for side in (p[first : step + 1], p[step + 1 : last + 1])) < noise
+            for step, first, last, value, noise in zip(
+                zeros.steps, track.firsts[curve], track.lasts[curve], zeros.rows.z[:, -1], rounding, strict=True
+            )
+        ])  # fmt: skip
 
     def _crossing_types(self, track: Track, zeros: Zeros) -> Ints:
         """For exponents that cross the imaginary axis, other than the real one of a fold or a simple branch point."""

@@ -57,6 +57,8 @@ def trace_new(
         track = track[long_enough[track.curve]]
         curves = Track.joined([curves, replace(track, curve=track.curve + first_number)])
         curves = _without_doubles(system, curves, group_of, first_number)
+        # A curve that gives way to its double may have reached further. Then its seed has failed.
+        failed.append(launched[long_enough & ~np.isin(first_number + np.arange(len(launched)), curves.curve)])
         first_number, new = first_number + len(launched), curves[curves.curve >= first_new]
         waiting = np.setdiff1d(waiting, launched)
         # An endless curve is reported by its end. Tracing its further reaches would be endless too.
@@ -67,7 +69,7 @@ def trace_new(
         failed.append(waiting[crowded])
         waiting = waiting[~crowded]
     left = np.concatenate([*failed, waiting])
-    left = left[~covered(system, new, group_of(new.context), z[left], groups[left])]
+    left = left[~covered(system, curves, group_of(curves.context), z[left], groups[left])]
     return Traced(new, left, np.setdiff1d(known.curve, curves.curve))
 
 

@@ -225,6 +225,8 @@ def _advance(system: System, lanes: _Fronts, log: _Log, natural: bool) -> None:
     turned = tangent[:, -1][accepted] * tangent_after[:, -1] < 0
     lanes.finish(accepted, system.stops(z.take(accepted, axis=0), after, turned, context), End.STOPPED)
     _check_ends(system, lanes, log, (good & lanes.going).nonzero()[0])
+    if system.stops_at_switches and len(landed := (good & (lanes.end == End.BOUND)).nonzero()[0]):
+        _turn_along_bounds(system, lanes, log, landed)
 
 
 def _predicted(system: System, lanes: _Fronts, natural: bool) -> _Prediction:
@@ -382,7 +384,9 @@ def _retreat(
         lanes.end[which] = np.select(reasons, [End.BOUND, End.INFINITY, End.DOMAIN], End.STALLED)
 
 
-def _turn_corners(system: System, lanes: _Fronts, log: _Log, which: Ints, switch: Ints, side: Floats) -> None:
+def _turn_corners(
+    system: System, lanes: _Fronts, log: _Log, which: Ints, switch: Ints, side: Floats, otherwise: End = End.JUMP
+) -> None:
     """Take up the tangent of the far side of a switch. Where the equations jump there is none, and the curve ends."""
     context, each = lanes.context[which], np.arange(len(which))
     scale = system.scales(lanes.z[which], context)
@@ -395,13 +399,30 @@ def _turn_corners(system: System, lanes: _Fronts, log: _Log, which: Ints, switch
     tangent *= np.sign(depth(across + 1e-6 * tangent * scale) - depth(across))[:, None]
     found = correct(system, across + 1e-7 * tangent * scale, context, scale, tangent, reach=1e-6)
     turned = found.converged & (depth(found.z) > 0)
-    lanes.end[which[~turned]] = End.JUMP
+    if otherwise == End.BOUND:
+        slack = _BOUND_SLACK * scale
+        turned &= ~_beyond((lanes.lower[which] - slack, lanes.upper[which] + slack), found.z).any(axis=1)
+    lanes.end[which[~turned]] = otherwise
     which = which[turned]
     lanes.z[which], lanes.tangent[which] = found.z[turned], (found.tangent * scale)[turned]
     lanes.step[which] = system.first_step * system.max_step
     lanes.count[which] += 1
     _orient(system, lanes, which)
     log.add(lanes, which, linked=False)
+
+
+def _turn_along_bounds(system: System, lanes: _Fronts, log: _Log, which: Ints) -> None:
+    """A curve that meets a bound in a kink, as x = max(0, …) does, goes on along that bound."""
+    which = which[~system.at_parameter_bound(lanes.z[which], lanes.context[which])]
+    z, context = lanes.z[which], lanes.context[which]
+    scale = system.scales(z, context)
+    shift = _AT_SWITCH * units(lanes.tangent[which] / scale) * scale
+    behind, ahead = system.switches(z - shift, context), system.switches(z + shift, context)
+    lane, switch = np.nonzero(behind * ahead < 0)
+    lane, first = np.unique(lane, return_index=True)
+    if len(lane):
+        lanes.end[which[lane]] = End.NONE
+        _turn_corners(system, lanes, log, which[lane], switch[first], np.sign(ahead[lane, switch[first]]), End.BOUND)
 
 
 def _cut_at_constraints(system: System, track: Track) -> Track:

@@ -139,3 +139,11 @@ def test_a_spiral_into_two_jumps_is_a_reported_gap():
     outcome = equilibria(system({"x": "heaviside(0.5 - y) - x", "y": "heaviside(x - 0.5) - y"}))
     assert outcome.completeness == "incomplete"
     assert "x = 0.5, y = 0.5" in outcome.notes[0]
+
+
+def test_a_branch_that_meets_its_bound_in_a_kink_goes_on_along_it():
+    model = system({"x": "max(0, p*(2 - p) - x^2) - x"}, initial={"x": {"initial": 0.5, "min": 0}})
+    outcome = continuation(model, "p", range=(-1, 3))
+    rows = outcome.tables["branches"]
+    assert (outcome.completeness, set(rows["branch"]), len(outcome.tables["points"])) == ("searched", {1}, 0)
+    assert rows["p"][[0, -1]].tolist() == [-1, 3]
