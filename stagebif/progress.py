@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from time import monotonic
 from typing import TypeAlias
@@ -56,6 +56,15 @@ class Supervisor:
         if self._task and now - self._reported > _LONGEST_SILENCE:
             self._tell(f"{self._task} (step {self._steps:,})", (now - self._began) / self._seconds)
 
+    @contextmanager
+    def paused(self, task: str) -> Iterator[None]:
+        began = monotonic()
+        self._tell(task, self._share)
+        yield
+        self._began += monotonic() - began
+        if self._task:
+            self._tell(self._task, self._share)
+
     def _tell(self, task: str, share: float) -> None:
         self._share, self._reported = min(max(self._share, share), 1), monotonic()
         self._progress(task, self._share)
@@ -72,6 +81,12 @@ def supervised(progress: Progress, seconds: float = math.inf) -> Iterator[Superv
         yield supervisor
     finally:
         _SUPERVISOR.reset(token)
+
+
+def preparing(task: str) -> AbstractContextManager[None]:
+    """Announce work that is done once for all analyses, and so does not count against the time allowed for this one."""
+    supervisor = _SUPERVISOR.get()
+    return supervisor.paused(task) if supervisor else nullcontext()
 
 
 def out_of_time(undone: str = "") -> bool:

@@ -95,7 +95,7 @@ class FlowField:
         present = [(member, sign) for member, sign in zip(members, signs, strict=True) if sign]
         self.columns = sorted(set(range(count)) - {i for member in members for i in member.stages})
         """For each coordinate, the state's column that it stands for (the first stage, for a u)."""
-        self._plain, self._groups, self.width = len(self.columns), list[_Population](), count
+        self.plain_count, self._groups, self.width = len(self.columns), list[_Population](), count
         for member, _ in present:
             self._add(list(member.stages), held=len(member.stages) > LARGE_TO_INTEGRATE)
         for invader in invaders:
@@ -114,7 +114,7 @@ class FlowField:
             [member for member, _ in present], [m for m, sign in zip(members, signs, strict=True) if not sign]
         )
         self.variables = ca.vertcat(*(self._leaves[name] for name in model.variable_names))
-        rates = [self._compiled([model.equations[i] for i in self.columns[: self._plain]], self._leaves)]
+        rates = [self._compiled([model.equations[i] for i in self.columns[: self.plain_count]], self._leaves)]
         rates += [
             self._resident_rates(member, group) for (member, _), group in zip(present, self._groups, strict=False)
         ]
@@ -130,7 +130,7 @@ class FlowField:
     def _symbols(self, present: Sequence[Species], absent: Sequence[Species]) -> dict[str, SX]:
         """What each name in the equations stands for."""
         names = self.model.variable_names
-        leaves = leaves_of([names[column] for column in self.columns[: self._plain]], self.z[: self._plain])
+        leaves = leaves_of([names[column] for column in self.columns[: self.plain_count]], self.z[: self.plain_count])
         for member in absent:
             even = ca.DM.ones(len(member.stages)) / len(member.stages)
             leaves |= self._per_capita.leaves(member, 0, even, there=False)
@@ -181,7 +181,7 @@ class FlowField:
     def kin(self) -> list[list[int]]:
         """Large sets of coordinates of one kind: the stages of a species, or an indexed variable."""
         families: dict[str, list[int]] = {}
-        for coordinate, column in enumerate(self.columns[: self._plain]):
+        for coordinate, column in enumerate(self.columns[: self.plain_count]):
             variable = self.model.variables[column]
             families.setdefault(variable.family or variable.name, []).append(coordinate)
         return [
@@ -196,17 +196,19 @@ class FlowField:
         return np.abs(np.log(np.maximum([np.ones(len(rows)), *totals], math.ulp(0)))).max(axis=0)
 
     def pack(self, state: State) -> Floats:
-        z, logs = state.values[self.columns], state.logs
-        z[self.is_log] = logs[self.columns][self.is_log]
+        """Of one state, or of rows of them."""
+        z, logs = state.values[..., self.columns], state.logs
+        z[..., self.is_log] = logs[..., self.columns][..., self.is_log]
         for group in self._groups:
             if group.shares:
-                z[group.log] = np.logaddexp.reduce(logs[group.columns])
-                z[group.shares] = np.sign(state.mantissa[group.columns]) * np.exp(logs[group.columns] - z[group.log])
+                own = logs[..., group.columns]
+                z[..., group.log] = total = np.logaddexp.reduce(own, axis=-1)
+                z[..., group.shares] = np.sign(state.mantissa[..., group.columns]) * np.exp(own - total[..., None])
         return z
 
     def unpack(self, rows: Floats) -> State:
         states = State(np.zeros((len(rows), self.width)), np.zeros((len(rows), self.width)))
-        states.mantissa[:, self.columns[: self._plain]] = rows[:, : self._plain]
+        states.mantissa[:, self.columns[: self.plain_count]] = rows[:, : self.plain_count]
         for group, sign in zip(self._groups, self._signs, strict=True):
             shares = rows[:, group.shares] if group.shares else np.full((1, 1), sign)
             if group.shares and not group.signed:

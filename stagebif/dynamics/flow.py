@@ -2,6 +2,7 @@
 
     flow = Flow(model)
     path = flow.path(model.initial_state, 100.0)    # path.t, path.values, path.states.logs, path.stop
+    ends = flow.ends(starts, 100.0)                 # of thousands of starts at once
 
 A `Flow` keeps what it compiles, so one serves any number of starts and parameter values. An `Integration` is one
 trajectory under way, whose state and parameters may be changed between calls.
@@ -18,12 +19,13 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.dynamics.cvodes import Solver
+from stagebif.dynamics.ensemble import CompiledFlow, Ends, ends_of
 from stagebif.dynamics.error_scales import ErrorScales
 from stagebif.dynamics.field import FlowField, populations
 from stagebif.dynamics.forcing import Forcing
 from stagebif.dynamics.output import OutputSampler
 from stagebif.dynamics.sliding import Switches
-from stagebif.dynamics.state import Path, State, Stop
+from stagebif.dynamics.state import HUGE, OUT_OF_TIME, Path, State, Stop
 from stagebif.model.populations import PerCapita
 from stagebif.model.removable import without_removable_forms
 from stagebif.model.spec import Model, Species
@@ -39,10 +41,7 @@ _FIRST_SPAN = 8.0**-4  # of the horizon: growing from here finds a fast rhythm b
 _FINEST_SPAN = 1e-10  # of the horizon: nothing shorter shows in a picture
 _SHORTEST_SPAN = 1e-14  # of the time reached: below it the clock stands still
 _PATIENCE, _MOST_PATIENCE = 20_000, 200_000  # steps between checks that the end is within reach, and until giving up
-HUGE = 1e150
-"""A size that counts as growth without bound: its square is still a float."""
 OUT_OF_CALLS = "the work allowed for it has run out"
-OUT_OF_TIME = "the time allowed for it has run out"
 _MOST_STEPS = 1e10  # to the horizon, at the present pace
 _BEFORE_POLE = 1e-9  # of the time: where a run stops short of a pole, while the clock still resolves the gap
 _SINGULAR = 1e7  # a rate × the time reached, over the size of what changes
@@ -62,6 +61,7 @@ class Flow:
         self.tolerance, self.invaders, self.tangent = tolerance, tuple(invaders), tangent
         self.forcing = Forcing(self.model)
         self._solvers: dict[tuple[int, ...], Solver] = {}
+        self._compiled: dict[tuple[int, ...], CompiledFlow] = {}
         self._ramped: dict[frozenset[int], Flow] = {}
         edges = np.cumsum([len(model.variables), *(len(invader.stages) for invader in invaders)])
         self.invader_columns = [range(first, last) for first, last in pairwise(edges)]
@@ -98,9 +98,18 @@ class Flow:
     def solver(self, state: State) -> Solver:
         signs = self.signs(state)
         if signs not in self._solvers:
-            field = FlowField(self.model, self._per_capita, self.populations, signs, self.invaders, self.tangent)
-            self._solvers[signs] = Solver(field, self.tolerance)
+            self._solvers[signs] = Solver(self.compiled(signs).field, self.tolerance)
         return self._solvers[signs]
+
+    def compiled(self, signs: tuple[int, ...]) -> CompiledFlow:
+        if signs not in self._compiled:
+            field = FlowField(self.model, self._per_capita, self.populations, signs, self.invaders, self.tangent)
+            self._compiled[signs] = CompiledFlow(field, self.tolerance)
+        return self._compiled[signs]
+
+    def ends(self, starts: State | Floats, duration: Floats | float, values: Floats | None = None) -> Ends:
+        """Where each row of `starts` is after a time from t = 0. The duration and values may differ from row to row."""
+        return ends_of(self, starts, duration, values)
 
     def path(self, start: State | Floats, duration: float, values: Floats | None = None) -> Path:
         """The trajectory from t = 0, with the model's parameter values unless others are given."""

@@ -10,6 +10,10 @@ import numpy as np
 
 from stagebif.arrays import Floats
 
+HUGE = 1e150
+"""A size that counts as growth without bound: its square is still a float."""
+OUT_OF_TIME = "the time allowed for it has run out"
+
 
 @dataclass(frozen=True)
 class State:

@@ -1,10 +1,11 @@
-"""Evaluation of casadi expressions for many lanes in one call."""
+"""Evaluation of casadi expressions for many lanes in one call: interpreted, and compiled once that pays.
+
+Both give the same bits, so no result depends on when the change is made.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import casadi as ca
@@ -12,12 +13,14 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.model.buffers import BoundFunction
+from stagebif.model.native import Formula
 from stagebif.model.symbolic import SX
-from stagebif.model.tape import NumpyTape
 
 _MOST_LANES = 1024  # per call into casadi; its buffers stay within the cache
 _MOST_CELLS = 2**20
-_TAPE_FROM, _MOST_TAPE_LANES = 500, 4096
+# Compiling an operation costs as much as interpreting it for so many lanes, and there is a fixed cost in operations.
+_COMPILED_FROM, _FIXED_COST = 15_000, 400
+_MOST_OPERATIONS = 30_000  # compiling more would keep Ctrl-C waiting for a second
 
 
 class Batched:
@@ -39,12 +42,16 @@ class Batched:
         self._function = ca.Function("batched", [argument], [result])
         self._chunk = max(1, min(_MOST_LANES, _MOST_CELLS // (self._cuts[-1] + 1)))
         self._buffers: dict[int, tuple[Any, ...]] = {}
+        operations = self._function.n_instructions()
+        self._lanes_left = _COMPILED_FROM * (1 + _FIXED_COST / operations) if operations <= _MOST_OPERATIONS else np.inf
+        self._formula: Formula | None = None
 
     def __call__(self, *arguments: Floats) -> list[Floats]:
         lanes = next((len(argument) for argument in arguments if argument.ndim == 2), 1)
-        results = np.empty((lanes, self._cuts[-1]))
-        if min(lanes, self._chunk) >= _TAPE_FROM and self._tape.complete:
-            self._replay(arguments, results)
+        results = np.empty((lanes, self._cuts[-1] + 1))
+        self._lanes_left -= lanes
+        if self._lanes_left < 0:
+            self._run_compiled(arguments, results)
         else:
             self._interpret(arguments, results)
         return [
@@ -52,17 +59,14 @@ class Batched:
             for start, stop, shape in zip(self._cuts, self._cuts[1:], self._shapes, strict=False)
         ]
 
-    @cached_property
-    def _tape(self) -> NumpyTape:
-        return NumpyTape(self._function)
-
-    def _replay(self, arguments: Sequence[Floats], results: Floats) -> None:
-        most = max(_TAPE_FROM, min(_MOST_TAPE_LANES, _MOST_CELLS // self._tape.rows))
-        size = math.ceil(len(results) / math.ceil(len(results) / most))
-        for first in range(0, len(results), size):
-            part = results[first : first + size]
-            pieces = [argument[first : first + size] if argument.ndim == 2 else argument for argument in arguments]
-            part[:] = self._tape(pieces, len(part))[:, :-1]
+    def _run_compiled(self, arguments: Sequence[Floats], results: Floats) -> None:
+        if self._formula is None:
+            self._formula, self._buffers = Formula(self._function), {}
+        packed, first = np.empty((len(results), self._formula.sizes[0])), 0
+        for size, argument in zip(self._sizes, arguments, strict=True):
+            packed[:, first : first + size] = argument
+            first += size
+        self._formula.rows(packed, results)
 
     def _interpret(self, arguments: Sequence[Floats], results: Floats) -> None:
         lanes = len(results)
@@ -72,7 +76,7 @@ class Batched:
             for slot, argument in zip(slots, arguments, strict=True):
                 slot[:count] = argument[first : first + count] if argument.ndim == 2 else argument
             run()
-            results[first : first + count] = written[:count, :-1]
+            results[first : first + count] = written[:count]
 
     def _buffer(self, count: int) -> tuple[Any, ...]:
         """Buffers for at least `count` lanes. Each size costs a `map`, so sizes go up in steps of up to a half."""

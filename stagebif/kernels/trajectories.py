@@ -1,0 +1,174 @@
+"""Many trajectories of z' = f(z, p), each with its own step: an explicit method, and a linearly implicit one.
+
+Both advance the rows of `z` in place whose `status` names them, for at most `work` attempts at a step. A row of `clock`
+is the time reached, the end, the next step and the attempts left. A step may be out by `relative`·|z| + `absolute`.
+If `rows` has room, the time and z after each step are added to it, and counted in `filled`.
+"""
+
+import math
+
+import numpy as np
+
+from stagebif.arrays import Floats, Ints
+from stagebif.kernels.compiling import call, kernel, part
+from stagebif.kernels.dense import backward, decompose, forward
+from stagebif.kernels.tableaus import DORMAND_PRINCE, RODAS_COUPLINGS, RODAS_DIAGONAL, RODAS_POINTS
+
+LANES = 8
+"""Of the formula that the explicit method calls."""
+EXPLICIT, IMPLICIT, ARRIVED, FULL, FAILED = range(5)
+TIME, END, STEP, ATTEMPTS = range(4)
+
+_SIGNATURE = "void(i8, f8[:,::1], f8[:,::1], f8[:,::1], i8[::1], f8[::1], f8[:,::1], f8[:,:,::1], i8[::1], i8)"
+_SHORTEST = 1e-14  # step, as a share of the time reached: below it the clock stands still
+_STABLE = 5.0  # step × fastest rate, near which stability and not accuracy bounds an explicit step
+_STIFF_STEPS, _WORTH_CHANGING = 30, 300  # so bounded, and still to go
+
+
+@part
+def _judged(error: float, growth: float, own: int, clock: Floats, status: Ints) -> bool:
+    """Whether a step is taken. It moves the clock, and sets the next step and the status."""
+    left = clock[own, END] - clock[own, TIME]
+    taken, last = error <= 1, clock[own, STEP] >= left
+    if taken and last:
+        clock[own, TIME], status[own] = clock[own, END], ARRIVED
+        return True
+    step = left if last else clock[own, STEP]
+    if taken:
+        clock[own, TIME] += step
+    clock[own, STEP] = step * (5.0 if growth > 5 else growth if growth > 0.2 else 0.2)  # the last for a NaN too
+    clock[own, ATTEMPTS] -= 1
+    if clock[own, ATTEMPTS] <= 0 or clock[own, STEP] <= _SHORTEST * clock[own, TIME] + 1e-200:
+        status[own] = FAILED
+    return taken
+
+
+@part
+def _record(own: int, z: Floats, clock: Floats, status: Ints, rows: Floats, filled: Ints) -> None:
+    rows[own, filled[own], 0] = clock[own, TIME]
+    for i in range(z.shape[1]):
+        rows[own, filled[own], 1 + i] = z[own, i]
+    filled[own] += 1
+    if filled[own] == rows.shape[1] and status[own] < ARRIVED:
+        status[own] = FULL
+
+
+@part
+def _combine(row: int, count: int, slopes: Floats, h: Floats, start: Floats, out: Floats) -> None:
+    """start + h·Σ weight·slope, with the lanes of each coordinate side by side."""
+    for i in range(len(out)):
+        out[i] = 0
+    for k in range(count):
+        weight = DORMAND_PRINCE[row, k]
+        if weight != 0:
+            for i in range(len(out)):
+                out[i] += weight * slopes[k, i]
+    for i in range(len(out)):
+        out[i] = start[i] + h[i] * out[i]
+
+
+@kernel(_SIGNATURE)
+def explicit(
+    rates: int, z: Floats, values: Floats, clock: Floats, status: Ints, relative: Floats, absolute: Floats,
+    rows: Floats, filled: Ints, work: int,
+) -> None:  # fmt: skip
+    """Order 8. A lane takes the next trajectory once its own has ended, or has turned out stiff."""
+    n, waiting = z.shape[1], 0
+    slopes, held, p = np.zeros((13, n * LANES)), np.zeros((7, n * LANES)), np.zeros(values.shape[1] * LANES)
+    x, stage, new, fine, coarse, h, zero = held[0], held[1], held[2], held[3], held[4], held[5], held[6]
+    owner, bounded = np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
+    for lane in range(LANES):
+        owner[lane] = -1
+    for _ in range(work):
+        busy = fresh = False
+        for lane in range(LANES):
+            while owner[lane] < 0 and waiting < len(z):
+                if status[waiting] == EXPLICIT:
+                    owner[lane], bounded[lane], fresh = waiting, 0, True
+                    for i in range(n):
+                        x[i * LANES + lane] = z[waiting, i]
+                    for i in range(values.shape[1]):
+                        p[i * LANES + lane] = values[waiting, i]
+                waiting += 1
+            own, step = owner[lane], 0.0
+            if own >= 0:
+                busy, step = True, min(clock[own, STEP], clock[own, END] - clock[own, TIME])
+            for i in range(n):
+                h[i * LANES + lane] = step
+        if not busy:
+            return
+        if fresh:
+            call(rates, x, p, slopes[0])
+        for k in range(1, 13):
+            point = stage if k < 12 else new
+            _combine(k, k, slopes, h, x, point)
+            call(rates, point, p, slopes[k])
+        for k in range(13, 15):
+            _combine(k, np.int64(12), slopes, h, zero, fine if k == 13 else coarse)
+        for lane in range(LANES):
+            own = owner[lane]
+            if own < 0:
+                continue
+            high = low = apart = bent = 0.0
+            for i in range(n):
+                at = i * LANES + lane
+                weight = 1 / (absolute[own, i] + relative[i] * max(abs(x[at]), abs(new[at])))
+                a, b = weight * fine[at], weight * coarse[at]
+                c, d = weight * (new[at] - stage[at]), weight * h[at] * (slopes[12, at] - slopes[11, at])
+                high, low, apart, bent = high + a * a, low + b * b, apart + c * c, bent + d * d
+            error = high / math.sqrt(n * (high + 0.01 * low) + 1e-300) + 0 * bent  # a NaN at the new point counts
+            if _judged(error, 0.8 / math.sqrt(math.sqrt(math.sqrt(error))), own, clock, status):
+                for i in range(n):
+                    at = i * LANES + lane
+                    z[own, i] = x[at] = new[at]
+                    slopes[0, at] = slopes[12, at]
+                if rows.shape[1]:
+                    _record(own, z, clock, status, rows, filled)
+                bounded[lane] = bounded[lane] + 2 if bent > _STABLE * _STABLE * apart else max(bounded[lane] - 1, 0)
+                far = clock[own, END] - clock[own, TIME] > _WORTH_CHANGING * clock[own, STEP]
+                if bounded[lane] > 2 * _STIFF_STEPS and far and status[own] == EXPLICIT:
+                    status[own] = IMPLICIT
+            if status[own] != EXPLICIT:
+                owner[lane] = -1
+
+
+@kernel(_SIGNATURE)
+def implicit(
+    linearised: int, z: Floats, values: Floats, clock: Floats, status: Ints, relative: Floats, absolute: Floats,
+    rows: Floats, filled: Ints, work: int,
+) -> None:  # fmt: skip
+    """A Rosenbrock method of order 4. The formula gives the Jacobian, with the rates as one more row."""
+    n = z.shape[1]
+    out, matrix, stages = np.zeros((n + 1, n)), np.zeros((n, n)), np.zeros((6, n))
+    point, pivots = np.zeros(n), np.zeros(n, np.int64)
+    for own in range(len(z)):
+        while status[own] == IMPLICIT and work > 0:
+            work, h = work - 1, min(clock[own, STEP], clock[own, END] - clock[own, TIME])
+            for k in range(6):
+                for i in range(n):
+                    point[i], stages[k, i] = z[own, i], 0
+                    for j in range(k):
+                        point[i] += RODAS_POINTS[k, j] * stages[j, i]
+                        stages[k, i] += RODAS_COUPLINGS[k, j] * stages[j, i]
+                call(linearised, point, values[own], out)
+                if k == 0:
+                    for i in range(n):
+                        for j in range(n):
+                            matrix[i, j] = -h * out[i, j]
+                        matrix[i, i] += 1 / RODAS_DIAGONAL
+                    decompose(matrix, pivots, n)
+                for i in range(n):
+                    stages[k, i] += h * out[n, i]
+                forward(matrix, pivots, stages[k])
+                backward(matrix, n, stages[k])
+            error = 0.0
+            for i in range(n):
+                point[i] += stages[5, i]
+                share = stages[5, i] / (absolute[own, i] + relative[i] * max(abs(z[own, i]), abs(point[i])))
+                error += share * share / n + 0 * point[i]
+            error = math.sqrt(error)
+            if _judged(error, 0.85 / math.sqrt(math.sqrt(error)), own, clock, status):
+                for i in range(n):
+                    z[own, i] = point[i]
+                if rows.shape[1]:
+                    _record(own, z, clock, status, rows, filled)
