@@ -14,7 +14,8 @@ from stagebif.errors import InputError
 from stagebif.model import limits
 from stagebif.model.document import Node, nearest, placed, shortened
 from stagebif.model.expression import ONE, TIME, Expr, named, names_in, number
-from stagebif.model.parser import Syntax, plain_signs
+from stagebif.model.functions import builtin_named
+from stagebif.model.parser import Syntax, parse, plain_signs
 from stagebif.model.scope import Formula, Scope, member_name
 from stagebif.model.sections import CAPTIONS, Entry, Sections, listed, number_at, one_line, read_sections, split_key
 from stagebif.model.spec import Definition, Model, Parameter, Species, Variable
@@ -27,9 +28,16 @@ class _Member(NamedTuple):
     formula: Formula | None
 
 
-def build_model(text: str, file: str, values: Mapping[str, float]) -> Model:
-    """The model with these parameter values in place of the file's."""
+def build_model(text: str, file: str, values: Mapping[str, float | str]) -> Model:
+    """The model with these parameter values in place of the file's. Text is a formula of other parameters."""
     return _Builder(read_sections(text, file), values).model(text, file)
+
+
+def index_ranges(text: str, file: str, values: Mapping[str, float | str]) -> list[tuple[Entry, list[range]]]:
+    """Each indexed entry of `parameters` with the ranges of its indices, without building the model."""
+    builder = _Builder(read_sections(text, file), values)
+    builder._settle_sizes()
+    return [(entry, builder._spans(entry)) for entry in builder.sections.parameters if entry.indices]
 
 
 def require_parameters_only(tree: Expr, parameters: Mapping[str, float]) -> Expr:
@@ -39,7 +47,7 @@ def require_parameters_only(tree: Expr, parameters: Mapping[str, float]) -> Expr
 
 
 class _Builder:
-    def __init__(self, sections: Sections, values: Mapping[str, float]) -> None:
+    def __init__(self, sections: Sections, values: Mapping[str, float | str]) -> None:
         self.sections = sections
         self.declared = _declared_names(sections)
         self.scope = Scope(sections.functions, self.declared)
@@ -132,6 +140,9 @@ class _Builder:
         values: Sequence[Syntax | None] = (
             entry.values if len(entry.values) > 1 else (entry.values or (None,)) * len(points)
         )
+        if entry.shape and entry.shape != (shape := tuple(map(len, spans))):
+            cause = f"'{entry.place.key}' has the shape {shape}, and its values have {entry.shape}"
+            raise entry.place.error(cause, "Give a row for each value of the first index")
         if len(values) != len(points):
             cause = f"'{entry.place.key}' has {len(points)} members, but its list has {len(values)} values"
             raise entry.place.error(cause, "Give one for each, or one formula for all")
@@ -169,14 +180,29 @@ class _Builder:
         follows = any(scope.spelling(name) in self.declared for syntax in entry.values for name in syntax.names - local)
         for name, formula in self._declare(entry):
             value = self.overrides.get(name, self.overrides.get(entry.name))
-            if value is None and formula and follows:
+            if isinstance(value, str):
+                formula = self._tie(name, value)
+            if formula and (isinstance(value, str) or (value is None and follows)):
                 scope.definitions[name] = formula
                 self.derived.append((entry, name))
                 continue
-            if value is None:
+            if value is None or isinstance(value, str):
                 value = self._value(name, formula, entry.place)
             self.parameters[name] = Parameter(name=name, value=value, **details)
             scope.values[name], scope.trees[name] = value, named(name)
+
+    def _tie(self, name: str, text: str) -> Formula:
+        """The formula that `--set` gave a parameter. It follows the others in it, also along an axis."""
+        syntax, known = parse(text), [entry.name for entry in self.sections.parameters]
+        for typed in sorted(syntax.names - {"pi"}):
+            used = self.scope.spelling(typed)
+            if used == name:
+                raise InputError(f"{name}={shortened(text)} ties {name} to itself", "Give the number that is meant")
+            if used not in known and used not in self.scope.functions and (used in self.declared or not _is_call(used)):
+                raise InputError(
+                    f"In '{name}': '{shortened(used)}' is not a number or a parameter", nearest(used, known)
+                )
+        return Formula(syntax, Node(text, key=name))
 
     def _value(self, name: str, formula: Formula | None, place: Node) -> float:
         if not formula:
@@ -313,6 +339,10 @@ def _declared_names(sections: Sections) -> dict[str, Node]:
             if entry.indices:
                 families[entry.name] = kind
     return places
+
+
+def _is_call(name: str) -> bool:
+    return name == "sum" or builtin_named(name) is not None
 
 
 def _count(spans: Sequence[range]) -> int:

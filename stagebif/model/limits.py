@@ -17,3 +17,5 @@ VARIABLES = 200_000
 """Also the most parameters, and the most definitions."""
 SPECIES = 60
 """So that a community fits the bits of one integer."""
+TABLE_CELLS = 5_000_000
+"""In a sheet of a workbook, where empty ones take no room in the file."""

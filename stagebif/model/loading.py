@@ -19,6 +19,7 @@ from stagebif.model.doubts import doubts_about_file, doubts_about_values
 from stagebif.model.events import with_file_events
 from stagebif.model.expression import evaluate
 from stagebif.model.invariance import require_invariant_species, with_checked_species
+from stagebif.model.matrices import as_array, is_array, members_of, with_files_written_in
 from stagebif.model.overrides import Changes, as_text, changed, parse_in, read_parameter_file, require_valid_start
 from stagebif.model.parser import canonical
 from stagebif.model.sections import read_sections
@@ -30,7 +31,8 @@ if TYPE_CHECKING:
 
 __all__ = ["load_model", "model_from_dict", "parse_in", "read_model", "require_invariant_species", "with_overrides"]
 
-Values = Mapping[str, float | str]
+Values = Mapping[str, Any]
+"""Numbers and formulas; for an indexed parameter also an array."""
 _UNCHANGED = Overrides()
 
 
@@ -45,14 +47,20 @@ def load_model(
     """Read a YAML, XPPAUT or SBML file, or a bundled one. Later parameter files win, and `parameters` over all."""
     path = find_file(source)
     converted = _converted(path)
-    changes = Changes()
-    for file in [param_files] if isinstance(param_files, str | Path) else param_files:
-        changes = changes.then(read_parameter_file(file))
-    changes = changes.then(Changes.of(parameters, initial, without))
+
+    def read(text: str, file: str) -> Model:
+        changes = Changes()
+        for each in [param_files] if isinstance(param_files, str | Path) else param_files:
+            sections = read_sections(text, file)
+            declared = [entry.name for entry in (*sections.parameters, *sections.variables)]
+            changes = changes.then(read_parameter_file(each, declared))
+        changes = changes.then(Changes.of(_by_members(parameters, text, file, changes.values), initial, without))
+        return _read(with_files_written_in(text, file, path.parent, changes.values), file, changes)
+
     if converted is None:
-        return _read(read_text(path, max_bytes=limits.YAML_CHARACTERS), public_name(path), changes)
+        return read(read_text(path, max_bytes=limits.YAML_CHARACTERS), public_name(path))
     with _without_lines_of(str(path)):
-        model = _read(converted.yaml, str(path), changes)
+        model = read(converted.yaml, str(path))
     variables = tuple(replace(variable, line=None) for variable in model.variables)
     events = tuple(replace(event, line=None) for event in model.events)
     return replace(model, variables=variables, events=events, warnings=(*converted.warnings, *model.warnings))
@@ -67,14 +75,14 @@ def model_from_dict(data: Mapping[str, Any]) -> Model:
     """Read what a model file holds, given as dicts, lists, numbers and text."""
     text = yaml.safe_dump(_plain(data, 0), sort_keys=False, allow_unicode=True, width=2**30)
     with _without_lines_of(""):
-        return read_model(text)
+        return read_model(with_files_written_in(text, "", Path(), {}))
 
 
 def with_overrides(
     model: Model, *, parameters: Values | None = None, initial: Values | None = None, without: Iterable[str] = ()
 ) -> Model:
     """The model with further changes. It keeps its expression trees unless its structure changes."""
-    changes = Changes.of(parameters, initial, without)
+    changes = Changes.of(_by_members(parameters, model.text, model.file, model.overrides.parameters), initial, without)
     if _restructures(model, changes.values):
         rebuilt = _read(model.text, model.file, _recorded(model.overrides).then(changes))
         return _warned(replace(rebuilt, warnings=model.warnings), changes)
@@ -98,7 +106,18 @@ def with_own_values(model: Model, events: Iterable[Event]) -> Model:
     return replace(changed, variables=model.variables)
 
 
-def _restructures(model: Model, values: Mapping[str, float]) -> bool:
+def _by_members(parameters: Values | None, text: str, file: str, earlier: Values) -> Values | None:
+    """With a value for each member in the place of an array."""
+    arrays = {name: value for name, value in (parameters or {}).items() if is_array(value)}
+    if not parameters or not arrays:
+        return parameters
+    single = {name: value for name, value in parameters.items() if name not in arrays}
+    return members_of(arrays, text, file, {**earlier, **Changes.of(single, None, ()).values}) | single
+
+
+def _restructures(model: Model, values: Mapping[str, float | str]) -> bool:
+    if any(isinstance(value, str) for value in values.values()):
+        return True
     values = {canonical(name): value for name, value in values.items()}
     sizes = [each for each in model.parameters if each.structural and values.get(canonical(each.name)) != each.value]
     derived = [each for each in model.definitions if each.settable]
@@ -168,7 +187,9 @@ def _plain(data: Any, depth: int) -> Any:
         )
     if isinstance(data, Mapping):
         return {str(key): _plain(value, depth + 1) for key, value in data.items()}
-    if isinstance(data, list | tuple) or getattr(data, "ndim", 0) > 0:
+    if hasattr(data, "columns"):
+        return as_array("the DataFrame", data).tolist()
+    if is_array(data):
         return [_plain(item, depth + 1) for item in data]
     if type(data) in (int, float):
         return data

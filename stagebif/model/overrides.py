@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,12 +15,14 @@ from stagebif.model.building import require_parameters_only
 from stagebif.model.bundled import find_file
 from stagebif.model.document import Node, nearest, placed, read_document, shortened
 from stagebif.model.expression import TIME, Expr, evaluate, named, names_in, number, total
+from stagebif.model.functions import builtin_named
 from stagebif.model.initial_parameters import with_initial_parameters, without_idle_initial_parameters
 from stagebif.model.parser import canonical, parse
 from stagebif.model.scope import Formula, Scope
 from stagebif.model.sections import ALIASES, number_at, read_sections, require_format
 from stagebif.model.spec import Model, Quantity
 from stagebif.model.textfile import read_text
+from stagebif.model.workbook import is_workbook
 
 T = TypeVar("T")
 
@@ -29,7 +31,7 @@ T = TypeVar("T")
 class Changes:
     """Overrides as typed, in rising priority. Each node's `key` is a name, and its place is for messages."""
 
-    parameters: tuple[tuple[Node, float], ...] = ()
+    parameters: tuple[tuple[Node, float | str], ...] = ()
     initial: tuple[Node, ...] = ()
     without: tuple[str, ...] = ()
 
@@ -45,7 +47,7 @@ class Changes:
         return Changes(self.parameters + later.parameters, self.initial + later.initial, self.without + later.without)
 
     @property
-    def values(self) -> dict[str, float]:
+    def values(self) -> dict[str, float | str]:
         return _merged({}, [(node.key, value) for node, value in self.parameters])
 
 
@@ -56,12 +58,14 @@ def as_text(value: Any) -> str:
     return repr(float(value))
 
 
-def read_parameter_file(source: str | Path) -> Changes:
+def read_parameter_file(source: str | Path, declared: Collection[str] = ()) -> Changes:
+    """YAML, CSV or xlsx. The names that the model declares tell a table's layout."""
     path = find_file(source, "parameters")
-    text = read_text(path, max_bytes=limits.YAML_CHARACTERS)
-    if _is_table(text):
-        remedy = "Write a line of the form `K: 5` for each parameter, without the units"
-        raise InputError("This is a CSV table, which is not read as a parameter file", remedy, str(path))
+    text = "" if is_workbook(path) else read_text(path, max_bytes=limits.YAML_CHARACTERS)
+    if is_workbook(path) or _is_table(text) or (path.suffix.lower() in (".csv", ".tsv") and re.search("[,;\t|]", text)):
+        from stagebif.model.parameter_tables import read_parameter_table
+
+        return Changes(tuple(read_parameter_table(path, declared)))
     root = read_document(text, str(path))
     parameters: dict[str, Node] = {}
     initial: dict[str, Node] = {}
@@ -101,10 +105,21 @@ def changed(model: Model, changes: Changes) -> Model:
     model = with_initial_parameters(model, names)
     if changes.initial:  # they may use an `X_initial`, which wins over the value that they give to X itself
         model = with_initial_parameters(_with_initial_values(model, changes.initial), names)
-    parameters, species, values = list(model.parameters), list(model.species), []
+    parameters, species = list(model.parameters), list(model.species)
+    values: list[tuple[str, float | str]] = []
+    ties = {canonical(name) for name, value in changes.values.items() if isinstance(value, str)}
+    tied = {canonical(name): name for each in model.definitions if each.settable for name in (each.name, each.family)}
     for node, value in changes.parameters:
+        wanted = canonical(node.key) if ties else ""
+        if wanted and wanted in tied and not ties.isdisjoint([wanted, wanted.partition("[")[0]]):
+            values.append((tied[wanted], value))  # the model was built with the tie, so it has no such parameter
+            continue
         name, positions = _find(model, node, "parameter")
         values.append((name, value))
+        if isinstance(value, str):
+            if wanted in ties and parameters[positions[0]].line is None:
+                raise InputError(f"'{name}' cannot be tied", "Give the variable that formula with --init")
+            continue
         for position in positions:
             parameters[position] = replace(parameters[position], value=value)
     for name in changes.without:
@@ -190,9 +205,16 @@ def _scope_of(model: Model) -> Scope:
     return scope
 
 
-def _valued(name: str, value: Any) -> tuple[Node, float]:
+def _valued(name: str, value: Any) -> tuple[Node, float | str]:
+    """A number; or text, if it has names that only the model can know."""
     node = Node(as_text(value), key=name)
-    return node, float(value) if isinstance(value, float) and math.isfinite(value) else number_at(node)
+    try:
+        return node, float(value) if isinstance(value, float) and math.isfinite(value) else number_at(node)
+    except InputError:
+        with placed(node):
+            if isinstance(value, str) and any(each != "pi" and not builtin_named(each) for each in parse(value).names):
+                return node, value.strip()
+        raise
 
 
 def _bare(node: Node, main: str) -> Node:

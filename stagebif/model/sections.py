@@ -31,7 +31,7 @@ SECTIONS = (
 CAPTIONS = ("label", "unit", "symbol")
 FIELDS = {
     "variables": ("initial", "min", "max", *CAPTIONS),
-    "parameters": ("value", "initial", "range", "scale", *CAPTIONS),
+    "parameters": ("value", "initial", "file", "range", "scale", *CAPTIONS),
     "definitions": ("value", *CAPTIONS),
 }
 _OTHER_SPELLINGS = {
@@ -95,6 +95,8 @@ class Entry:
     values: tuple[Syntax, ...]
     """None if it was left out; several if a list gives one for each member."""
     fields: Mapping[str, Node] = field(default_factory=dict)
+    shape: tuple[int, ...] = ()
+    """Of a matrix that is written as a list of its rows."""
 
 
 @dataclass(frozen=True)
@@ -255,8 +257,25 @@ def _entries(lines: Mapping[str, Node], section: str) -> tuple[Entry, ...]:
         given = [] if main not in fields else fields[main].items() if indices else [fields[main]]
         if not given and section == "definitions":
             raise node.error(f"The definition of '{name}' is empty", "Give its formula")
-        entries.append(Entry(name, indices, node, tuple(map(_formula, given)), fields))
+        if "file" in fields and (main in fields or not indices):
+            cause = f"'{name}' has both a value and a `file`" if indices else f"'{name}' has a `file`, but no index"
+            raise node.error(cause, f"Write it as {name}[1..n]: {{file: NAME.csv}}. Single values go in --param-file")
+        given, shape = _flattened(given, len(indices))
+        entries.append(Entry(name, indices, node, tuple(map(_formula, given)), fields, shape))
     return tuple(entries)
+
+
+def _flattened(items: list[Node], indices: int) -> tuple[list[Node], tuple[int, ...]]:
+    """The cells of a matrix row by row, and its shape. Any other list stays as it is."""
+    if indices != 2 or not all(isinstance(item.value, list) for item in items):
+        return items, ()
+    rows = [item.items() for item in items]
+    if all(len(row) == 1 for row in rows):  # brackets round each formula
+        return items, ()
+    for item, row in zip(items, rows, strict=True):
+        if len(row) != len(rows[0]):
+            raise item.error(f"The rows of '{item.key}' have {len(rows[0])} and {len(row)} values", "Fill each row")
+    return [cell for row in rows for cell in row], (len(rows), len(rows[0]))
 
 
 def _equation(key: str, node: Node) -> Entry:

@@ -119,7 +119,8 @@ class Event:
 class Overrides:
     """What the user changed since the file was read. With the file's text it rebuilds the model."""
 
-    parameters: Mapping[str, float] = field(default_factory=dict)
+    parameters: Mapping[str, float | str] = field(default_factory=dict)
+    """Text is a formula of other parameters, to which this one is tied."""
     initial: Mapping[str, str] = field(default_factory=dict)
     """Expressions of the parameters, as text."""
     without: tuple[str, ...] = ()

@@ -90,9 +90,3 @@ def test_what_is_not_read_gets_its_remedy(line, remedy):
 def test_an_arrow_inside_a_formula_is_still_a_comparison():
     assert evaluate(model("N: if(\n    r == 3, 1,\n    r <- 2)").equations, {"r": 3}) == [1]
     assert "`<-`" in model("N: N <- r*N").warnings[0]
-
-
-def test_a_table_is_refused_as_a_parameter_file_by_name(tmp_path):
-    (tmp_path / "p.csv").write_text("name,value,unit\nK,5,mg/L\n")
-    with pytest.raises(InputError, match="CSV table"):
-        load_model("model1.yaml", param_files=[tmp_path / "p.csv"])

@@ -94,7 +94,11 @@ def test_a_fault_in_a_parameter_file_names_that_file(tmp_path, text, words):
     ("change", "words"),
     [
         ({"parameters": {"N": float("nan")}}, "not a number"),
-        ({"parameters": {"N": "2*beta"}}, "not a number"),
+        ({"parameters": {"N": "2*bta"}}, "not a number or a parameter. Did you mean 'beta'"),
+        ({"parameters": {"N": "2*N"}}, "to itself"),
+        ({"parameters": {"N": "S"}}, "not a number or a parameter"),
+        ({"parameters": {"beta": "gamma"}}, "in terms of itself"),
+        ({"parameters": {"M": "N"}}, "no parameter 'M'"),
         ({"parameters": {"N": None}}, "not a number"),
         ({"parameters": {"I0": -1}}, "never negative"),
         ({"without": ["disease"]}, "Did you mean 'Disease'"),
@@ -130,3 +134,11 @@ def test_a_parameter_file_with_a_heading_may_describe_itself(tmp_path):
     assert model.overrides.parameters == {"beta": 2}
     with pytest.raises(InputError, match="format '2'"):
         load_with(tmp_path, "format: 2\nparameters: {beta: 2}")
+
+
+def test_a_tied_parameter_follows_the_other_until_it_is_set_again():
+    tied = with_overrides(with_overrides(MODEL, parameters={"I0": 7}), parameters={"I0": "N/10"})
+    assert list(with_overrides(tied, parameters={"N": 50}).initial_state) == [45, 5]
+    stored = Overrides(**json.loads(json.dumps(asdict(tied.overrides))))
+    assert list(read_model(TEXT, "", stored).initial_state) == [90, 10]
+    assert with_overrides(tied, parameters={"I0": 2}).parameter_values["I0"] == 2

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -15,18 +13,21 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.errors import InputError
 from stagebif.model.spec import Model
+from stagebif.model.tables import (
+    DELIMITERS,
+    MISSING,
+    STARTS_AS_NUMBER,
+    Row,
+    decimal_sign,
+    is_remark,
+    number_in,
+    require_within_header,
+    split_rows,
+)
 from stagebif.report.notices import Notice
 from stagebif.report.pictures.headers import Headers, Reading
 
-_DELIMITERS = ("\t", ";", ",", "|", " ")
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "n.d.", "-", "–", "—", ".", "?"}
-_FOOTERS = ("total", "totals", "grand total", "sum", "mean", "average")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # a thousand and more, or a decimal: it cannot be told
-_NUMBER = re.compile(r"[-+−–.,'\s]*\d(?!/[^\W\d])")  # how one starts, unlike the unit 1/day
 _HEADER_WITHIN = 50  # rows
-
-Row = tuple[int, list[str]]
-"""A line number and its cells."""
 
 
 @dataclass(frozen=True)
@@ -57,27 +58,20 @@ def read_observations(path: str, model: Model, show: Sequence[str] = ()) -> Obse
         if len(same := [one.header for one in readings if one.name == name]) > 1:
             cause = f"Two columns stand for {name}: '{same[0]}' and '{same[1]}'"
             raise InputError(cause, "Rename or remove one", path, header_line)
-    body = [row for row in body if row[1] != header and not _is_remark(row[1])]
+    body = [row for row in body if row[1] != header and not is_remark(row[1])]
     # Words above the first number are units, and words below the last are notes. In between they are faults.
     numeric = [position for position, (_, cells) in enumerate(body) if _has_number(cells, names)]
     body = body[numeric[0] : numeric[-1] + 1] if numeric else []
     if not body:
         raise InputError("There are no observations below the header", "", path, header_line)
-    for line, cells in body:
-        if any(cells[len(header) :]):
-            raise InputError(
-                f"This row has more cells than the header's {len(header)}",
-                "If numbers have decimal commas, separate the cells by semicolons",
-                path,
-                line,
-            )
+    require_within_header(body, len(header), path)
     if delimiter == " ":
         _refuse_gaps(body, len(header), names, path)
     cells_of = {
         name: [(line, cells[position] if position < len(cells) else "") for line, cells in body]
         for position, name in names.items()
     }
-    decimal = _decimal_sign([cell for column in cells_of.values() for cell in column], delimiter, path)
+    decimal = decimal_sign([cell for column in cells_of.values() for cell in column], delimiter, path)
     columns = {
         name: np.array([_number(cell, decimal, name, path, line) for line, cell in column])
         for name, column in cells_of.items()
@@ -89,13 +83,14 @@ def _find_header(text: str, headers: Headers, path: str) -> tuple[str, list[Row]
     """The delimiter and the row that give the most known names, with the rows from there on."""
     best: tuple[str, list[Row], list[Reading]] = ("", [], [])
     most = 0
-    for delimiter in _DELIMITERS:
-        rows = _rows(text, delimiter, path) if delimiter != " " or most < 2 else []
+    for delimiter in DELIMITERS:
+        rows = split_rows(text, delimiter, path) if delimiter != " " or most < 2 else []
+        rows = [row for row in rows if any(row.cells)]
         for position, (line, cells) in enumerate(rows[:_HEADER_WITHIN]):
             cells = _as_spaced_header(cells) if delimiter == " " else cells
             readings = headers.read(cells)
             if (count := sum(bool(one.name) for one in readings)) > most:
-                best, most = (delimiter, [(line, cells), *rows[position + 1 :]], readings), count
+                best, most = (delimiter, [Row(line, cells), *rows[position + 1 :]], readings), count
     return best
 
 
@@ -110,66 +105,29 @@ def _as_spaced_header(cells: list[str]) -> list[str]:
     return joined
 
 
-def _rows(text: str, delimiter: str, path: str) -> list[Row]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"This is no CSV file: {error}", "", path, reader.line_num) from error
-    if delimiter == " ":  # spaces at a line's end open no cell
-        rows = [(line, cells if cells[-1] else cells[:-1]) for line, cells in rows if cells]
-    return [row for row in rows if any(row[1])]
-
-
 def _refuse_gaps(body: Sequence[Row], width: int, names: Mapping[int, str], path: str) -> None:
     """Spaces cannot mark an empty cell, so the cells after one would slip into the wrong columns.
 
     Only notes, after the last column that holds numbers, may be left out.
     """
-    last = max(*names, *(place for _, cells in body for place, cell in enumerate(cells) if _NUMBER.match(cell)))
+    last = max(
+        *names, *(place for _, cells in body for place, cell in enumerate(cells) if STARTS_AS_NUMBER.match(cell))
+    )
     for line, cells in body:
-        reaches = len(cells) > last and (_NUMBER.match(cells[last]) or cells[last].casefold() in _MISSING)
+        reaches = len(cells) > last and (STARTS_AS_NUMBER.match(cells[last]) or cells[last].casefold() in MISSING)
         if len(cells) < width and not reaches:
             cause = "This row has too few cells, and spaces do not tell which one is missing"
             raise InputError(cause, "Write NA in the gap, or separate the cells by commas", path, line)
 
 
-def _is_remark(cells: list[str]) -> bool:
-    """A comment or a row of totals."""
-    return bool(re.match(r"#(?![A-Z/0]+[!?]?$)", cells[0])) or cells[0].casefold().rstrip(":") in _FOOTERS
-
-
 def _has_number(cells: list[str], names: Mapping[int, str]) -> bool:
     wanted = [cells[position] for position in names if position < len(cells)]
-    return any(map(_NUMBER.match, wanted))
-
-
-def _decimal_sign(cells: Sequence[tuple[int, str]], delimiter: str, path: str) -> str:
-    """Judged by the cells that can be read in one way only."""
-    seen: dict[str, tuple[int, str]] = {}
-    doubtful = None
-    for line, cell in cells:
-        signs = re.findall(r"[.,]", cell) if re.search(r"\d", cell) else []
-        if _GROUPED.fullmatch(cell):
-            doubtful = doubtful or ((line, cell) if "," in cell or delimiter == ";" else None)
-        elif signs:
-            seen.setdefault(signs[-1] if signs.count(signs[-1]) == 1 else ",."[signs[-1] == ","], (line, cell))
-    if len(seen) == 2:
-        (_, first), (line, second) = seen.values()
-        raise InputError(f"'{first}' and '{second}' have different decimal signs", "Use one of them", path, line)
-    if not seen and doubtful:
-        line, cell = doubtful
-        whole, decimal = re.sub("[.,]", "", cell), cell.replace(",", ".")
-        raise InputError(f"'{cell}' may be {whole} or {decimal}", f"Write {whole} or {decimal}0", path, line)
-    return next(iter(seen), ".")
+    return any(map(STARTS_AS_NUMBER.match, wanted))
 
 
 def _number(cell: str, decimal: str, name: str, path: str, line: int) -> float:
-    if cell.casefold() in _MISSING:
+    if cell.casefold() in MISSING:
         return math.nan
-    grouping = re.escape(",."[decimal == ","])
-    digits = re.sub(rf"(?<=\d)[{grouping}\s'’](?=\d{{3}}(?!\d))", "", cell.lstrip("'"))
-    digits = digits.replace(decimal, ".").replace("−", "-").replace("–", "-")
-    if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", digits):
+    if "/" in cell or (value := number_in(cell, decimal)) is None:  # here 3/4 is a date rather than a fraction
         raise InputError(f"'{cell}' in the column {name} is no number", "Write a number, or leave it empty", path, line)
-    return float(digits)
+    return value

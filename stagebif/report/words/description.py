@@ -25,7 +25,7 @@ def heading(model: Model) -> Sentences:
     overrides = model.overrides
     title = f"{model.file} ({model.name})" if model.file else model.name
     changes = {
-        "With": [f"{name} = {_value(value)}" for name, value in overrides.parameters.items()],
+        "With": [f"{name} = {v if isinstance(v, str) else _value(v)}" for name, v in overrides.parameters.items()],
         "Starting at": [f"{name} = {value}" for name, value in overrides.initial.items()],
         "Without": overrides.without,
     }
@@ -77,7 +77,8 @@ def _key(entry: Entry) -> str:
 
 
 def _formula(entry: Entry) -> str:
-    return ", ".join(_tidy(item.text()) for item in entry.fields.get("value", entry.place).items())
+    items = entry.fields.get("value", entry.place).items()
+    return ", ".join(_tidy(cell.text()) for item in items for cell in item.items())
 
 
 def _event(event: Event) -> str:

@@ -35,7 +35,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(tmp_path, text, encodin
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("t;N\n1;1,250\n", "line 2: '1,250' may be 1250 or 1.250"),
+        ("t\tN\n1\t1,250\n", "line 2: '1,250' may be 1250 or 1.250"),
         ("t;N\n1;1,5\n2;2.5\n", "line 3: .* different decimal signs"),
         ("t,N\n1,2,5\n", "line 2: This row has more cells"),
         ("t,N\n1,2\n2,<0.1\n", "line 3: '<0.1' in the column N is no number"),
