@@ -41,8 +41,15 @@ class Analysis:
 
 
 MODEL_OPTIONS = (
-    Option("param_files", "--param-file", "path", "FILE", "Read values from a parameter file.", repeats=True),
-    Option("parameters", "--set", "setting", "NAME=VALUE", "Set a parameter; wins over files.", repeats=True),
+    Option("param_files", "--param-file", "path", "FILE", "Read values from a YAML, CSV or xlsx file.", repeats=True),
+    Option(
+        "parameters",
+        "--set",
+        "setting",
+        "NAME=VALUE",
+        "Set a parameter, or tie it to others; wins over files.",
+        repeats=True,
+    ),
     Option("initial", "--init", "setting", "X=VALUE", "Set an initial value.", repeats=True),
     Option("without", "--without", "text", "SPECIES", "Leave a species out, of the stability test too.", repeats=True),
 )

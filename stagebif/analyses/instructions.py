@@ -6,7 +6,7 @@ import math
 import re
 from dataclasses import replace
 
-from stagebif.dynamics.noise import Noise
+from stagebif.dynamics.noise import Law, Noise
 from stagebif.dynamics.schedule import Schedule
 from stagebif.errors import InputError
 from stagebif.model.expression import evaluate
@@ -41,7 +41,11 @@ def read_noise(model: Model, text: str) -> list[Noise]:
 def _noise(model: Model, schedule: Schedule, name: str, text: str) -> Noise:
     if name in model.variable_names:
         raise InputError(f"{name} is a variable, and only a parameter can be redrawn", "Name one in its equation")
-    parameter, call = changeable_parameter(model, name), re.fullmatch(r"(\w+)\s*\((.*)\)", text, re.S)
+    return Noise(schedule, changeable_parameter(model, name), *read_law(model, text))
+
+
+def read_law(model: Model, text: str) -> Law:
+    call = re.fullmatch(r"(\w+)\s*\((.*)\)", text, re.S)
     if not call or (distribution := call[1].lower()) not in _FORMS:
         raise InputError(f"'{text}' is no distribution", f"Choose from {', '.join(_FORMS.values())}")
     if len(arguments := split_outside_brackets(call[2], ",;")) != 2:
@@ -51,4 +55,4 @@ def _noise(model: Model, schedule: Schedule, name: str, text: str) -> Noise:
         raise InputError(f"the spread of {text} is negative", f"Write {_FORMS[distribution]}")
     if distribution == "lognormal" and first <= 0:
         raise InputError("a lognormal has a mean above zero", "Give the mean of the values, not of their logarithms")
-    return Noise(schedule, parameter, distribution, first, second)
+    return Law(distribution, first, second)

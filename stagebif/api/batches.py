@@ -17,6 +17,7 @@ from stagebif.report.words.blocks import as_html, as_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
     from stagebif.outcome import Completeness
     from stagebif.studies.results import Results
@@ -30,6 +31,7 @@ def sweep(
     vary: Sequence[str] | Mapping[str, Sequence[float] | str] = (),
     latin: int | None = None,
     seed: int | None = None,
+    sets: str | Path | Mapping[str, Sequence[float]] | DataFrame | None = None,
     halve_double: bool = False,
     tables: Sequence[str] = (),
     scheduler: str | None = None,
@@ -39,8 +41,9 @@ def sweep(
 ) -> Result:
     """Run a command, such as `"continue"` with `{"param": "K"}`, at many parameter sets, and stack its tables.
 
-    `vary` holds texts as `--vary` takes them, or maps names to values. With `out`, finished rows are kept in that
-    folder as they come, and the same call resumes a sweep that was stopped.
+    `vary` holds texts as `--vary` takes them, or maps names to values. `sets` is a file, a DataFrame or a mapping of
+    columns, with a row for each set. With `out`, finished rows are kept in that folder as they come, and the same call
+    resumes a sweep that was stopped.
     """
     from stagebif.sweeps.options import vary_texts
     from stagebif.sweeps.plan import plan_sweep
@@ -48,7 +51,7 @@ def sweep(
 
     asked = {"latin": latin, "seed": seed, "halve_double": halve_double, "tables": tables, "scheduler": scheduler}
     command = "continue" if command == "continuation" else command
-    plan = plan_sweep(as_model(model)._spec, command, options or {}, {"vary": vary_texts(vary), **asked})
+    plan = plan_sweep(as_model(model)._spec, command, options or {}, {"vary": vary_texts(vary), "sets": sets, **asked})
     with tempfile.TemporaryDirectory() as scratch:
         folder = expanded(scratch if out is None else out)
         run_sweep(plan, folder, jobs=jobs, progress=progress)

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
 
 from stagebif.analyses.catalogue import MODEL_OPTIONS
 from stagebif.analyses.options import read_options
+from stagebif.api.equations import compiled
+from stagebif.arrays import Floats
 from stagebif.model import loading, spec
 from stagebif.report.words.blocks import as_html, as_text
 from stagebif.report.words.description import description
@@ -43,8 +48,11 @@ class Model:
         names = self._spec.variable_names
         return MappingProxyType({each.name: tuple(names[i] for i in each.stages) for each in self._spec.species})
 
-    def with_parameters(self, values: Mapping[str, float | str] | None = None, /, **named: float | str) -> Model:
-        """As `--set`: `model.with_parameters(K=3)`, or `model.with_parameters({"lambda": 3})`."""
+    def with_parameters(self, values: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike) -> Model:
+        """As `--set`: `model.with_parameters(K=3)`, or `model.with_parameters({"lambda": 3})`.
+
+        A formula such as `FA="FJ"` ties one parameter to others. An indexed one takes an array or a DataFrame.
+        """
         return Model(loading.with_overrides(self._spec, parameters={**(values or {}), **named}))
 
     def with_initial(self, values: Mapping[str, float | str] | None = None, /, **named: float | str) -> Model:
@@ -54,6 +62,22 @@ class Model:
     def without(self, *species: str) -> Model:
         """As `--without`: these species are always absent, and out of the stability test."""
         return Model(loading.with_overrides(self._spec, without=species))
+
+    @cached_property
+    def rhs(self) -> Callable[[float, ArrayLike], Floats]:
+        """dy/dt as `f(t, y)`, with y in the order of `variables`. The columns of a 2-D y are states, as in SciPy."""
+        return compiled(self._spec, jacobian=False)
+
+    @cached_property
+    def jacobian(self) -> Callable[[float, ArrayLike], Floats]:
+        """The exact derivative of `rhs` as `jac(t, y)`: row i holds the slopes of equation i."""
+        return compiled(self._spec, jacobian=True)
+
+    def convert(self, to: Literal["yaml", "latex", "sbml", "ode"]) -> str:
+        """The text that `stagebif convert --to` writes."""
+        from stagebif.model.export import exported
+
+        return exported(self._spec, to)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self._spec.text, self._spec.file, self._spec.overrides)  # trees can be too deep to pickle
@@ -77,7 +101,7 @@ def load_model(
     source: str | Path,
     *,
     param_files: Sequence[str | Path] = (),
-    parameters: Mapping[str, float | str] | None = None,
+    parameters: Mapping[str, ArrayLike] | None = None,
     initial: Mapping[str, float | str] | None = None,
     without: Sequence[str] = (),
 ) -> Model:

@@ -46,18 +46,21 @@ def _models(name: str | None, out: Path | None) -> None:
     Screen().show([Sentences("", [f"Wrote {_write_new(out or Path(), chosen.name, chosen.path.read_bytes())}"], False)])
 
 
-def _convert(model: str, out: Path | None) -> None:
+def _convert(model: str, to: str | None, out: Path | None, **given: Any) -> None:
     from stagebif.api.model import load_model
+    from stagebif.model.export import ENDINGS, exported
     from stagebif.report.words.description import heading
 
-    understood = load_model(model)._spec
-    text = understood.text.encode()
+    ending = out.suffix.lower().replace(".sbml", ".xml") if out else ""
+    to = to or next((name for name in ENDINGS if ENDINGS[name] == ending), "yaml")
+    understood = load_model(model, **taken(MODEL_OPTIONS, given))._spec
+    text = exported(understood, to).encode()
     if out is None:
         for warning in understood.warnings:
             complain(f"Warning: {warning}")
         say(text.removesuffix(b"\n"))
     else:
-        written = _write_new(out, f"{Path(understood.file).stem}.yaml", text)
+        written = _write_new(out, Path(understood.file).stem + ENDINGS[to], text)
         Screen().show([heading(understood), Sentences("", [f"Wrote {written}"], wraps=False)])
 
 
@@ -109,8 +112,19 @@ models = Command(
 )
 convert = Command(
     "convert",
-    help="Write an XPPAUT or SBML model as YAML. Nothing is overwritten.",
-    example="lecar.ode --out lecar.yaml",
+    help="Write a model as YAML, LaTeX, SBML or an XPPAUT file. Nothing is overwritten.",
+    example="model1.yaml --to latex",
     callback=_convert,
-    sections={"Options": [model_argument(), _out("Where the YAML goes (standard output).")]},
+    sections={
+        "Options": [
+            model_argument(),
+            click.Option(
+                ["--to"],
+                type=click.Choice(["yaml", "latex", "sbml", "ode"], case_sensitive=False),
+                help="The format (that of the ending of --out, or else yaml).",
+            ),
+            _out("Where it goes (standard output)."),
+        ],
+        "The model": flags(MODEL_OPTIONS),
+    },
 )

@@ -197,6 +197,7 @@ class SweepOptions(CommonOptions):
     vary: NotRequired[list[str]]
     latin: NotRequired[int]
     seed: NotRequired[int]
+    sets: NotRequired[str]
     halve_double: NotRequired[bool]
     tables: NotRequired[list[str]]
     analysis: str
@@ -204,7 +205,19 @@ class SweepOptions(CommonOptions):
     """As given, without defaults."""
 
 
+class ThresholdSpread(TypedDict):
+    type: str
+    community: str
+    invader: str
+    quantity: str
+    place: list[int]
+    """Which of how many such points it is, counted along the parameter."""
+    sets: int
+    quantiles: dict[str, float]
+
+
 class SweepDetails(CommonDetails):
+    thresholds: NotRequired[list[ThresholdSpread]]
     design: str
     varied: list[str]
     log: list[str]

@@ -1,20 +1,27 @@
-"""Which parameter sets a sweep visits: a grid, a Latin hypercube, or each parameter halved and doubled."""
+"""Which parameter sets a sweep visits: a grid, a Latin hypercube, the rows of a table, or halves and doubles."""
 
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from stagebif.analyses.instructions import read_law
 from stagebif.arrays import Floats
+from stagebif.dynamics.noise import Law
 from stagebif.errors import InputError
 from stagebif.model.document import Node, shortened
 from stagebif.model.doubts import doubt_in_list
 from stagebif.model.expression import evaluate
+from stagebif.model.functions import builtin_named
 from stagebif.model.initial_parameters import initial_parameter, is_variable, with_initial_parameters
 from stagebif.model.loading import with_overrides
+from stagebif.model.matrices import as_array
+from stagebif.model.parameter_tables import read_parameter_sets
 from stagebif.model.sections import number_at
 from stagebif.model.spec import Model, Parameter
 from stagebif.outcome.schema import DesignTable
@@ -29,7 +36,7 @@ class Design:
     """The product of its factors, of which the last changes fastest. A grid has a factor for each parameter."""
 
     kind: str
-    """`grid`, `latin` or `halve_double`."""
+    """`grid`, `latin`, `sets` or `halve_double`."""
     factors: tuple[dict[str, Floats], ...]
     logs: tuple[str, ...] = ()
     """The parameters that are spaced by ratios."""
@@ -62,21 +69,25 @@ class Design:
 
 @dataclass(frozen=True)
 class _Varied:
-    """One `--vary`: a list, a range, or the name alone."""
+    """One `--vary`: a list, a range, a law, or the name alone."""
 
     parameter: Parameter
     listed: tuple[float, ...] = ()
     ends: tuple[float, float] | None = None
     count: int | None = None
     log: bool = False
+    law: Law | None = None
     warnings: tuple[str, ...] = ()
 
     @property
     def bare(self) -> bool:
-        return not self.listed and self.ends is None
+        return not self.listed and self.ends is None and self.law is None
 
     def at(self, shares: Floats) -> Floats:
-        """The values at these shares of the range or list."""
+        """The values at these shares of the range, list or law."""
+        if self.law:
+            values = self.law.quantiles(shares)
+            return np.round(values) if self.parameter.structural else values
         if self.listed:
             return np.array(self.listed)[(shares * len(self.listed)).astype(int)]
         name, ends = self.parameter.name, self.ends or self.parameter.range
@@ -91,6 +102,10 @@ class _Varied:
         return np.array([float(f"{value:.15g}") for value in values.tolist()])  # 0.3, not 0.30000000000000004
 
     def grid(self) -> Floats:
+        if self.law:
+            raise InputError(
+                f"--vary {self.parameter.name}: A distribution makes no grid", "Draw from it with --latin N"
+            )
         values = self.listed or self.at(np.linspace(0, 1, self.count or _DEFAULT_COUNT)).tolist()
         return np.array(list(dict.fromkeys(values)))
 
@@ -103,19 +118,32 @@ def read_design(
     latin: int | None = None,
     seed: int = 0,
     halve_double: bool = False,
+    sets: Any = None,
 ) -> Design:
-    """`axes` are the parameters that the analysis itself varies."""
+    """`axes` are the parameters that the analysis itself varies. `sets` is a file, or a mapping of columns."""
     varied = [_read_vary(model, text) for text in vary]
-    names = [one.parameter.name for one in varied]
+    rows = {} if sets is None else _read_sets(model, sets)
+    names = [*(one.parameter.name for one in varied), *rows]
     for name in names:
         if names.count(name) > 1:
-            raise InputError(f"--vary names {name} twice", "Keep one")
+            raise InputError(
+                f"--vary and --sets both name {name}" if name in rows else f"--vary names {name} twice", "Keep one"
+            )
         if name in axes:
-            raise InputError(f"--vary {name}: The analysis already has it on an axis", "Vary another parameter")
+            raise InputError(
+                f"{'--sets' if name in rows else '--vary'} {name}: The analysis already has it on an axis",
+                "Vary another parameter",
+            )
     free = [one for one in model.parameters if one.name not in (*axes, *names) and not one.structural]
     if latin is not None and halve_double:
         raise InputError("--latin and --halve-double are two different sweeps", "Keep one")
-    if latin is not None:
+    if rows and (latin is not None or halve_double):
+        raise InputError(
+            f"--sets and {'--halve-double' if halve_double else '--latin'} are two different sweeps", "Keep one"
+        )
+    if rows:
+        design = Design("sets", (*({one.parameter.name: one.grid()} for one in varied), rows), _logs(varied))
+    elif latin is not None:
         varied = varied or [_Varied(one, log=one.log) for one in free if one.range]
         design = _hypercube(varied, latin, seed)
     elif halve_double:
@@ -124,11 +152,26 @@ def read_design(
     elif varied:
         design = Design("grid", tuple({one.parameter.name: one.grid()} for one in varied), _logs(varied))
     else:
-        raise InputError("Nothing is varied", 'Add --vary "P=LO:HI:N", --latin N or --halve-double')
+        raise InputError("Nothing is varied", 'Add --vary "P=LO:HI:N", --latin N, --sets FILE or --halve-double')
     _require_few(math.prod(design.shape))  # len() overflows on a huge grid
     extended = with_initial_parameters(model, names)
     added = {one.name: one.value for one in extended.parameters[len(model.parameters) :]}
     return replace(design, added=added, warnings=tuple(warning for one in varied for warning in one.warnings))
+
+
+def _read_sets(model: Model, sets: Any) -> dict[str, Floats]:
+    file, line = "", None
+    if isinstance(sets, str):
+        settable = (*model.parameters, *model.variables, *(one for one in model.definitions if one.settable))
+        file, (line, sets) = sets, read_parameter_sets(sets, dict.fromkeys(one.family or one.name for one in settable))
+    try:
+        columns = {_parameter(model, str(name)).name: as_array(name, values) for name, values in sets.items()}
+    except InputError as fault:
+        raise InputError(fault.cause, fault.remedy, file, line) from None
+    shapes = {column.shape for column in columns.values()}
+    if len(shapes) != 1 or not all(one.ndim == 1 and len(one) and np.isfinite(one).all() for one in columns.values()):
+        raise InputError("sets: A value is missing", "Give each parameter one finite number for each set")
+    return columns
 
 
 def _logs(varied: Sequence[_Varied]) -> tuple[str, ...]:
@@ -168,6 +211,11 @@ def _halved_and_doubled(crossed: Sequence[_Varied], chosen: Sequence[Parameter])
 def _read_vary(model: Model, text: str) -> _Varied:
     name, equals, rest = (part.strip() for part in text.partition("="))
     parameter = _parameter(model, name)
+    if (call := re.match(r"([^\W\d]\w*)\s*\(", rest)) and not builtin_named(call[1]):
+        try:
+            return _Varied(parameter, law=read_law(model, rest))
+        except InputError as fault:
+            raise InputError(f"--vary {shortened(text)}: {fault.cause}", fault.remedy) from None
     try:
         if not equals:
             return _Varied(parameter, log=parameter.log)

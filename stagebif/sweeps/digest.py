@@ -12,18 +12,24 @@ import numpy as np
 
 from stagebif.outcome import Completeness, Outcome, SweepOutcome, Table
 from stagebif.outcome.facts import SweepDetails, SweepOptions
-from stagebif.outcome.schema import IntervalTable, InvasionTable, SetTable
+from stagebif.outcome.schema import IntervalTable, InvasionTable, PointTable, SetTable
 from stagebif.report.csvfile import column_kinds, read_table
 from stagebif.report.presentations import digest_of
 from stagebif.report.words.phrases import counted, figure, listed
 from stagebif.sweeps.journal import Journal
 from stagebif.sweeps.plan import SweepPlan
 from stagebif.sweeps.stacking import FAILED
+from stagebif.sweeps.thresholds import spread_sentences, spreads
 
 _MOST_SETS_MAPPED, _MOST_SETS_DRAWN = 12_000, 1_500
 _MOST_LISTED = 8
 _TROUBLE = {FAILED: "failed; sets.csv gives the reasons.", "incomplete": "got an incomplete answer; sets.csv says why."}
-_KINDS = {"grid": "a grid of", "latin": "a Latin hypercube of", "halve_double": "halving and doubling"}
+_KINDS = {
+    "grid": "a grid of",
+    "latin": "a Latin hypercube of",
+    "sets": "a table of",
+    "halve_double": "halving and doubling",
+}
 
 
 def digest(plan: SweepPlan, journal: Journal) -> SweepOutcome:
@@ -46,6 +52,11 @@ def digest(plan: SweepPlan, journal: Journal) -> SweepOutcome:
         summary.append(f"sets.csv has {counted(len(outcomes) - _MOST_LISTED, 'more outcome')}.")
     if drawn == InvasionTable.name and len(design.names) == 1:
         summary += _thresholds(InvasionTable.holding(tables[drawn].columns), design.names[0])
+    spread = []
+    if design.kind in ("latin", "sets") and "param" in plan.job.options and PointTable.name in tables:
+        points, param = tables[PointTable.name], plan.job.options["param"]
+        spread = spreads(_lines(journal, PointTable.name, list(points.columns)), points, param)
+        summary += spread_sentences(spread, param, len(design))
     notes = [f"{counted(levels[level], 'set')} {words}" for level, words in _TROUBLE.items() if levels[level]]
     notes += [f"{counted(count, 'set')}: {reason}" for reason, count in reasons.most_common(_MOST_LISTED)]
     level: Completeness = "incomplete" if notes else "searched" if levels["searched"] else "proved"
@@ -60,6 +71,8 @@ def digest(plan: SweepPlan, journal: Journal) -> SweepOutcome:
         "levels": dict(sorted(levels.items())),
         "drawn": drawn,
     }
+    if spread:
+        details["thresholds"] = spread
     return Outcome("sweep", plan.model, options, tables, level, tuple(notes), details)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ class SweepPlan:
         """For the name of the folder."""
         kind = [] if self.design.kind == "grid" else [self.design.kind]
         named = [text.partition("=")[0].strip() for text in self.asked.get("vary", ())]
+        named += [Path(self.asked["sets"]).stem] if "sets" in self.asked else []
         options = self.job.options
         return [*kind, *named, self.analysis.command, *self.analysis.axes(options), *preparation_names(options)]
 
@@ -68,14 +70,15 @@ def plan_sweep(
     model: Model, command: str, options: Mapping[str, Any], sweep: Mapping[str, Any], show: Sequence[str] = ()
 ) -> SweepPlan:
     """`options` are the analysis's and `sweep` are `SWEEP_OPTIONS`, both as `read_options` takes them."""
-    asked = read_options(SWEEP_OPTIONS, sweep)
+    columns = {"sets": sweep["sets"]} if hasattr(sweep.get("sets"), "items") else {}  # from Python, in place of a file
+    asked = read_options(SWEEP_OPTIONS, {name: value for name, value in sweep.items() if name not in columns})
     handed_on = {option.name: asked.pop(option.name) for option in SHARED_OPTIONS if option.name in asked}
     if command in ANALYSES and ANALYSES[command].in_time and "freeze_time" in handed_on:
         raise InputError("A simulation cannot hold time still", "Leave out --freeze-time")
     analysis, checked = resolve(command, handed_on | {key: each for key, each in options.items() if each is not None})
     model, checked = with_axes(analysis, model, checked)
     shape = {name: value for name, value in asked.items() if name not in ("tables", "scheduler")}
-    design = read_design(model, [checked[key] for key in analysis.parameter_axes(checked)], **shape)
+    design = read_design(model, [checked[key] for key in analysis.parameter_axes(checked)], **shape, **columns)
     model = with_overrides(model, parameters=design.added)
     model = replace(model, warnings=(*model.warnings, *design.warnings))
     tables, known = (

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import stagebif
 from stagebif.errors import InputError
 from stagebif.model.loading import read_model
 from stagebif.sweeps.design import read_design
@@ -78,3 +79,20 @@ def test_halving_and_doubling_spares_axes_zeros_and_sizes():
 def test_faults_are_named(options, words):
     with pytest.raises(InputError, match=words):
         read_design(MODEL, ["b"], **options)
+
+
+def test_the_rows_of_a_table_and_draws_from_a_law(tmp_path):
+    data = {"variables": {"x": 1}, "parameters": {"a": 1, "m": 1}, "equations": {"x": "x*(a - m - x)"}}
+    model, along = stagebif.model_from_dict(data | {"species": {"X": ["x"]}}), {"param": "m", "range": (0, 9)}
+    (file := tmp_path / "sets.csv").write_text("site;a\nPond;1,5\nLake;4\n")
+    for sets in (file, {"a": [1.5, 4]}):
+        np.testing.assert_allclose(stagebif.sweep(model, "continue", along, sets=sets, jobs=1)["points"]["m"], [1.5, 4])
+    drawn = stagebif.sweep(model, "continue", along, vary=["a=lognormal(2, 0.2)"], latin=40, jobs=1)
+    (threshold,) = drawn.details["thresholds"]
+    assert threshold["sets"] == 40 and "BP where X invades" in str(drawn)
+    spread = np.sqrt(np.log(1.04))
+    exact = 2 * np.exp(spread * np.array([-0.6745, 0, 0.6745]) - spread**2 / 2)
+    np.testing.assert_allclose([threshold["quantiles"][share] for share in ("0.25", "0.5", "0.75")], exact, rtol=0.02)
+    for asked, words in (({"vary": ["a=normal(1, 1)"]}, "--latin N"), ({"sets": {"a": [1, np.nan]}}, "missing")):
+        with pytest.raises(InputError, match=words):
+            stagebif.sweep(model, "continue", along, **asked)
