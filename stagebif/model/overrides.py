@@ -15,9 +15,8 @@ from stagebif.model.building import require_parameters_only
 from stagebif.model.bundled import find_file
 from stagebif.model.document import Node, nearest, placed, read_document, shortened
 from stagebif.model.expression import TIME, Expr, evaluate, named, names_in, number, total
-from stagebif.model.functions import builtin_named
 from stagebif.model.initial_parameters import with_initial_parameters, without_idle_initial_parameters
-from stagebif.model.parser import canonical, parse
+from stagebif.model.parser import Syntax, canonical, parse
 from stagebif.model.scope import Formula, Scope
 from stagebif.model.sections import ALIASES, number_at, read_sections, require_format
 from stagebif.model.spec import Model, Quantity
@@ -212,9 +211,13 @@ def _valued(name: str, value: Any) -> tuple[Node, float | str]:
         return node, float(value) if isinstance(value, float) and math.isfinite(value) else number_at(node)
     except InputError:
         with placed(node):
-            if isinstance(value, str) and any(each != "pi" and not builtin_named(each) for each in parse(value).names):
+            if isinstance(value, str) and _has_names(parse(value)):
                 return node, value.strip()
         raise
+
+
+def _has_names(syntax: Syntax) -> bool:
+    return (syntax.kind in ("name", "member") and syntax.name != "pi") or any(map(_has_names, syntax.args))
 
 
 def _bare(node: Node, main: str) -> Node:
