@@ -86,6 +86,10 @@ class Reason(Enum):
         "The outcome at {place} differs from that at {0}, but no curve was found between them. The label of their "
         "region holds at the second."
     )
+    MISSING_VALUES = (
+        "At {0} places of the grid, such as {place}, the stable states that were found are not those of the region. "
+        "They are left out of values.csv, and the picture bridges them."
+    )
 
     # Cycles
     UNCONTINUED_CYCLES = (

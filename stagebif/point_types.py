@@ -66,6 +66,9 @@ class PointType(IntEnum):
     CYCLE_INVASION = "BPC"
     HOM = "HOM", "homoclinic orbit", _full("*"), Stroke("green", (), 1.3)
     SNIC = "SNIC", "saddle-node on the cycle", _open("v"), Stroke("purple", (), 1.3)
+    MAX = "MAX", "maximum", _open("^"), Stroke("purple", (6, 1.5), 1.3, "maximum along x")
+    MIN = "MIN", "minimum", _open("v"), Stroke("purple", (1.2, 1.2), 1.3, "minimum along x")
+    LEVEL = "LEVEL", "level", _open("d"), Stroke("red", (), 0.9)
     CP = "CP", "cusp", _full("v")
     BT = "BT", "Bogdanov-Takens", _full("s"), None, "Bogdanov-Takens point"
     GH = "GH", "generalised Hopf", _full("D"), None, "generalised Hopf point"
@@ -100,6 +103,8 @@ class PointType(IntEnum):
 
 REPORTED = tuple(kind for kind in PointType if kind.name == kind.code)
 """Those that users see. `PointType[code]` gives each."""
+QUANTITY_CODES = (PointType.MAX.code, PointType.MIN.code, PointType.LEVEL.code)
+"""Those that belong to a quantity, and change no outcome."""
 _CODES = np.array([kind.code for kind in PointType])
 
 

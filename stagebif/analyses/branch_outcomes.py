@@ -9,7 +9,7 @@ import numpy as np
 
 from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, size_notes, total_notes
 from stagebif.analyses.state_columns import names_of, stability_columns, variable_columns
-from stagebif.arrays import Ints
+from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.axis import Axis
 from stagebif.branches.diagram import Diagram
 from stagebif.branches.finder import Branches
@@ -23,7 +23,9 @@ from stagebif.outcome.facts import LineDetails, LineOptions
 from stagebif.outcome.schema import BranchTable, PointTable
 from stagebif.point_types import PointType, codes_of
 from stagebif.steady.dependence import Pair, lives_on, with_unasked
+from stagebif.steady.faces import Faces
 from stagebif.steady.problem import ONSETS, Onset, SteadyProblem
+from stagebif.steady.spectra import Spectra
 
 _NEUTRAL = "Some equilibria are neutral: an eigenvalue has real part 0 and none is above. They are not called stable."
 _SPIRAL = (
@@ -50,16 +52,7 @@ def outcomes_of(
     pairs = with_unasked(asked, feeds)
     # Branches and points are numbered within their own slice.
     numbers = track.curve - track.curve[np.searchsorted(diagram.slice, diagram.slice)] + 1
-    rightmost = diagram.spectra.rightmost
-    rows = BranchTable(
-        branch=numbers,
-        user={axis.name: track.z[:, -1], **variable_columns(faces, track.z[:, :-1])},
-        **stability_columns(faces, diagram.setting, diagram.spectra),
-        eigenvalue_real=rightmost.real,
-        eigenvalue_imag=np.abs(rightmost.imag),
-        point=codes_of(track.point_type),
-        reachable=diagram.reachable,
-    )
+    rows = branch_table(faces, axis, track, numbers, diagram.setting, diagram.spectra, diagram.reachable)
     points = _point_table(problem, axis, diagram, numbers)
     neutral = diagram.spectra.neutral & np.roll(diagram.spectra.neutral, -1) & track.linked
     plain = (track.point_type == PointType.NONE) & (track.end == End.NONE)
@@ -93,6 +86,21 @@ def outcomes_of(
         tables = by_name(rows.rows(own_rows), points.rows(own_points))
         completeness: Completeness = "incomplete" if gaps else "searched"
         yield Outcome("continue", model, options, tables, completeness, tuple(filter(None, notes)), details)
+
+
+def branch_table(
+    faces: Faces, axis: Axis, track: Track, numbers: Ints, setting: Floats, spectra: Spectra, reachable: Bools
+) -> BranchTable:
+    rightmost = spectra.rightmost
+    return BranchTable(
+        branch=numbers,
+        user={axis.name: track.z[:, -1], **variable_columns(faces, track.z[:, :-1])},
+        **stability_columns(faces, setting, spectra),
+        eigenvalue_real=rightmost.real,
+        eigenvalue_imag=np.abs(rightmost.imag),
+        point=codes_of(track.point_type),
+        reachable=reachable,
+    )
 
 
 def _edge_note(rows: Track, axis: Axis) -> str:

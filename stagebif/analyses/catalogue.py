@@ -29,6 +29,8 @@ class Analysis:
     """Of a sweep: about a second's work."""
     shares_lanes: bool = False
     """A sweep may trace its sets together, by `continuations`."""
+    computes_shown: str | None = None
+    """If `--show` needs more than its usual tables: the option with which it does. `prepare` then takes `show`."""
 
     def axes(self, options: Mapping[str, Any]) -> tuple[str, ...]:
         """The names that the user put on the axes."""
@@ -97,6 +99,10 @@ _FACILITATION = Option(
 )
 _CYCLES = Option("cycles", "--cycles", "flag", "", "Follow the limit cycles too.")
 _ELASTICITIES = Option("elasticities", "--elasticities", "flag", "", "How much each point depends on each parameter.")
+_QUANTITIES = (
+    Option("extrema", "--extrema", "text", "QUANTITY", "Locate its maxima and minima (along x).", repeats=True),
+    Option("levels", "--level", "text", '"QUANTITY = VALUE"', "Locate where it has this value.", repeats=True),
+)
 _X_RANGE = Option("x_range", "--x-range", "pair", "LO HI", "The range of x.")
 _Y_RANGE = Option("y_range", "--y-range", "pair", "LO HI", "The range of y.")
 
@@ -160,6 +166,7 @@ _CONTINUE = Analysis(
         Option("range", "--range", "pair", "LO HI", "Its range, in place of the model's."),
         Option("log", "--log", "switch", "", "A logarithmic or linear axis, in place of the model's scale."),
         Option("method", "--method", "choice", "", "Natural continuation stops at folds.", ("arclength", "natural")),
+        *_QUANTITIES,
         _FACILITATION,
         _CYCLES,
         Option("doublings", "--doublings", "count", "N", "How many period doublings to follow.", needs="cycles"),
@@ -173,6 +180,7 @@ _CONTINUE = Analysis(
     cost=1,
     sets_at_once=128,
     shares_lanes=True,
+    computes_shown="cycles",
 )
 _DIAGRAM = Analysis(
     "diagram",
@@ -186,12 +194,14 @@ _DIAGRAM = Analysis(
         Option("y", "--y", "text", "Q", "The parameter up the picture.", axis=True),
         replace(_Y_RANGE, needs="y"),
         Option("log_y", "--log-y", "switch", "", "The same for y.", needs="y"),
+        *_QUANTITIES,
         _FACILITATION,
         _CYCLES,
         _ELASTICITIES,
         *SHARED_OPTIONS,
     ),
     cost=2,
+    computes_shown="y",
 )
 _PHASE = Analysis(
     "phase",
@@ -232,11 +242,16 @@ def preparation_names(options: Mapping[str, Any]) -> list[str]:
     return frozen + ["nonnegative"] * bool(options.get("nonnegative"))
 
 
-def resolve(command: str, given: Mapping[str, Any]) -> tuple[Analysis, dict[str, Any]]:
-    """The analysis that a command stands for, and its checked keywords. `given` is as `read_options` takes it."""
+def resolve(command: str, given: Mapping[str, Any], show: Any = ()) -> tuple[Analysis, dict[str, Any]]:
+    """The analysis that a command stands for, and its checked keywords. `given` is as `read_options` takes it.
+
+    What the picture is to `show` becomes one of them, if the analysis has to compute it.
+    """
     if command not in ANALYSES:
         raise InputError(f"There is no analysis '{command}'", suggest(command, ANALYSES))
-    options = read_options(ANALYSES[command].options, given)
+    analysis, given = ANALYSES[command], dict(given)
+    shown = read_options(PICTURE_OPTIONS, {"show": given.pop("show", None) or show} if analysis.computes_shown else {})
+    options = read_options(analysis.options, given)
     if command == "diagram" and "y" not in options:
-        return _CONTINUE, {_DIAGRAM_AS_CONTINUE.get(name, name): value for name, value in options.items()}
-    return ANALYSES[command], options
+        analysis, options = _CONTINUE, {_DIAGRAM_AS_CONTINUE.get(name, name): value for name, value in options.items()}
+    return analysis, options | (shown if analysis.computes_shown in options else {})

@@ -8,6 +8,8 @@ from functools import partial
 import numpy as np
 
 from stagebif.analyses.branch_outcomes import outcomes_of
+from stagebif.analyses.line_quantities import with_gains, with_quantities
+from stagebif.analyses.quantity_options import quantity_options
 from stagebif.analyses.work import Work, at_once
 from stagebif.branches.axis import Axis, Slices, chosen_axis
 from stagebif.branches.diagram import diagram_of
@@ -15,6 +17,7 @@ from stagebif.branches.finder import Branches
 from stagebif.branches.system import BranchSystem
 from stagebif.errors import InputError, suggest
 from stagebif.kinds.choice import kind_of
+from stagebif.model.quantities import read_questions
 from stagebif.model.spec import Model
 from stagebif.outcome import LineOutcome
 from stagebif.outcome.facts import LineOptions
@@ -39,6 +42,9 @@ def prepare(
     prove_seconds: float = 60,
     facilitation: Sequence[str] = (),
     elasticities: bool = False,
+    extrema: Sequence[str] = (),
+    levels: Sequence[str] = (),
+    show: Sequence[str] = (),
 ) -> Work[LineOutcome]:
     axis, asked = chosen_axis(model, param, range, log), asked_pairs(model, facilitation)
     if method not in _METHODS:
@@ -52,6 +58,7 @@ def prepare(
         options["prove_seconds"] = prove_seconds
     if cycles:
         options |= {"doublings": doublings, "orbits": list(orbits)}
+    options.update(quantity_options(model, extrema, levels, show))
     return partial(run, model, axis, asked, options)
 
 
@@ -96,7 +103,10 @@ def run(model: Model, axis: Axis, asked: list[Pair], options: LineOptions, progr
         outcome = with_orbit_diagram(outcome, simulating)
     if cycles and not out_of_time("the cycles"):
         outcome = kind_of(model).with_cycles(outcome, branches.system.problem, axis, diagram, cycling)
-    return outcome
+    questions = read_questions(model, options.get("extrema", ()), options.get("levels", ()))
+    if questions and not out_of_time("the extrema and levels"):
+        outcome = with_quantities(outcome, branches.system, diagram, axis, questions)
+    return outcome if cut_short() else with_gains(outcome, branches.system, diagram, axis)
 
 
 @np.errstate(all="ignore")

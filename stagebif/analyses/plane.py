@@ -8,13 +8,16 @@ from typing import cast
 
 import numpy as np
 
+from stagebif.analyses.plane_quantities import with_quantity_curves, with_values
 from stagebif.analyses.plane_tables import curve_ends, curve_table, number_curves, point_table
+from stagebif.analyses.quantity_options import quantity_options
 from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, total_notes
 from stagebif.analyses.work import Work, at_once
 from stagebif.branches.axis import chosen_axis
 from stagebif.errors import InputError
 from stagebif.gaps import sentences
 from stagebif.kinds.choice import kind_of
+from stagebif.model.quantities import quantity_in, read_questions
 from stagebif.model.spec import Model
 from stagebif.outcome import Completeness, Outcome, PlaneOutcome
 from stagebif.outcome.declaration import by_name
@@ -44,6 +47,9 @@ def prepare(
     cycles: bool = False,
     facilitation: Sequence[str] = (),
     elasticities: bool = False,
+    extrema: Sequence[str] = (),
+    levels: Sequence[str] = (),
+    show: Sequence[str] = (),
 ) -> Work[PlaneOutcome]:
     window = Window(chosen_axis(model, x, x_range, log_x), chosen_axis(model, y, y_range, log_y))
     asked = asked_pairs(model, facilitation)
@@ -54,6 +60,7 @@ def prepare(
         "y": window.y.name, "y_range": [window.y.low, window.y.high], "log_y": window.y.log,
         "cycles": cycles, "facilitation": list(facilitation), "elasticities": elasticities,
     }  # fmt: skip
+    options.update(quantity_options(model, extrema, levels, show))
     return partial(run, model, window, asked, options)
 
 
@@ -114,6 +121,11 @@ def run(model: Model, window: Window, asked: list[Pair], options: PlaneOptions, 
         outcome = with_plane_elasticities(outcome, curves, points)
     if cycles and not out_of_time("the cycles"):
         outcome = kind.with_plane_cycles(outcome, curves, regions, cycling)
+    questions = read_questions(model, options.get("extrema", ()), options.get("levels", ()))
+    if questions and not out_of_time("the curves of extrema and levels"):
+        outcome = with_quantity_curves(outcome, curves, questions)
+    if "show" in options and not out_of_time("the values over the plane"):
+        outcome = with_values(outcome, curves, regions, {text: quantity_in(model, text) for text in options["show"]})
     return outcome
 
 

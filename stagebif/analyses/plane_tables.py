@@ -57,7 +57,7 @@ def number_curves(curves: Curves, regions: list[Polygon], zones: list[Polygon]) 
     return numbered
 
 
-def _place_columns(faces: Faces, window: Window, u: Floats, setting: Floats) -> dict[str, Floats]:
+def place_columns(faces: Faces, window: Window, u: Floats, setting: Floats) -> dict[str, Floats]:
     return {axis.name: setting[:, axis.index] for axis in (window.x, window.y)} | variable_columns(faces, u)
 
 
@@ -70,9 +70,9 @@ def curve_table(curves: Curves, numbered: list[Curve]) -> CurveTable:
     period, l1 = np.hstack([np.empty((2, 0)), *(np.array(curve.system.onset(curve.rows)) for curve in numbered)])
     invaders = [names_of(faces, curve.system.invaders(curve.rows.context[:1]))[0] for curve in numbered]
     return CurveTable(
-        curve=np.repeat(np.arange(1, len(numbered) + 1), counts),
+        curve=np.repeat(np.array([curve.number for curve in numbered], int), counts),
         type=np.repeat(codes_of([curve.type for curve in numbered]), counts),
-        user=_place_columns(faces, curves.window, u, setting),
+        user=place_columns(faces, curves.window, u, setting),
         community=faces.communities(faces.present(setting)),
         invader=np.repeat(np.array(invaders, str), counts),
         period=period,
@@ -94,7 +94,7 @@ def point_table(curves: Curves, points: PlanePoints, numbered: list[Curve]) -> P
     return PointTable(
         id=np.arange(1, len(points.point_type) + 1),
         type=codes_of(points.point_type),
-        user=_place_columns(faces, curves.window, points.u, points.setting),
+        user=place_columns(faces, curves.window, points.u, points.setting),
         community=faces.communities(faces.present(points.setting)),
         invader=names_of(faces, points.invaders),
         branches=meeting,

@@ -72,6 +72,9 @@ def continuation(
     range: Range | None = None,
     log: bool | None = None,
     method: Literal["arclength", "natural"] = "arclength",
+    extrema: Sequence[str] = (),
+    levels: Sequence[str] = (),
+    show: Sequence[str] = (),
     facilitation: Sequence[str] = (),
     cycles: bool = False,
     doublings: int | None = None,
@@ -85,7 +88,10 @@ def continuation(
     max_seconds: float | None = None,
     progress: Progress = silent,
 ) -> Result:
-    """Find every branch of equilibria in one parameter, and the special points on them."""
+    """Find every branch of equilibria in one parameter, and the special points on them.
+
+    With `cycles`, the quantities in `show` get their least, most and mean on each cycle.
+    """
     return _call("continue", locals())
 
 
@@ -98,6 +104,9 @@ def diagram(
     y_range: Range | None = None,
     log_x: bool | None = None,
     log_y: bool | None = None,
+    extrema: Sequence[str] = (),
+    levels: Sequence[str] = (),
+    show: Sequence[str] = (),
     facilitation: Sequence[str] = (),
     cycles: bool = False,
     elasticities: bool = False,
@@ -106,7 +115,10 @@ def diagram(
     max_seconds: float | None = None,
     progress: Progress = silent,
 ) -> Result:
-    """Map the plane of two parameters: curves, points and labelled regions. Without `y` it is `continuation`."""
+    """Map the plane of two parameters: curves, points and labelled regions. Without `y` it is `continuation`.
+
+    The quantities in `show` get their values at the stable states, in the table `values`.
+    """
     return _call("diagram", locals())
 
 

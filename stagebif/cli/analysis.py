@@ -46,7 +46,9 @@ def _start(command: str, /, no_plot: bool, jobs: int | None, **given: Any) -> No
     source, out, screen = given.pop("model"), given.pop("out"), Screen(quiet=given.pop("quiet"))
     overrides, picture = taken(MODEL_OPTIONS, given), taken(PICTURE_OPTIONS, given)
     formats = taken([FORMATS], given).get("formats", ("png",))
-    job = _Request(*resolve(command, given), source, overrides, picture, () if no_plot else formats, out)
+    job = _Request(
+        *resolve(command, given, picture.get("show")), source, overrides, picture, () if no_plot else formats, out
+    )
     with painter(job.analysis.command, picture, job.formats, parallel=process.own and jobs != 1) as order:
         _run(job, screen, process, order)
 
@@ -54,7 +56,7 @@ def _start(command: str, /, no_plot: bool, jobs: int | None, **given: Any) -> No
 def _run(job: _Request, screen: Screen, process: Process, order: Order) -> None:
     from stagebif.analyses.preparation import prepare
     from stagebif.api.model import load_model
-    from stagebif.model.loading import parse_in
+    from stagebif.model.quantities import quantity_in
     from stagebif.report.painter import checked_options
     from stagebif.report.saving import save_outcome
     from stagebif.report.words.description import heading
@@ -67,7 +69,7 @@ def _run(job: _Request, screen: Screen, process: Process, order: Order) -> None:
     if job.picture or "html" in job.formats:
         checked_options(ready.model, job.picture, job.formats)
         for expression in job.picture.get("show", ()):
-            parse_in(ready.model, expression, time=job.analysis.in_time)
+            quantity_in(ready.model, expression, time=job.analysis.in_time)
     folder = _checked_folder(job, model._spec)
     with screen.progress() as progress:
         outcome = ready.run(process.watching(progress))

@@ -16,7 +16,7 @@ from stagebif.cycles.equilibria import Equilibria
 from stagebif.cycles.field import CycleField
 from stagebif.cycles.following import Ending, HalfCurve, segments_of
 from stagebif.cycles.orbit import Orbit
-from stagebif.cycles.rows import CycleRows, extent, rows_of, with_totals
+from stagebif.cycles.rows import CycleRows, extent, measured, rows_of
 from stagebif.cycles.signature import passing, signature_scales, signatures
 from stagebif.cycles.special import Monitors, Segment, Special, marked_segments
 from stagebif.cycles.starts import without
@@ -212,7 +212,7 @@ class Family:
             return row
         low, high, mean = _extent(point.orbit, self.axis)
         if ending.stop == CycleEnd.HOPF:
-            low = high = mean = with_totals(self.field.fields.model, point.state[None])
+            low = high = mean = measured(self.field.fields, point.state[None, None], point.orbit.values[None])[:, 0]
         period = np.array([point.orbit.period * (1 + (ending.stop == CycleEnd.HALVED))])
         multiplier = np.where(beside.multiplier.real > 0.1, beside.multiplier, 0)
         return replace(row, period=period, low=low, high=high, mean=mean, multiplier=multiplier)

@@ -22,6 +22,8 @@ from stagebif.cycles.defects import Defects
 from stagebif.dynamics.field import RAREST, populations
 from stagebif.dynamics.state import State
 from stagebif.model.batched import Batched
+from stagebif.model.evaluator import Evaluator
+from stagebif.model.expression import Expr
 from stagebif.model.populations import PerCapita, closed_groups
 from stagebif.model.removable import without_removable_forms
 from stagebif.model.rounding import switches
@@ -51,8 +53,10 @@ class CycleFields:
     groups of variables that can only vanish together, such as one prey in several patches.
     """
 
-    def __init__(self, faces: Faces, varied: Sequence[int], states: Floats) -> None:
-        """`states` are equilibria, which tell how large the variables are."""
+    def __init__(self, faces: Faces, varied: Sequence[int], states: Floats, shown: Sequence[Expr] = ()) -> None:
+        """`states` are equilibria, which tell how large the variables are. What is `shown` is measured like them."""
+        names = [*faces.written.variable_names, *faces.written.parameter_names]
+        self.shown = Evaluator(shown, names) if shown else None
         self.faces, self.model, self.varied = faces, without_removable_forms(faces.written), list(varied)
         same = faces.model.species == self.model.species
         self.stabilised = stabilised(self.model, faces.totals if same else conserved_totals(self.model, faces.ranges))

@@ -8,6 +8,7 @@ import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints, Lanes
 from stagebif.cycles import mesh
+from stagebif.cycles.field import CycleFields
 from stagebif.cycles.floquet import in_batches
 from stagebif.cycles.special import Monitors, Segment
 from stagebif.cycles.system import CycleSystem
@@ -20,7 +21,7 @@ _SAMPLES = 12  # in each interval; a parabola through the best three then finds 
 
 @dataclass(frozen=True)
 class CycleRows(Lanes):
-    """`low`, `high` and `mean` have a column for each of `quantities`."""
+    """`low`, `high` and `mean` have a column for each thing that is `measured`."""
 
     value: Floats
     period: Floats
@@ -64,9 +65,14 @@ def quantities(model: Model) -> tuple[list[str], Floats]:
     return [*model.variable_names, *families], (np.array(own)[:, None] == np.array(families, str)).astype(float)
 
 
-def with_totals(model: Model, states: Floats) -> Floats:
-    totals = quantities(model)[1]
-    return np.concatenate([states, states @ totals], axis=-1) if totals.size else states
+def measured(fields: CycleFields, states: Floats, values: Floats) -> Floats:
+    """From states (cycles, times, variables) and each cycle's parameters: the `quantities`, then what is shown."""
+    totals = quantities(fields.model)[1]
+    parts = [states, states @ totals] if totals.size else [states]
+    if fields.shown:
+        shown = fields.shown(states.reshape(-1, states.shape[-1]), np.repeat(values, states[0, ..., 0].size, axis=0))
+        parts.append(shown.reshape(*states.shape[:-1], -1))
+    return np.concatenate(parts, axis=-1)
 
 
 def rows_of(segment: Segment) -> CycleRows:
@@ -95,7 +101,7 @@ def extent(system: CycleSystem, z: Floats, context: Floats) -> tuple[Floats, Flo
     """The least, greatest and mean value of each quantity."""
     field, nodes, widths = system.field, system.nodes(z), system.widths(context)
     x, at_gauss = (
-        with_totals(field.fields.model, field.states(v))
+        measured(field.fields, field.states(v), system.values(z))
         for v in (mesh.sampled(nodes, _SAMPLES), mesh.AT_GAUSS @ mesh.pieces(nodes))
     )
     gaps = np.repeat(widths, _SAMPLES, axis=1)

@@ -166,8 +166,15 @@ class Formulas:
 
     def __init__(self, model: Model, extra_names: Iterable[str] = ()) -> None:
         self.model, self._scope = model, _scope_of(model)
+        extra_names = list(extra_names)
         self._scope.trees |= {name: named(name) for name in extra_names}
+        for family, members in _families(extra_names).items():
+            self._scope.families.setdefault(family, members)
         self._groups = {each.name: [model.variables[stage].name for stage in each.stages] for each in model.species}
+        for family, members in _families(self._groups).items():  # indexed species
+            if family not in self._scope.families and family not in self._scope.trees:
+                self._scope.families[family] = members
+                self._scope.trees |= {name: total(list(map(named, self._groups[name]))) for name in members}
         self._groups |= self._scope.families
 
     def parse(self, text: str, *, time: bool = False) -> Expr:
@@ -178,6 +185,14 @@ class Formulas:
         if not time and TIME in names_in([tree]):
             raise InputError(f"'{shortened(text)}' depends on time 't'", "Time can only be used in a simulation")
         return tree
+
+
+def _families(names: Iterable[str]) -> dict[str, list[str]]:
+    families: dict[str, list[str]] = {}
+    for name in names:
+        if "[" in name:
+            families.setdefault(name.partition("[")[0], []).append(name)
+    return families
 
 
 def parse_in(model: Model, text: str, *, time: bool = False, extra_names: Iterable[str] = ()) -> Expr:

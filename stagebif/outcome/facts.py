@@ -88,7 +88,14 @@ class AxisOptions(CommonOptions):
     log: bool
 
 
-class LineOptions(AxisOptions):
+class QuantityOptions(TypedDict, total=False):
+    extrema: list[str]
+    levels: list[str]
+    show: list[str]
+    """Only if there was something to compute for it: on cycles, or over a plane."""
+
+
+class LineOptions(AxisOptions, QuantityOptions):
     method: str
     cycles: bool
     prove: bool
@@ -111,6 +118,20 @@ class HelpedInterval(FromTo, SpeciesPair):
     stable: bool
 
 
+class QuantityTrend(FromTo):
+    quantity: str
+    community: str
+    branch: int
+    way: str
+    values: list[float]
+    """At its two ends."""
+
+
+class Gain(QuantityTrend):
+    predators: list[str]
+    """Empty if the parameter is the stage's own mortality, or that of another stage of its species."""
+
+
 class Persistence(TypedDict):
     species: str
     spans: list[list[float]]
@@ -130,13 +151,15 @@ class LineDetails(SearchDetails):
     ends: list[BranchEnds]
     audit: Mapping[str, int]
     cycle_ends: NotRequired[list[BranchEnds]]
+    trends: NotRequired[list[QuantityTrend]]
+    gains: NotRequired[list[Gain]]
     orbit_summary: NotRequired[list[str]]
 
 
 # diagram
 
 
-class PlaneOptions(CommonOptions):
+class PlaneOptions(CommonOptions, QuantityOptions):
     x: str
     x_range: list[float]
     log_x: bool

@@ -90,6 +90,8 @@ class PointTable(DeclaredTable, name="points"):
     branches: Own[str]
     period: Own[float]
     l1: Own[float]
+    quantity: Maybe[str] = ABSENT
+    value: Maybe[float] = ABSENT
 
 
 class CycleTable(DeclaredTable, name="cycles", option="cycles"):
@@ -173,6 +175,19 @@ class CurveTable(DeclaredTable, name="curves"):
     period: Own[float]
     l1: Own[float]
     boundary: Own[bool]
+    quantity: Maybe[str] = ABSENT
+    value: Maybe[float] = ABSENT
+    stable: Maybe[bool] = ABSENT
+
+
+class ValueTable(DeclaredTable, name="values"):
+    """With a column for each quantity that was shown."""
+
+    user: UserStates
+    community: Own[str]
+    state: Own[int]
+    invasion: PerSpecies
+    eigenvalue_real: Own[float]
 
 
 class RegionTable(DeclaredTable, name="regions"):

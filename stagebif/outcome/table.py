@@ -51,6 +51,10 @@ class Table:
         """The rows that a mask, an index array or a slice picks."""
         return self.holding({name: cells[chosen] for name, cells in self.columns.items()})
 
+    def widened(self, **own: ArrayLike) -> Self:
+        """With further columns of our own, after all others."""
+        return self.holding(Table.of({}, self.columns, own).columns)
+
     def extended(self, more: Self) -> Self:
         """With the rows of another table, which has the same columns."""
         return self.holding({name: np.concatenate([cells, more[name]]) for name, cells in self.columns.items()})

@@ -148,7 +148,7 @@ PRESENTATIONS = {
     ),
     "diagram": Presentation(
         tables=(schema.RegionTable, schema.CurveTable, schema.PointTable),
-        further_tables=(schema.ShareTable, schema.ZoneTable, schema.ElasticityTable),
+        further_tables=(schema.ShareTable, schema.ZoneTable, schema.ValueTable, schema.ElasticityTable),
         words=plane_blocks,
         cleaned=zeros.clean_plane,
         varied=lambda outcome: [axis.name for axis in plane_axes(outcome.options)],

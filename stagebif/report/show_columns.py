@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stagebif.model.expression import TIME, names_in
+from stagebif.model.quantities import needs_stability, stability_names
 from stagebif.outcome import CommonOutcome, Table
 from stagebif.outcome.schema import SetTable, TrajectoryTable
 from stagebif.report.presentations import presentation_of
@@ -29,12 +30,16 @@ def _widened(outcome: CommonOutcome, table: Table, expressions: Sequence[str]) -
     model, headers = outcome.model, list(table.columns)
     varied, clock = presentation_of(outcome.command).varied(outcome), TrajectoryTable.t.header_in(table)
     # Our own `period` or `l1` must not pass for a parameter of that name.
-    names = {*model.variable_names, *varied, clock}
+    ours = stability_names(model).keys()
+    names = {*model.variable_names, *varied, clock, *ours}
     states = Table({header: table[header] for header in headers if header in names})
     added = {}
     for shown in shown_in(model, expressions):
         timeless = shown.expression and TIME in names_in([shown.expression]) and clock not in headers
-        if not timeless:
+        rated = shown.expression and needs_stability(model, shown.expression)
+        if rated and not (set(headers) >= names_in([shown.expression] if shown.expression else []) & ours):
+            continue
+        if not timeless and not (shown.name in headers and shown.name in outcome.options.get("show", ())):  # type: ignore[operator]
             values, known = shown.on(states, model), table.columns.get(shown.name)
             if known is None or known.dtype.kind != "f" or not np.array_equal(known, values, equal_nan=True):
                 added[shown.name] = values

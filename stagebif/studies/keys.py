@@ -14,7 +14,18 @@ from stagebif.model.document import Node, shortened
 from stagebif.model.sections import listed
 from stagebif.sweeps.options import vary_texts
 
-_LISTED_WITH_COMMAS = ("show", "log_show", "without", "communities", "formats", "at", "marks", "invaders", "tables")
+_LISTED_WITH_COMMAS = (
+    "show",
+    "extrema",
+    "log_show",
+    "without",
+    "communities",
+    "formats",
+    "at",
+    "marks",
+    "invaders",
+    "tables",
+)
 
 
 @contextmanager

@@ -12,8 +12,8 @@ from stagebif.errors import InputError, suggest
 from stagebif.model.document import Node, shortened
 from stagebif.model.loading import load_model, with_overrides
 from stagebif.model.spec import Model
-from stagebif.outcome.declaration import DeclaredTable
-from stagebif.outcome.schema import SetTable, StackedTable
+from stagebif.outcome.declaration import DeclaredTable, Extremes
+from stagebif.outcome.schema import CycleTable, SetTable, StackedTable
 from stagebif.report.folder import is_plain_name
 from stagebif.report.painter import checked_options
 from stagebif.report.presentations import Presentation, presentation_of
@@ -60,7 +60,9 @@ class Run:
         if self.sweep and any(one.structural for one in self.model.parameters):
             return None
         before = StackedTable.possible_columns(self.model) if self.sweep else {}
-        return self.tables[table].possible_columns(self.model) | before
+        shown = self.options.get("show", ()) if table == CycleTable.name else ()
+        extremes = {header: float for text in shown for header in Extremes.headers(text.strip())}
+        return self.tables[table].possible_columns(self.model) | before | extremes
 
 
 @dataclass
@@ -138,7 +140,7 @@ def _read_run(name: str, node: Node, models: Models) -> Run:
     picture, formats = values_of(PICTURE_OPTIONS, found, node), values_of([FORMATS], found, node).get("formats", ())
     with blaming(node, found.values()):
         plan = plan_sweep(model, *_swept(found, node), given, picture.get("show", ())) if command == "sweep" else None
-        analysis, checked = (plan.analysis, plan.job.options) if plan else resolve(command, given)
+        analysis, checked = (plan.analysis, plan.job.options) if plan else resolve(command, given, picture.get("show"))
         if plan:
             plan.check()
             model = plan.model

@@ -75,7 +75,9 @@ def plan_sweep(
     handed_on = {option.name: asked.pop(option.name) for option in SHARED_OPTIONS if option.name in asked}
     if command in ANALYSES and ANALYSES[command].in_time and "freeze_time" in handed_on:
         raise InputError("A simulation cannot hold time still", "Leave out --freeze-time")
-    analysis, checked = resolve(command, handed_on | {key: each for key, each in options.items() if each is not None})
+    analysis, checked = resolve(
+        command, handed_on | {key: each for key, each in options.items() if each is not None}, show
+    )
     model, checked = with_axes(analysis, model, checked)
     shape = {name: value for name, value in asked.items() if name not in ("tables", "scheduler")}
     design = read_design(model, [checked[key] for key in analysis.parameter_axes(checked)], **shape, **columns)

@@ -20,6 +20,7 @@ from stagebif.cycles.finder import CycleEffort, Cycles
 from stagebif.cycles.rows import quantities
 from stagebif.cycles.simulated import Simulator
 from stagebif.gaps import sentences
+from stagebif.model.quantities import needs_stability, quantity_in
 from stagebif.model.spec import Model
 from stagebif.outcome import LineOutcome
 from stagebif.outcome.facts import BranchEnds, StableInterval
@@ -37,7 +38,12 @@ def with_cycles(
 ) -> LineOutcome:
     doublings, orbits = outcome.options["doublings"], outcome.options["orbits"]
     steady = Equilibria.of(problem.faces, diagram)
-    simulator = Simulator(CycleFields(problem.faces, [axis.index], steady.states))
+    shown = {text: quantity_in(outcome.model, text) for text in outcome.options.get("show", ())}
+    known = quantities(outcome.model)[0]
+    shown = {
+        text: tree for text, tree in shown.items() if text not in known and not needs_stability(outcome.model, tree)
+    }
+    simulator = Simulator(CycleFields(problem.faces, [axis.index], steady.states, list(shown.values())))
     following, simulating = stages(progress, 2, 1)
     found = Cycles(axis, steady, outcome.model.values, CycleEffort(doublings), simulator)
     found.from_hopfs(following).simulated(simulating)
@@ -45,7 +51,7 @@ def with_cycles(
     gaps = found.joined()
     numbers = {family: int(diagram.track.curve.max(initial=0)) + k for k, family in enumerate(found.families, 1)}
     points = outcome.table(PointTable)
-    outcome = outcome.with_tables(_with_points(points, found, numbers), _cycle_table(found, numbers))
+    outcome = outcome.with_tables(_with_points(points, found, numbers), _cycle_table(found, numbers, [*known, *shown]))
     notes = [*sentences(gaps), *_cautions(found), *(_scope(found) if whole else ())]
     if outcome.has(ElasticityTable) and found.points:
         notes.append("Elasticities are not computed for the points on cycles.")
@@ -107,9 +113,8 @@ def _cautions(found: Cycles) -> list[str]:
     return [f"A finer mesh does not confirm the usual accuracy of: {', '.join(rough[:4])}{more}."] if rough else []
 
 
-def _cycle_table(found: Cycles, numbers: Mapping[Family, int]) -> CycleTable:
+def _cycle_table(found: Cycles, numbers: Mapping[Family, int], names: Sequence[str]) -> CycleTable:
     model, families = found.fields.model, found.families
-    names = quantities(model)[0]
 
     def column(name: str, *shape: int, kind: type = float) -> Any:
         return np.concatenate([np.empty((0, *shape), kind), *(getattr(family.rows, name) for family in families)])

@@ -19,6 +19,7 @@ from stagebif.report.pictures.line_axis import Pen, along_parameter, name_commun
 from stagebif.report.pictures.overlaps import shared_stretches, uncovered
 from stagebif.report.pictures.palette import DASHES, INK, STABLE, UNSTABLE, WIDTHS
 from stagebif.report.pictures.profiles import draw_profiles
+from stagebif.report.pictures.quantities import points_in_panel
 from stagebif.report.pictures.runs import KINDS, BranchRun, kinds_of, runs_of
 from stagebif.report.pictures.scales import in_panel
 from stagebif.report.pictures.scene import LineScene, say
@@ -102,8 +103,9 @@ def _panel(ax: Axes, scene: LineScene, sharing: Sequence[Shown], runs: Sequence[
         anything_stable = any(run.kind == STABLE for run in runs)
         for run, line in zip(runs, lines, strict=True):
             traces.append(along_parameter(scene, line, leading=run.kind == STABLE or not anything_stable))
-        marked = np.column_stack([points[param], shown.on(points, scene.model)])
-        scene.mark(ax, points.type, *marked.T)
+        kinds, heights = points_in_panel(points, shown, scene)
+        marked = np.column_stack([points[param], heights])
+        scene.mark(ax, kinds, *marked.T)
         traces += [along_parameter(scene, point[None], leading=False) for point in marked]
         traces += draw_envelopes(ax, pen, shown)
         traces += scene.lay_data(ax, param, shown.name, pen.colour("") if label else INK)

@@ -21,6 +21,7 @@ def stretches_of(table: CurveTable) -> list[tuple[slice, PointType, bool]]:
     if not len(table):
         return []
     curve, kind, bounds = table.curve, table.type, table.boundary
+    bounds = bounds if table.stable is None else bounds | table.stable  # a ridge or a level of stable states
     joined = np.append(curve[1:] == curve[:-1], False)
     changes = (joined[1:] != joined[:-1]) | (bounds[1:] != bounds[:-1]) | (kind[1:] != kind[:-1])
     cuts = [0, *(np.flatnonzero(changes) + 1).tolist(), len(table)]

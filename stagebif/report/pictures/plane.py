@@ -13,12 +13,15 @@ from matplotlib.patches import PathPatch
 
 from stagebif.arrays import Floats
 from stagebif.outcome.facts import plane_axes
-from stagebif.outcome.schema import CurveTable, PointTable
-from stagebif.point_types import PointType
+from stagebif.outcome.schema import CurveTable, PointTable, ValueTable
+from stagebif.point_types import QUANTITY_CODES, PointType
+from stagebif.report.notices import warn
+from stagebif.report.pictures import values
 from stagebif.report.pictures.curves import curve_name, stretches_of
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.overlaps import repeated_steps
 from stagebif.report.pictures.palette import HUES, IDLE, INK, ZONE_FACE, ZONE_RULING
+from stagebif.report.pictures.quantities import draw_quantity_curves
 from stagebif.report.pictures.region_labels import label_regions
 from stagebif.report.pictures.regions import Fill, Polygon, facilitation_zones, path_of, states_of
 from stagebif.report.pictures.scales import in_panel
@@ -33,13 +36,29 @@ _ON_BOUNDARY = 1e-6  # of the window
 
 
 def figure(scene: PlaneScene) -> Figure:
+    if _has_values(scene):
+        return values.figure(scene, _regions_panel, _frame)
     sheet = Sheet(scene.options, [100])
     panel(sheet.axes(), scene)
     return sheet.finish(scene.legend, beside=True)
 
 
+def _has_values(scene: PlaneScene) -> bool:
+    if scene.options.show and not scene.outcome.has(ValueTable):
+        warn("--show is not drawn: the values over this plane were not computed. Give it to `diagram` itself.")
+    return scene.outcome.count(ValueTable) > 0
+
+
 def panel(ax: Axes, scene: PlaneScene) -> None:
-    """Of outcomes laid over each other, the first has its regions filled and the others add their curves."""
+    if scene.options.show and scene.layer == 0 and _has_values(scene):
+        _frame(ax, scene)
+        values.panel(ax, scene)
+    else:
+        _regions_panel(ax, scene)
+
+
+def _frame(ax: Axes, scene: PlaneScene) -> tuple[list[Floats], list[Floats], PointTable]:
+    """The axes, the curves and their points. Returns what `_draw_curves` does, and the points that are marked."""
     options = scene.outcome.options
     x, y = options["x"], options["y"]
     for axis, (name, low, high, log) in zip((ax.xaxis, ax.yaxis), plane_axes(options), strict=True):
@@ -47,11 +66,20 @@ def panel(ax: Axes, scene: PlaneScene) -> None:
     ax.spines[:].set_visible(True)
     ax.spines[:].set_zorder(4.5)
     boundaries, idle = _draw_curves(ax, scene)
+    idle += draw_quantity_curves(ax, scene)
     points = scene.outcome.table(PointTable)
     if not scene.options.all_curves:
         points = points.rows(_lying_on(np.column_stack([points[x], points[y]]), boundaries, scene))
     scene.mark(ax, points.type, points[x], points[y], size=5)
     scene.lay_data(ax, x, y)
+    return boundaries, idle, points
+
+
+def _regions_panel(ax: Axes, scene: PlaneScene) -> None:
+    """Of outcomes laid over each other, the first has its regions filled and the others add their curves."""
+    options = scene.outcome.options
+    x, y = options["x"], options["y"]
+    boundaries, idle, points = _frame(ax, scene)
     if scene.layer == 0:
         labels = _fill_regions(ax, scene)
         idle += _shade_facilitation(ax, scene)
@@ -95,7 +123,7 @@ def _draw_curves(ax: Axes, scene: PlaneScene) -> tuple[list[Floats], list[Floats
     corners = np.column_stack([table[options["x"]], table[options["y"]]])
     groups: dict[tuple[bool, PointType], list[Floats]] = {}
     for rows, kind, bounds in stretches_of(table):
-        if bounds or scene.options.all_curves:
+        if (bounds or scene.options.all_curves) and kind.code not in QUANTITY_CODES:
             groups.setdefault((bounds, kind), []).append(corners[rows])
     for (bounds, kind), lines in groups.items():
         colour, dashes, width = HUES[kind.stroke.hue], kind.stroke.dashes, kind.stroke.width

@@ -12,6 +12,7 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.errors import InputError, suggest
 from stagebif.model.expression import TIME, Expr, names_in, number, substitute, walk
+from stagebif.model.quantities import quantity_in, read_questions, stability_names
 from stagebif.model.spec import Model, Quantity
 from stagebif.outcome import Outcome, Table
 from stagebif.outcome.declaration import Extremes
@@ -71,7 +72,7 @@ def _column(table: Table, model: Model, name: str) -> Floats | float:
         return table.columns.get(TrajectoryTable.t.header_in(table), np.nan)
     if name in model.parameter_names and name not in table.columns:
         return model.values[model.parameter_index(name)]
-    return table[name]
+    return table.columns.get(name, np.nan) if name in stability_names(model) else table[name]
 
 
 def shown_of(outcome: Outcome, show: Sequence[str]) -> list[Shown]:
@@ -80,8 +81,18 @@ def shown_of(outcome: Outcome, show: Sequence[str]) -> list[Shown]:
     fixed = {one.name: number(one.value) for one in outcome.model.parameters if one.name not in varying}
     return [
         replace(shown, expression=substitute([shown.expression], fixed)[0]) if shown.expression else shown
-        for shown in shown_in(outcome.model, show)
+        for shown in (shown_in(outcome.model, show) if show else _shown_unasked(outcome))
     ]
+
+
+def _shown_unasked(outcome: Outcome) -> list[Shown]:
+    """What was computed for the picture; or else the quantities that were asked about, and the variables."""
+    model, options = outcome.model, outcome.options
+    if "show" in options:
+        return shown_in(model, options["show"])
+    asked = [each.text for each in read_questions(model, options.get("extrema", ()), options.get("levels", ()))]
+    usual = shown_in(model)
+    return [named(model, text) for text in dict.fromkeys(asked) if text not in [one.name for one in usual]] + usual
 
 
 def shown_in(model: Model, show: Sequence[str] = ()) -> list[Shown]:
@@ -151,8 +162,6 @@ def _total(model: Model, name: str, members: Sequence[str]) -> Shown:
 
 def named(model: Model, text: str) -> Shown:
     """A variable, definition, indexed variable or species by its name, or else an expression."""
-    from stagebif.model.loading import parse_in
-
     text = text.strip()
     if text in model.variable_names:
         return _total(model, text, [text])
@@ -163,7 +172,7 @@ def named(model: Model, text: str) -> Shown:
     if species and not described:
         return replace(_total(model, text, [model.variable_names[stage] for stage in species.stages]), name=text)
     about = described or Quantity(name=text)
-    expression = parse_in(model, text, time=True)
+    expression = quantity_in(model, text, time=True)
     return Shown(name=text, label=about.label, unit=about.unit, symbol=about.symbol, expression=expression)
 
 

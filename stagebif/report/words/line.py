@@ -21,6 +21,7 @@ from stagebif.report.words.phrases import (
     stable_states,
 )
 from stagebif.report.words.points import elasticities_blocks, line_hints, points_block
+from stagebif.report.words.quantities import trend_blocks
 
 _TOUCHING = 1e-9  # relative: two ends this close are one value, reached by two computations
 
@@ -63,6 +64,7 @@ def line_blocks(outcome: LineOutcome) -> Iterator[Block]:
     state = "stable equilibrium" + ", and who on a cycle" * cycles
     yield Sentences(f"Who persists at a {state}, {scope}", list(_persistence(outcome, axis)))
     yield Sentences("Facilitation", list(_facilitation(outcome, axis)))
+    yield from trend_blocks(outcome, axis.span)
     yield Sentences("", outcome.details.get("orbit_summary", ()))
     yield from elasticities_blocks(outcome)
 

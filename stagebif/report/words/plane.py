@@ -12,6 +12,7 @@ from stagebif.report.words.blocks import Block, Grid, Sentences
 from stagebif.report.words.columns import asked_pairs, text_columns, texts
 from stagebif.report.words.phrases import alternatives, capitalised, counted, figure, listed, percent, stable_states
 from stagebif.report.words.points import elasticities_blocks, plane_hints, points_block
+from stagebif.report.words.quantities import plane_quantity_blocks
 
 
 def plane_blocks(outcome: PlaneOutcome) -> Iterator[Block]:
@@ -30,6 +31,7 @@ def plane_blocks(outcome: PlaneOutcome) -> Iterator[Block]:
     yield _regions(outcome)
     yield Sentences("", plane_hints(outcome))
     yield Sentences("Facilitation", list(_facilitation(outcome)))
+    yield from plane_quantity_blocks(outcome)
     yield from elasticities_blocks(outcome)
 
 

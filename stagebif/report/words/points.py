@@ -95,7 +95,11 @@ def _remarks(points: PointTable) -> list[str]:
         return ", ".join(filter(None, parts))
 
     cells = texts(points.type), texts(points.invader), points.period, points.l1
-    return [remark(*row) for row in zip(*cells, strict=True)]
+    remarks = [remark(*row) for row in zip(*cells, strict=True)]
+    if points.quantity is None or points.value is None:
+        return remarks
+    asked = zip(texts(points.quantity), points.value, remarks, strict=True)
+    return [f"{quantity} = {figure(value, _POINT_DIGITS)}" if quantity else other for quantity, value, other in asked]
 
 
 def elasticities_blocks(outcome: LineOutcome | PlaneOutcome) -> Iterator[Block]:
