@@ -6,8 +6,8 @@ caption: >-
 notes:
   - The ranges are our choice. The other predator is kept out by a high death rate.
 runs:
-  one: {command: continue, model: model1.yaml, param: dPJ, range: [0, 16], set: {dPA: 5}}
-  two: {command: continue, model: model2.yaml, param: dPA, range: [0, 16], set: {dPJ: 16}}
+  one: {command: continue, model: model1.yaml, param: dPJ, range: [0, 16], set: {dPA: 5}, extrema: A}
+  two: {command: continue, model: model2.yaml, param: dPA, range: [0, 16], set: {dPJ: 16}, extrema: J}
   # Negative death rates show how far each is from persisting alone.
   one_alone: {command: continue, model: model1.yaml, param: dPA, range: [-9, 5], without: PJ}
   two_alone: {command: continue, model: model2.yaml, param: dPJ, range: [-9, 5], without: PA}
@@ -26,7 +26,7 @@ panels:
 layout: [[a, b], [c, d]]
 heights: [50, 38]
 measures:
-  A_peak: {run: one, where: {community: C+PJ}, max: A, digits: 3, label: "Model I: the peak of A"}
+  A_peak: {run: one, table: points, where: {type: MAX, community: C+PJ}, max: A, digits: 3, label: "Model I: the peak of A"}
   A_enough_from:
     {run: one_line, table: points, where: {community: C+PJ, invader: PA}, min: dPJ, digits: 4,
      label: "Model I: A is above the line from dPJ"}
@@ -34,7 +34,7 @@ measures:
     {run: one_line, table: points, where: {community: C+PJ, invader: PA}, max: dPJ, digits: 4,
      label: "Model I: A is above the line up to dPJ"}
   PJ_ends: {run: one, table: points, where: {invader: PJ}, max: dPJ, label: "Model I: PJ ends at dPJ"}
-  J_peak: {run: two, where: {community: C+PA}, max: J, digits: 3, label: "Model II: the peak of J"}
+  J_peak: {run: two, table: points, where: {type: MAX, community: C+PA}, max: J, digits: 3, label: "Model II: the peak of J"}
   J_enough_to:
     {run: two_line, table: points, where: {community: C+PA, invader: PJ}, max: dPA, digits: 4,
      label: "Model II: J is above the line up to dPA"}

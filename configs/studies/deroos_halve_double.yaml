@@ -18,7 +18,7 @@ runs:
     <<: *each
     model: model1.yaml
     set: {dPA: 1000}  # keeps PA out
-    analysis: {command: continue, param: dPJ, range: [0, 50]}
+    analysis: {command: continue, param: dPJ, range: [0, 50], extrema: invasion_PA}
   two_alone:
     <<: *each
     model: model2.yaml
@@ -28,14 +28,14 @@ runs:
     <<: *each
     model: model2.yaml
     set: {dPJ: 1000}
-    analysis: {command: continue, param: dPA, range: [0, 50]}
+    analysis: {command: continue, param: dPA, range: [0, 50], extrema: invasion_PJ}
 panels:
   table: {measures: [PA_alone, PA_helped, PJ_alone, PJ_helped]}
 measures:
   PA_alone:
     {run: one_alone, where: {community: C+PA}, max: dPA, by: &change [changed, factor], digits: 3,
      label: "Model I: PA alone"}
-  # A rare predator breaks even at its own death rate plus its invasion rate.
+  # A rare predator breaks even at its own death rate plus its invasion rate, whose maximum is a row of its branch.
   PA_helped:
     {run: one, where: {community: C+PJ}, max: dPA + invasion_PA/bPA, by: *change, digits: 2,
      label: "Model I: PA with PJ"}

@@ -105,7 +105,7 @@ def run(model: Model, axis: Axis, asked: list[Pair], options: LineOptions, progr
         outcome = kind_of(model).with_cycles(outcome, branches.system.problem, axis, diagram, cycling)
     questions = read_questions(model, options.get("extrema", ()), options.get("levels", ()))
     if questions and not out_of_time("the extrema and levels"):
-        outcome = with_quantities(outcome, branches.system, diagram, axis, questions)
+        (outcome,) = with_quantities([outcome], branches.system, diagram, axis, questions)
     return outcome if cut_short() else with_gains(outcome, branches.system, diagram, axis)
 
 
@@ -118,6 +118,8 @@ def continuations(
     log: bool | None = None,
     method: str = "arclength",
     facilitation: Sequence[str] = (),
+    extrema: Sequence[str] = (),
+    levels: Sequence[str] = (),
     progress: Progress = silent,
 ) -> list[LineOutcome]:
     """The same for models that differ only in parameter values, in shared lanes. They take the first one's range."""
@@ -125,7 +127,10 @@ def continuations(
     with supervised(progress) as supervisor:
         branches = _untraced(models, axis, method).complete(supervisor.report)
     asked, options = asked_pairs(models[0], facilitation), _options(axis, method, facilitation)
-    return list(outcomes_of(models, branches, diagram_of(branches), axis, asked, options))
+    options.update(quantity_options(models[0], extrema, levels, ()))
+    diagram, questions = diagram_of(branches), read_questions(models[0], extrema, levels)
+    outcomes = list(outcomes_of(models, branches, diagram, axis, asked, options))
+    return list(with_quantities(outcomes, branches.system, diagram, axis, questions)) if questions else outcomes
 
 
 def _untraced(models: Sequence[Model], axis: Axis, method: str) -> Branches:

@@ -28,31 +28,37 @@ from stagebif.steady.dependence import lives_on
 from stagebif.steady.mortality import dying
 
 _WAYS = {1: "rises", -1: "falls", 0: "is constant"}
+_NO_ELASTICITIES = "Elasticities are not computed for extrema and levels."
 _MOST_VARIABLES, _MOST_STAGES = 60, 8  # of a model, and of a species, whose gains are told unasked
 
 
 def with_quantities(
-    outcome: LineOutcome, system: BranchSystem, diagram: Diagram, axis: Axis, questions: Sequence[Question]
-) -> LineOutcome:
+    outcomes: Sequence[LineOutcome], system: BranchSystem, diagram: Diagram, axis: Axis, questions: Sequence[Question]
+) -> Iterator[LineOutcome]:
+    """There is an outcome for each slice."""
     watch, problem = Watch(system, diagram.track, questions), system.problem
     marks, rows = watch.marks()
     track = with_points_apart(system, watch.with_marks(marks, rows), watch.monitors_at)
-    setting = system.setting_of(track.z, track.context)
+    setting, slices = system.setting_of(track.z, track.context), system.diagram_of(track.context)
     spectra = problem.spectra(track.z[:, :-1], setting)
+    trends = watch.trends(track, _on_steps(track, spectra.stable))
+    # Branches are numbered within their own slice.
+    earlier = np.append(track.curve, 0)[np.searchsorted(slices, np.arange(len(outcomes)))] - 1
     reachable = problem.reachable(track.z[:, :-1], setting)
-    branches = branch_table(problem.faces, axis, track, track.curve, setting, spectra, reachable)
-    points = outcome.table(PointTable)
-    points = points.widened(quantity=np.full(len(points), ""), value=np.full(len(points), np.nan))
-    points = points.extended(_point_table(watch, axis, questions, marks, rows, len(points)))
-    trends = [
-        _described(watch, trend, questions[trend.question].text)
-        for trend in watch.trends(track, _on_steps(track, spectra.stable))
-    ]
-    notes = ["Elasticities are not computed for extrema and levels."] * (
-        outcome.options["elasticities"] and len(rows) > 0
-    )
-    outcome = outcome.with_tables(branches, points)
-    return replace(outcome, notes=(*outcome.notes, *notes), details={**outcome.details, "trends": trends})
+    branches = branch_table(problem.faces, axis, track, track.curve - earlier[slices], setting, spectra, reachable)
+    for index, outcome in enumerate(outcomes):
+        own, points = system.diagram_of(rows.context) == index, outcome.table(PointTable)
+        points = points.widened(quantity=np.full(len(points), ""), value=np.full(len(points), np.nan))
+        numbered = replace(rows[own], curve=rows.curve[own] - earlier[index])
+        points = points.extended(_point_table(watch, axis, questions, marks[own], numbered, len(points)))
+        told = [
+            _described(watch, trend, questions[trend.question].text, int(earlier[index]))
+            for trend in trends
+            if system.diagram_of(trend.rows.context)[0] == index
+        ]
+        notes = [_NO_ELASTICITIES] * bool(outcome.options["elasticities"] and own.any())
+        outcome = outcome.with_tables(branches.rows(slices == index), points)
+        yield replace(outcome, notes=(*outcome.notes, *notes), details={**outcome.details, "trends": told})
 
 
 def _on_steps(track: Track, holds: Bools) -> Bools:
@@ -89,12 +95,12 @@ def _point_table(
     )
 
 
-def _described(watch: Watch, trend: Trend, quantity: str) -> QuantityTrend:
+def _described(watch: Watch, trend: Trend, quantity: str, earlier: int = 0) -> QuantityTrend:
     faces, rows = watch.system.faces, trend.rows
     (low, high), values = rows.z[:, -1].tolist(), watch.values(rows)[:, trend.question].tolist()
     return {
         "quantity": quantity, "community": str(faces.communities(faces.present(rows.context))[0]),
-        "branch": int(rows.curve[0]), "from": low, "to": high, "way": _WAYS[trend.way], "values": values,
+        "branch": int(rows.curve[0]) - earlier, "from": low, "to": high, "way": _WAYS[trend.way], "values": values,
     }  # fmt: skip
 
 

@@ -148,6 +148,7 @@ class Watch:
             sign = signs(track)[:, question]
             ways = np.sign(sign[steps] + sign[steps + 1]) * onward
             told = chosen[steps] & (defined[steps, question] | defined[steps + 1, question])
+            told &= sign[steps] * sign[steps + 1] >= 0  # a turn without a mark is a pole
             keys = zip(track.curve[steps].tolist(), onward.tolist(), told.tolist(), ways.tolist(), strict=True)
             for (_, forward, wanted, way), group in groupby(zip(keys, steps, strict=True), lambda pair: pair[0]):
                 own = [step for _, step in group]

@@ -117,3 +117,11 @@ def test_any_expression_is_measured_on_cycles():
 def test_a_faulty_quantity_is_refused(asked, words):
     with pytest.raises(InputError, match=words):
         stagebif.continuation(FISHERY, "EP", **asked)
+
+
+def test_a_sweep_locates_them_in_every_set():
+    options = {"param": "EP", "levels": ["invasion_Predator = 0.1"]}
+    points = stagebif.sweep(FISHERY, "continue", options, vary={"EN": np.linspace(0, 0.5, 40)}, jobs=1)["points"]
+    levels = points["type"] == "LEVEL"
+    assert points["EP"][levels] == pytest.approx(0.8 - 1 / (2 - np.linspace(0, 0.5, 40)), rel=1e-8)
+    assert set(points["branches"][levels]) == {"2"}

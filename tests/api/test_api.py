@@ -39,7 +39,8 @@ def test_the_public_names_exist_and_no_subpackage_can_hide_one():
 @pytest.mark.parametrize("command", ANALYSES)
 def test_each_function_takes_its_commands_options(command):
     keywords = inspect.signature(getattr(stagebif, {"continue": "continuation"}.get(command, command))).parameters
-    assert keywords.keys() - {"model", "progress"} == {option.name for option in ANALYSES[command].options}
+    others = {"model", "progress", *["show"] * bool(ANALYSES[command].computes_shown)}
+    assert keywords.keys() - others == {option.name for option in ANALYSES[command].options}
 
 
 def test_a_model_is_changed_by_making_another(model):
