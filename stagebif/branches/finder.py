@@ -367,9 +367,19 @@ class Branches:
             self._note(which[missed][failed], Gap(Reason.UNSTARTED_BRANCH))
         self._note(which[missed], Gap(Reason.FAILED_AUDITS, facts=(_MOST_AUDITS,)))
 
+    def _on_poles(self, track: Track) -> Ints:
+        """A branch that is at rest all along a pole has it only in a formula that an `if` turns off."""
+        rows = self.system.on_poles(track)
+        along = rows & ~np.isin(track.curve, track.curve[~rows])
+        if along.any():
+            own = track[along]
+            sound = self.verification.passes(own.z[:, :-1], self.system.setting_of(own.z, own.context))
+            rows[along] = np.isin(own.curve, own.curve[~sound])
+        return np.flatnonzero(rows)
+
     def _finish(self) -> None:
         track = without_blur(without_tails(self.track, self.system), self.special)
-        track = without_rows(track, np.flatnonzero(self.system.on_poles(track)), End.POLE)
+        track = without_rows(track, self._on_poles(track), End.POLE)
         self.track = self.verification.curves(self.system, track)
         for index in self.verification.left_out:
             self._note(np.array([index]), *self.verification.gaps(index))

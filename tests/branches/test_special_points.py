@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from systems import assert_points, crossings, points_of, system
 
+import stagebif
 from stagebif.analyses.continuation import continuation
 
 FOLD = 2 / 27**0.5
@@ -197,3 +198,9 @@ def test_an_end_at_the_edge_of_the_domain_is_said_to_be_approximate():
     outcome = continuation(system({"x": "p - sqrt(x) + x/2", "y": "log(x) - log(y)"}), "p", range=(-1, 1.2))
     assert outcome.completeness == "searched"
     assert any("exact end was not located" in note for note in outcome.notes)
+
+
+def test_a_branch_along_a_pole_that_an_if_turns_off_is_kept():
+    """At this efficiency, the net production of juveniles is exactly 0 where the resource is alone."""
+    model = stagebif.load_model("model1.yaml", parameters={"sigma": 0.15}, without=["PA"])
+    assert stagebif.continuation(model, "dPJ").details["intervals"] == [{"from": 0, "to": 16, "stable": ["none"]}]
