@@ -52,7 +52,7 @@ class PointType(IntEnum):
     """In a summary; by default the label."""
 
     NONE = ""
-    LP = "LP", "limit point", _full("o"), Stroke("ink", (4, 1.3), 1.0, "fold"), "limit point (fold)"
+    LP = "LP", "limit point", _full("o"), Stroke("ink", (8, 1.2), 1.1, "fold"), "limit point (fold)"
     BP = "BP", "branch point", _open("s"), Stroke("ink", (), 0.65, "branch points", "invasion boundary")
     INVASION = "BP"
     """A branch point at which a species invades."""

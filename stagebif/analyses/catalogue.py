@@ -82,6 +82,7 @@ PICTURE_OPTIONS = (
     Option("communities", "--community", "text", "COMMUNITY", "Draw only this community's equilibria.", repeats=True),
     Option("title", "--title", "text", "TEXT", "A title above the picture."),
     Option("all_curves", "--all-curves", "flag", "", "In a plane, draw the curves of unstable equilibria too."),
+    Option("no_bars", "--no-bars", "flag", "", "Along one parameter, leave out the bars of what is stable."),
 )
 """The fields of `PictureOptions`."""
 

@@ -13,7 +13,7 @@ import numpy as np
 from stagebif.analyses import equilibria
 from stagebif.analyses.horizon import check_times, default_end
 from stagebif.analyses.instructions import constant
-from stagebif.analyses.phase_tables import nullcline_tables, skeleton_tables, trajectory_table
+from stagebif.analyses.phase_tables import nullcline_tables, points_along, skeleton_tables, trajectory_table
 from stagebif.analyses.work import Work, at_once
 from stagebif.arrays import Floats
 from stagebif.dynamics.experiment import conduct
@@ -107,9 +107,10 @@ def run(model: Model, asked: _Portrait, progress: Progress) -> PhaseOutcome:
         notes.append(f"Equilibria outside the window, which are in the table only: {(~inside).sum()}.")
 
     progress("Following separatrices", 0.6)
-    lines, crossings, *flow = nullcline_tables(curves, names, drawn, window, points)
     seen = table.rows(inside & (not reduction.loose))
     separatrices, cycles = skeleton_tables(plane, seen, origins, window, bool(reduction.loose))
+    avoided = points_along(separatrices.rows(separatrices.manifold == "stable"), names)
+    lines, crossings, *flow = nullcline_tables(curves, names, drawn, window, points, avoided)
     tables = by_name(table, lines, crossings, *flow, trajectory_table(model, paths), separatrices, cycles)
     cut_short("the separatrices and cycles")
     options: PhaseOptions = {
@@ -207,7 +208,8 @@ def _reduction_notes(reduction: PlanarReduction, held: Floats) -> list[str]:
         listed = ", ".join(values[:_MOST_HELD_NAMED] + ["..."] * (len(values) > _MOST_HELD_NAMED))
         return [
             "Other variables act on these two. Trajectories and equilibria are those of the whole model, projected; "
-            f"nullclines and arrows hold where {listed} (change that with --init); separatrices are not drawn."
+            f"nullclines and arrows hold where {listed} (change that with --init), so beside trajectories the picture "
+            "has no such arrows, and only a nullcline that --nullcline names. Separatrices are not drawn."
         ]
     others = [name for index, name in enumerate(names) if index not in reduction.axes]
     reasons = {

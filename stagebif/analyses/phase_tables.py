@@ -24,6 +24,7 @@ from stagebif.phase_plane.skeleton import closed_orbits, separatrices
 from stagebif.steady.sizes import bounds
 
 _FLOW_CELLS = 20
+_POINTS_PER_STEP = 8
 
 
 def trajectory_table(model: Model, paths: Sequence[Path]) -> PathTable:
@@ -34,7 +35,7 @@ def trajectory_table(model: Model, paths: Sequence[Path]) -> PathTable:
 
 
 def nullcline_tables(
-    curves: Nullclines, names: list[str], drawn: list[int], window: Floats, points: Floats
+    curves: Nullclines, names: list[str], drawn: list[int], window: Floats, points: Floats, avoided: Floats
 ) -> tuple[NullclineTable, InterceptTable, FlowTable, SectorTable]:
     lines = [(names[axis], line) for axis in drawn for line in curves.lines(axis, window, points)]
     crossings = [each for axis in drawn for each in curves.intercepts(axis, window)]
@@ -48,7 +49,7 @@ def nullcline_tables(
         value=[each.value for each in crossings],
         formula=[each.formula for each in crossings],
     )
-    sectors, centres = curves.sectors(drawn, window), cell_centres(window, _FLOW_CELLS)
+    sectors, centres = curves.sectors(drawn, window, avoided), cell_centres(window, _FLOW_CELLS)
     across, up = curves.rates(centres).T
     flow = FlowTable(user=_named(names, centres), x_rate=across, y_rate=up)
     across, up = curves.rates(sectors[:, :2]).T
@@ -77,6 +78,14 @@ def skeleton_tables(
     owner, places = _polylines(names, [line for _, line in cycles])
     stable = np.array([stable for stable, _ in cycles], bool)
     return manifolds, ClosedOrbitTable(curve=owner + 1, stable=stable[owner], user=places)
+
+
+def points_along(separatrices: SeparatrixTable, names: list[str]) -> Floats:
+    """Theirs, and more on each step between them."""
+    corners = np.column_stack([separatrices[name] for name in names])
+    joined = separatrices.curve[1:] == separatrices.curve[:-1]
+    shares = np.linspace(0, 1, _POINTS_PER_STEP)[:, None, None]
+    return (corners[:-1][joined] * (1 - shares) + corners[1:][joined] * shares).reshape(-1, 2)
 
 
 def _polylines(names: Sequence[str], lines: Sequence[Floats]) -> tuple[Ints, dict[str, Floats]]:

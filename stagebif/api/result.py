@@ -86,17 +86,35 @@ class Result:
             import pandas
         except ImportError as missing:
             raise ImportError('to_pandas() needs pandas: pip install "stagebif[pandas]"') from missing
-        return pandas.DataFrame(dict(self[table or presentation_of(self.command).tables[0].name]))
+        return pandas.DataFrame(dict(self[table or self._main_table]))
 
-    def plot(self, ax: Axes | None = None, **picture: Any) -> Figure:
-        """Draw the whole picture, or one panel on your own axes. `picture` takes `show`, `ylim`, `size` and so on."""
+    def evaluate(self, expression: str, table: str | None = None) -> NDArray[Any]:
+        """Anything that `--show` takes, on each row of a table; by default the main one. NaN where it has no value."""
+        from stagebif.report.show_columns import shown_on
+
+        name = table or self._main_table
+        self[name]  # refuses an unknown name
+        return shown_on(self._outcome, name, expression)
+
+    @property
+    def _main_table(self) -> str:
+        return presentation_of(self.command).tables[0].name
+
+    def plot(self, ax: Axes | None = None, *, legend: bool = True, **picture: Any) -> Figure:
+        """Draw the whole picture, or one panel on your own axes. `picture` takes `show`, `ylim`, `size` and so on.
+
+        Your axes keep their place and whatever labels, limits and legend you gave them. `legend=False` adds none.
+        """
         from stagebif.report import pictures
+        from stagebif.report.pictures.legend import Legend
 
         options = painter.checked_options(self._outcome.model, self._picture_with(picture))
         if ax is not None:
-            pictures.draw_on(ax, self._outcome, options)
+            pictures.draw_on(ax, self._outcome, options, legend=None if legend else Legend())
             owner: Any = ax.figure
             return owner.figure  # the whole figure, even from within a subfigure
+        if not legend:
+            raise InputError("The whole picture keeps its legend", "Give `legend=False` together with your own axes")
         figure: Any = pictures.draw(self._outcome, options)
         figure._repr_png_ = partial(_png, figure)  # by itself, a notebook shows only the figures of pyplot
         return figure

@@ -73,25 +73,24 @@ def _read(entry: Entry, source: Node, folder: Path, shape: tuple[int, ...]) -> t
         remedy = near if near.endswith("?") else "Put it beside the model"
         raise source.error(f"There is no file '{shortened(source.text())}'", remedy)
     table = read_cells(path)
-    rows, labels = _without_labels(table, shape)
-    found = len(rows), max((len(row.cells) for row in rows), default=0)
+    rows, header, labels = _without_labels(table, shape)
+    found = len(rows), len(rows[0].cells) if rows else 0
     if found not in ([shape] if len(shape) == 2 else [(*shape, 1), (1, *shape)]):
         wanted = f"{shape[0]} rows of {shape[1]}" if len(shape) == 2 else f"one column of {shape[0]}"
+        below = f" below the labels '{shortened(', '.join(header.cells), 40)}'" if header else ""
         raise InputError(
-            f"'{entry.place.key}' needs {wanted} values, and the table has {found[0]} rows of {found[1]}",
-            "Only text counts as labels. With decimal commas, separate the cells by semicolons",
+            f"'{entry.place.key}' needs {wanted} values, and the table has {found[0]} rows of {found[1]}{below}",
+            "Only text counts as labels, and an empty row or column may count as zeros. "
+            "With decimal commas, separate the cells by semicolons",
             table.file,
-            next((row.line for row in rows if len(row.cells) != (*shape, 1)[1]), None),
+            header.line if header else rows[0].line if rows else None,
         )
-    empty = "0" if len(shape) == 2 else ""
     cells = [
-        (row, row.cell(j) or empty, f"{entry.name} in row {i + 1}, column {j + 1}")
-        for i, row in enumerate(rows)
-        for j in range(found[1])
+        (row, cell or "0" * (len(shape) == 2), f"{entry.name} in row {i}, column {j}")
+        for i, row in enumerate(rows, 1)
+        for j, cell in enumerate(row.cells, 1)
     ]
-    if table.delimiter == " " and (short := next((row for row in rows if len(row.cells) < found[1]), None)):
-        raise table.error(short, "This row has too few cells, and spaces do not tell which", "Write 0 in the gap")
-    return np.reshape(table.numbers(cells), shape), labels
+    return np.reshape(table.numbers(cells), shape), [each for each in labels if len(each) > 1]
 
 
 def _is_text(cell: str) -> bool:
@@ -99,41 +98,49 @@ def _is_text(cell: str) -> bool:
     return cell.casefold() not in MISSING and not STARTS_AS_NUMBER.match(cell)
 
 
-def _without_labels(table: Cells, shape: tuple[int, ...]) -> tuple[list[Row], list[list[str]]]:
-    """The rows of values, less titles, notes, labels, and empty margins that the shape has no room for."""
-    rows = [row for row in table.rows if not is_remark(row.cells)]
-    start = next((at for at, row in enumerate(rows) if any(map(STARTS_AS_NUMBER.match, row.cells))), len(rows))
-    headers = [at for at, row in enumerate(rows[:start]) if any(map(_is_text, row.cells[1:]))]
-    header = rows[headers[-1]].cells if headers else []
-    rows = [row for row in rows[headers[-1] + 1 if headers else 0 :] if row.cells != header]
+def _without_labels(table: Cells, shape: tuple[int, ...]) -> tuple[list[Row], Row | None, list[list[str]]]:
+    """The rows of values, the row that heads them, and the labels of rows and of columns."""
     height, width = (*shape, 1)[:2]
-
-    def spare(row: Row) -> bool:
-        return not any(map(STARTS_AS_NUMBER.match, row.cells))
-
-    if len(rows) > height and any(row.cell(0) for row in rows if not spare(row)) and header:
-        rows = [row for row in rows if any(row.cells)] if sum(any(row.cells) for row in rows) >= height else rows
-    # Beside a label, a row without numbers is zeros. It is only a title or a note if it stands alone in its line.
-    while len(rows) > height and spare(rows[0]) and not header:
-        rows = rows[1:]
-    while len(rows) > height and spare(rows[-1]) and not (rows[-1].cells[0] and rows[-1].cells[0] in header):
+    rows = [row for row in table.rows if not is_remark(row.cells)]
+    numeric = [row for row in rows if any(map(STARTS_AS_NUMBER.match, row.cells))]
+    columns = range(max((len(row.cells) for row in numeric), default=0))
+    worded = [at for at in columns if _holds_labels([row.cell(at) for row in numeric])]
+    above = [row for row in rows if numeric and row.line < numeric[0].line]
+    titles = [row for row in above if any(_is_text(cell) for at, cell in enumerate(row.cells) if at not in worded)]
+    header = titles[-1] if titles else None
+    rows = [row for row in rows if not header or (row.line > header.line and row.cells != header.cells)]
+    while len(rows) > height and any(rows[-1].cells) and rows[-1] not in numeric:  # notes
         rows = rows[:-1]
-    left = 0
-    while rows and max(len(row.cells) for row in rows) > left + width and not any(row.cell(left) for row in rows):
-        left += 1
-    firsts = [row.cell(left) for row in rows]
-    labelled = any(map(_is_text, firsts)) and not any(map(_is_plain_number, firsts))
-    counted = len(shape) == 1 and header and firsts == [str(at + 1) for at in range(height)] and rows[0].cell(left + 1)
-    left += bool(labelled or counted)
-    used = max([len(header), *(at + 1 for row in rows for at, cell in enumerate(row.cells) if cell)])
-    while len(header) == used > left + width and not header[-1] and not any(row.cell(used - 1) for row in rows):
-        header, used = header[:-1], used - 1
-    if len(shape) == 2:
-        used = max(used, min(left + width, max((len(row.cells) for row in rows), default=0)))
-    rows = [Row(row.line, row.cells[left:used]) for row in rows]
-    if header and rows and table.delimiter != " ":
-        rows[0] = Row(rows[0].line, [rows[0].cell(at) for at in range(used - left)])
-    return rows, [labels for labels in (firsts * labelled, header[left:]) if len(labels) > 1]
+    filled = [any(row.cells) for row in rows]
+    rows = [rows[at] for at in _kept(filled, height, labelled=bool(worded))]
+    heads = header.cells if header and sum(map(bool, header.cells)) > 1 else []
+    places = [at for at in range(max([len(heads), *(len(row.cells) for row in rows)])) if at not in worded]
+    filled = [any(row.cell(at) for row in (*rows, Row(0, heads))) for at in places]
+    places = [places[at] for at in _kept(filled, width, labelled=bool(heads))]
+    if len(shape) == 1 and len(places) == 2 and heads and [row.cell(places[0]) for row in rows] == _counted(height):
+        places = places[1:]
+    labels = [[row.cell(at) for row in rows] for at in worded[:1]] + [[Row(0, heads).cell(at) for at in places]]
+    if table.delimiter == " " and (short := next((row for row in rows if len(row.cells) < len(columns)), None)):
+        raise table.error(short, "This row has too few cells, and spaces do not tell which", "Write 0 in the gap")
+    return [Row(row.line, [row.cell(at) for at in places]) for row in rows], header, labels
+
+
+def _kept(filled: Sequence[bool], wanted: int, labelled: bool) -> list[int]:
+    """Of rows or columns. Without labels an empty one is zeros, unless there is only one way to leave the spare out."""
+    used = [at for at, full in enumerate(filled) if full]
+    if labelled or len(used) == wanted:
+        return used
+    if used and used[0] == 0 and used[-1] < wanted <= len(filled):
+        return list(range(wanted))
+    return list(range(len(filled)))
+
+
+def _counted(count: int) -> list[str]:
+    return [str(number) for number in range(1, count + 1)]
+
+
+def _holds_labels(cells: Sequence[str]) -> bool:
+    return any(map(_is_text, cells)) and not any(map(_is_plain_number, cells))
 
 
 def _is_plain_number(cell: str) -> bool:

@@ -108,7 +108,13 @@ def _by_columns(table: Cells, names: _Names, form: str) -> tuple[Row, list[Row],
     rows = [row for row in table.rows if any(row.cells)]
     header = max(rows, key=lambda row: names.count(row.cells), default=None)
     if header is None or not names.count(header.cells):
-        remedy = f"{form or _FORMS}. {nearest('', names.declared)}"
+        folded = {name.casefold() for name in names.declared}
+        typed = next((cell for row in rows for cell in row.cells if cell.casefold() in folded), "")
+        remedy = (
+            f"Case counts. {nearest(typed, names.declared)}"
+            if typed
+            else f"{form or _FORMS}. {nearest('', names.declared)}"
+        )
         raise InputError("The table has none of the model's names", remedy, table.file, header and header.line)
     known = [at for at, cell in enumerate(header.cells) if cell in names]
     body = [row for row in rows if row.line > header.line and row.cells != header.cells and not is_remark(row.cells)]

@@ -114,19 +114,27 @@ class Nullclines:
             return ""
         return _product(dict(zip(names, powers.tolist(), strict=True)))
 
-    def sectors(self, variables: Sequence[int], window: Floats) -> Floats:
-        """The point deepest inside each region in which these variables keep their directions, and its depth."""
+    def sectors(self, variables: Sequence[int], window: Floats, avoided: Floats | None = None) -> Floats:
+        """The point deepest inside each region in which these variables keep their directions, and its depth.
+
+        It also keeps away from the `avoided` points, such as those of separatrices.
+        """
         from scipy import ndimage
 
         points = cell_centres(window, _CELLS // 2)
         directions = np.sign(np.nan_to_num(self.rates(points)[:, list(variables)]))
         codes = (directions @ [1, 3][: len(variables)]).reshape(_CELLS // 2, -1)
-        middles = []
+        middles, free = [], np.ones(codes.shape, bool)
+        if avoided is not None:
+            free = np.histogram2d(avoided[:, 1], avoided[:, 0], len(codes), window[::-1])[0] == 0
         for code in np.unique(codes[codes != 0]):
             regions, count = ndimage.label(codes == code)
             depths = ndimage.distance_transform_edt(np.pad(regions > 0, 1))[1:-1, 1:-1].ravel()
+            clear = ndimage.distance_transform_edt(np.pad((regions > 0) & free, 1))[1:-1, 1:-1].ravel()
             for region in range(1, count + 1):
-                inside = np.where(regions.ravel() == region, depths, 0)
+                inside = np.where(regions.ravel() == region, clear, 0)
+                if inside.max() < _LEAST_SECTOR:
+                    inside = np.where(regions.ravel() == region, depths, 0)
                 if inside.max() >= _LEAST_SECTOR:
                     ridge = np.flatnonzero(inside >= 0.97 * inside.max())
                     middles.append([*points[ridge[len(ridge) // 2]], inside.max() / len(codes)])

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
 
 import numpy as np
 
+from stagebif.analyses.catalogue import ANALYSES
+from stagebif.arrays import Floats
+from stagebif.errors import InputError, suggest
 from stagebif.model.expression import TIME, names_in
 from stagebif.model.quantities import needs_stability, stability_names
 from stagebif.outcome import CommonOutcome, Table
@@ -22,6 +26,30 @@ def with_shown(outcome: CommonOutcome, expressions: Sequence[str]) -> dict[str, 
         name: _widened(outcome, table, expressions) if expressions and variables <= table.columns.keys() else table
         for name, table in outcome.tables.items()
     }
+
+
+def shown_on(outcome: CommonOutcome, name: str, expression: str) -> Floats:
+    """On the rows of one table, with each parameter that varies taken from its row."""
+    from stagebif.report.pictures.shown import named
+
+    model, table = outcome.model, outcome.tables[name]
+    shown, options = named(model, expression), cast(Mapping[str, Any], outcome.options)
+    varied = set(presentation_of(outcome.command).varied(outcome))
+    if outcome.has(SetTable):
+        swept = ANALYSES[options["analysis"]].axes(options["analysis_options"])
+        varied = {*cast(Mapping[str, Any], outcome.details)["varied"], *swept}
+    used = names_in([shown.expression]) if shown.expression else set(shown.members)
+    if overridden := sorted(varied - model.parameter_positions.keys() - model.variable_positions.keys()):
+        cause = f"The sweep varies '{overridden[0]}', which stands for several parameters or for a formula"
+        raise InputError(cause, "Give the expression to --show of the sweep itself")
+    fixed = model.parameter_positions.keys() - varied
+    headers = {TrajectoryTable.t.header_in(table) if each == TIME else each for each in used - fixed}
+    if lacking := sorted(headers - table.columns.keys()):
+        others = [other for other, rows in outcome.tables.items() if headers <= rows.columns.keys()]
+        raise InputError(f"The table '{name}' has no column {lacking[0]}", suggest("", others))
+    # Our own `period` or `l1` must not pass for a parameter of that name.
+    columns = {header: table[header] for header in headers} | {"": np.zeros(len(table))}
+    return shown.on(Table(columns), model)
 
 
 def _widened(outcome: CommonOutcome, table: Table, expressions: Sequence[str]) -> Table:

@@ -24,7 +24,6 @@ from stagebif.studies.study import Study
 from stagebif.studies.table_panel import draw_table, table_height
 
 _LINE_PANEL_MM, _LABELS_MM = 38.0, 16.0
-_MOST_OWN_COLOURS = 8
 
 
 def render_figure(results: Results, picture: Mapping[str, Any], formats: Sequence[str]) -> dict[str, bytes]:
@@ -111,8 +110,7 @@ class _Painter:
         self._results, self._options, self.legend = results, options, Legend()
         self._overlays = Overlays(self.legend, options.greyscale)
         shown = [name for panel in results.study.panels.values() for name in panel.options.get("show", ())]
-        few = len(set(shown)) <= _MOST_OWN_COLOURS and not options.greyscale
-        self._all_shown = list(dict.fromkeys(shown)) if few else []
+        self._all_shown = list(dict.fromkeys(shown))
 
     def paint(self, ax: Axes, panel: Panel) -> None:
         study, outcomes = self._results.study, self._results.outcomes
@@ -134,7 +132,7 @@ class _Painter:
         self._overlays.draw(ax, panel, first)
         if panel.values:
             held = [first.model.parameters[first.model.parameter_index(name)] for name in panel.values]
-            words = [f"{symbol_of(one)} = {figures(first.model.parameter_values[one.name])}" for one in held]
+            words = [f"{symbol_of(one)} = {figures(first.model.parameter_values[one.name], 6)}" for one in held]
             ax.set_title(", ".join(filter(None, [ax.get_title(), *words])))
         for axis, label in zip((ax.xaxis, ax.yaxis), panel.labels, strict=True):
             if label:

@@ -15,8 +15,8 @@ from stagebif.model.spec import Model
 from stagebif.outcome import Outcome
 from stagebif.outcome.schema import PointTable, RegionTable
 from stagebif.report.pictures.callouts import call_out
-from stagebif.report.pictures.legend import Legend
-from stagebif.report.pictures.palette import ACCENT, GREY, INK, REMARK, SHADE
+from stagebif.report.pictures.legend import FILLS, Legend
+from stagebif.report.pictures.palette import ACCENT, GREY, INK, PAPER, REMARK, SHADE
 from stagebif.report.pictures.regions import path_of, polygons_in
 from stagebif.report.pictures.scales import from_panel, in_panel
 from stagebif.report.pictures.text import plain
@@ -26,9 +26,10 @@ from stagebif.studies.measuring import matching, unordered
 from stagebif.studies.panels import Panel
 
 _GRID = 241  # points each way, between which a line is interpolated
-_LINE_DASHES = ((0, (9, 2, 1.5, 2)), (0, (14, 3)), (0, (9, 2, 1.5, 2, 1.5, 2)), (0, (0.8, 3)))
+_LINE_DASHES = ((0, (16, 2.5, 3, 2.5)), (0, (20, 4)), (0, (16, 2.5, 3, 2.5, 3, 2.5)), (0, (0.8, 4)))  # as no result has
 _SHADES = (0.13, 0.36, 0.55)
-_EDGE, _EDGE_DOTS = 0.6, (0, (1, 1.5))  # a shade's outline tells it from a grey region
+_RULINGS, _RULING = ("---", "+++", "++++++"), "#00000030"
+_EDGE = 0.4
 _MARKERS = "x+12"
 
 
@@ -48,16 +49,18 @@ class Overlays:
         limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
         for label, tree in panel.shades.items():
             x, y, z = _on_grid(ax, panel, outcome.model, tree)
-            shade = to_rgba(SHADE, self._nth("shade", label, _SHADES))
-            if (z > 0).any():
-                depth = (
-                    5.5 if RegionTable in presentation_of(outcome.command).tables else 0.1
-                )  # over the regions and their labels' backing
-                ax.contourf(x, y, z, [0, np.inf], colors=[shade], zorder=depth, antialiased=True).set_gid(label)
-                self._legend.fill(plain(label), facecolor=shade, edgecolor=GREY, linewidth=_EDGE, linestyle=_EDGE_DOTS)
-                if (z <= 0).any():
-                    edge = ax.contour(x, y, z, [0], colors=GREY, linewidths=_EDGE, zorder=min(depth, 2.5))
-                    edge.set(linestyle=[_EDGE_DOTS])
+            if not (z > 0).any():
+                continue
+            area = ax.contourf(x, y, z, [0, np.inf], colors=[PAPER], zorder=0.1, antialiased=True)
+            look: dict[str, Any] = {"facecolor": to_rgba(SHADE, self._nth("shade", label, _SHADES)), "linewidth": 0}
+            if over_regions := RegionTable in presentation_of(outcome.command).tables:
+                # A grey on top would give the regions colours that the legend lacks.
+                look |= {"facecolor": "none", "hatch": self._nth("shade", label, _RULINGS), "edgecolor": _RULING}
+            ax.add_artist(PathPatch(area.get_paths()[0], zorder=2 if over_regions else 0.1, gid=label, **look))
+            area.remove()
+            self._legend.fill(plain(label), FILLS, **look | {"linewidth": 0.4})
+            if (z <= 0).any():
+                ax.contour(x, y, z, [0], colors=GREY, linewidths=_EDGE, zorder=2.5)
         for label, tree in panel.lines.items():
             x, y, z = _on_grid(ax, panel, outcome.model, tree)
             dashes, colour = self._nth("line", label, _LINE_DASHES), REMARK

@@ -51,7 +51,7 @@ class PanelKey(Legend):
         self._shared.fill(_SHARE.sub("", label), group, **style)
 
     def place_inside(self, ax: Axes, may_grow: bool) -> None:
-        """Where no place is free, the y axis grows to make one, if it may."""
+        """Where no place is free, the y axis grows to make one, if it may. A log axis leaves it to the legend."""
         if not self._series:
             return
         face, panel = font(0.85), np.array(size_of(ax))
@@ -62,6 +62,10 @@ class PanelKey(Legend):
         hidden = covered(ink, centres, size / 2)
         rules = (np.abs(_rules(ax)[:, None] - centres[:, 0]) < size[0] / 2).sum(axis=0)
         place = list(_PLACES)[np.lexsort([rules, hidden])[0]]
+        if hidden.min() and ax.get_yscale() == "log":  # it would grow by many decades that hold nothing
+            for label, style in self._series.items():
+                self._shared.line(label, COLOURS, **style)
+            return
         if hidden.min() and may_grow and size[1] < _MOST_HEADROOM * panel[1]:
             beneath = {"upper right": ink[:, 0] > panel[0] - size[0], "upper left": ink[:, 0] < size[0]}
             highest, place = min((ink[rows, 1].max(initial=0), place) for place, rows in beneath.items())

@@ -9,7 +9,7 @@ from stagebif.report.pictures import draw, render
 
 def test_competition_with_a_saddle():
     model = load_model("competition.yaml", parameters={"alpha": 1.6, "beta": 1.2})
-    outcome = phase(model, starts=["N1=5, N2=5"], t_end=10, point_types=[4], arrows="sectors")
+    outcome = phase(model, starts=["N1=5, N2=5"], t_end=10, marks=[4], arrows="sectors")
     tables, lines = outcome.tables, outcome.tables["nullclines"]
     assert sorted(tables["equilibria"]["kind"]) == ["saddle", "stable node", "stable node", "unstable node"]
     assert set(lines["curve"]) == {1, 2}

@@ -20,7 +20,7 @@ equations:
   A: 0.5*J - 0.4*A
 species: {Fish: [J, A]}
 events:
-  - "every 1 from 1 to 2: Fish = 0.5*Fish, N = N + 0.1*A"
+  - "every 1 from 0 to 2: Fish = 0.5*Fish, N = N + 0.1*A"
   - "1.5: K = 3, n = K/4"
   - "when A > 1.05: A = 0.9*A, J = J + A/10"
 """

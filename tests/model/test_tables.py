@@ -88,7 +88,7 @@ def test_a_workbook(tmp_path):
         (",A,B,C\nA,,,\nB,1.5\nC,0.25,2,\n,,,\n", "species,r\nA,1.125\nB,-2\nC,3\n"),
         ("Who eats whom\n\n;A;B;C;\nA;;;;\nB;1,5;;;\nC;0,25;2;;\nSource: us\n", "A;1,125\nB;−2\nC;3\n"),
         ("# diet\n0 0 0\n1.5 0 0\n0.25 2 0\n", "i,r\n1,1.125\n2,-2\n3,3\n"),
-        ("A,B,C\n,,\n1.5,,\n.25,2,\n", "growth\n1.125\n-2\n3\n"),
+        ("A,B,C\n,,\n1.5,,\n.25,2,\n", "growth,who,note\n1.125,A,\n-2,B,guessed\n3,C,\n"),
     ],
 )
 def test_matrices_from_files_become_part_of_the_text(tmp_path, diet, growth):
@@ -108,6 +108,7 @@ def test_matrices_from_files_become_part_of_the_text(tmp_path, diet, growth):
         ({"diet": ",A,C,B\nA,,,\nB,1,,\nC,1,1,\n"}, "same labels in different orders"),
         ({"growth": "A,1\nB,\nC,3\n"}, "line 2: r in row 2, column 1 has no value"),
         ({"growth": "1,5\n2,5\n3,5\n"}, "decimal commas"),
+        ({"diet": ",,\n1,,\n1,1,\n,,\n"}, "has 4 rows of 3"),
         ({"growth": "7\n"}, "one column of 3"),
     ],
 )

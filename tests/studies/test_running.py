@@ -78,7 +78,7 @@ measures:
     assert drawn(line, "level").get_paths()[0].vertices[:, 1] == pytest.approx(2)
     assert drawn(line, "upright").get_paths()[0].vertices[:, 0] == pytest.approx(0.5)
     assert drawn(line, "now").get_xydata().tolist() == [[0.5, 4]]
-    shade = drawn(plane, "fed").get_paths()[0]
+    shade = drawn(plane, "fed").get_path()
     assert shade.contains_points([(0.5, 4.01), (0.5, 3.99), (0.24, 7)]).tolist() == [True, False, False]
     assert drawn(plane, "stress").get_path().contains_points([(0.5, 2.1), (0.5, 1.9)]).tolist() == [True, False]
     assert plane.child_axes[0].get_xlim() == (0.5, 1)

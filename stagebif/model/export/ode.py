@@ -17,7 +17,7 @@ _LONGEST_NAME, _LONGEST_LINE = 9, 1000
 _MOST_PARAMETERS = 290  # with a margin under XPPAUT's own limit
 _MOST_FORMULAS = 1900  # variables and fixed quantities
 _MOST_CHANGES, _LONGEST_CHANGE = 20, 250  # of one event
-_EARLY = 1e-10  # XPPAUT misses an event if a step lands exactly on its time
+_LATE = 1e-10  # XPPAUT misses an event if a step lands exactly on its time, or starts there
 _RESERVED = (
     "t pi if then else sin cos tan asin acos atan atan2 sinh cosh tanh exp ln log log10 sqrt abs sign heav flr ceil "
     "mod max min not ran normal poisson erf erfc lgamma besselj bessely besseli delay del_shft shift ishift hom_bcs "
@@ -100,15 +100,12 @@ def _globals(event: FlatEvent, stored: list[str], texts: Mapping[str, str]) -> l
         places = list(zip(stored, writes, strict=False))
         writes = [(place, tree) for place, (_, tree) in places] + [(name, named(place)) for place, (name, _) in places]
     parts = [f"{texts[name]}={_text(_without_equals(tree), texts)}" for name, tree in writes]
-    margin = _EARLY if TIME in names_in([condition]) else 0
-    zero = _text(_without_equals(condition.args[1] - condition.args[0] + margin), texts)
+    margin = _LATE if TIME in names_in([condition]) else 0
+    zero = _text(_without_equals(condition.args[1] - condition.args[0] - margin), texts)
     if len(parts) > _MOST_CHANGES or any(len(part) > _LONGEST_CHANGE for part in (*parts, zero)):
         raise InputError(f"The event '{source.text}' is too long for XPPAUT", "Choose --to sbml", line=source.line)
     changes = "{" + ";".join(parts) + "}"
-    lines = [f"global 0 t {changes}"] * event.at_start
-    if not event.at_start or (source.timing and source.timing.period):
-        lines.append(f"global 1 {zero} {changes}")
-    return lines if writes else []
+    return [f"global 1 {zero} {changes}"] if writes else []
 
 
 def _without_equals(tree: Expr) -> Expr:

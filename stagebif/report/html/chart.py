@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import html
 import math
+import re
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +15,14 @@ from matplotlib.colors import to_rgb
 
 from stagebif.arrays import Floats
 from stagebif.model.spec import Quantity
+from stagebif.model.symbols import GREEK, usual_symbol
 from stagebif.outcome import Table
 from stagebif.outcome.declaration import OwnColumn
 from stagebif.outcome.schema import PointTable
 from stagebif.point_types import REPORTED
 from stagebif.report.pictures.palette import INK, INVADABLE, NEUTRAL, PAPER, STABLE, UNSTABLE
 from stagebif.report.pictures.scene import Scene
+from stagebif.report.pictures.text import says_its_name
 from stagebif.report.pictures.views import View
 from stagebif.report.words.blocks import legible
 from stagebif.report.words.phrases import figure
@@ -35,6 +39,7 @@ _ROW_GAP, _MARGINS = 70, 90  # pixels
 _COLUMN_GAP = 0.12
 _TYPE_SIZE, _LETTER_WIDTH, _LEAST_WIDTH = 13, 7, 620  # pixels; the last is of all columns, in a small window
 _MOST_HOVER_LINES = 16
+_SYMBOL = "\ufffc"  # holds its place while a title is wrapped
 
 
 def text(words: object) -> str:
@@ -44,13 +49,19 @@ def text(words: object) -> str:
 
 def title_of(quantity: Quantity, width: int) -> str:
     """In lines of at most `width` characters."""
-    label = (
-        quantity.label
-        if quantity.label.endswith(f" {quantity.name}")
-        else ", ".join(filter(None, [quantity.label, quantity.name]))
-    )
+    named = says_its_name(replace(quantity, symbol=""))
+    label = quantity.label if named else ", ".join(filter(None, [quantity.label, _SYMBOL]))
     label += f" ({quantity.unit})" * bool(quantity.unit)
-    return "<br>".join(map(text, textwrap.wrap(label, width, drop_whitespace=False)))
+    lines = textwrap.wrap(label, width, drop_whitespace=False)
+    return "<br>".join(_symbol(quantity).join(map(text, line.split(_SYMBOL))) for line in lines)
+
+
+def _symbol(quantity: Quantity) -> str:
+    """A letter with a subscript is all that is set; the name stands for any other symbol."""
+    tex = re.sub(r"\\mathrm|[{}$]", "", quantity.symbol or usual_symbol(quantity.name))
+    tex = re.sub(r"\\([A-Za-z]+)", lambda found: GREEK.get(found[1], found[0]), tex)
+    found = re.fullmatch(r"([^\W_]+)(?:_([^\W_]+))?", tex)
+    return found[1] + (f"<sub>{found[2]}</sub>" if found[2] else "") if found else text(quantity.name)
 
 
 def numbers(values: Floats) -> list[float | None]:

@@ -20,8 +20,7 @@ _MOST_LISTED = 8  # eigenvalues in a hover box
 def trajectory_chart(scene: SimulationScene) -> Chart:
     runs = replicates(scene.outcome.table(TrajectoryTable))
     chart = Chart(scene, 1, row_height=480)
-    for position, shown in enumerate(scene.shown):
-        colour = scene.palette.nth(position)
+    for shown, colour in zip(scene.shown, scene.colours([one.name for one in scene.shown]), strict=True):
         for number, run in enumerate(runs[:_MOST_REPLICATES], 1):
             line = {"color": colour, "width": 2} if number == 1 else {"color": translucent(colour, 0.3), "width": 1}
             which = f"<br>replicate {number} of {len(runs)}" * (len(runs) > 1)
@@ -30,7 +29,7 @@ def trajectory_chart(scene: SimulationScene) -> Chart:
         chart.lay_data(0, "t", shown.name)
     for time, changes in events_by_time(scene, repeated=False).items():
         label = {"text": text(", ".join(changes)), "textposition": "end", "font": {"size": 11}, "xanchor": "right"}
-        chart.upright(0, time, time, line={"color": EVENT, "dash": "dash", "width": 1}, label=label)
+        chart.upright(0, time, time, line={"color": EVENT, "width": 1}, label=label)
     chart.axis("x", 0, TIME_AXIS)
     chart.axis("y", 0, scene.shown[0] if len(scene.shown) == 1 else Quantity(name=""))
     chart.offer_log_scale([0])

@@ -97,7 +97,7 @@ def draw_on(
 
     Several outcomes are laid over each other, and a mapping's keys name them. The legend's entries are added to
     `legend`, for the caller to place; without one the axes get their own. With `all_shown`, what all panels of the
-    figure show, each quantity keeps one colour throughout.
+    figure show, an expression keeps one colour throughout, as a variable always does.
     """
     from stagebif.report.pictures.scales import keeping_view
     from stagebif.report.pictures.scene import layered

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -23,6 +24,15 @@ class StableBand:
     community: str = ""
     unstable: Sequence[Span] = ()
     """Of a helped species: where its equilibrium exists but is unstable."""
+
+    @property
+    def short(self) -> str:
+        """For a bar too short for the words; empty if there is no shorter way to say it."""
+        if self.kind == "helped":
+            return re.sub(" persists(, never without| only thanks to)", " needs", self.words)
+        return {"several": "Alternatives", "cycling": "Cycles"}.get(
+            self.kind, self.community * (self.community != "none")
+        )
 
 
 def merged(spans: Iterable[Sequence[float]]) -> list[Span]:

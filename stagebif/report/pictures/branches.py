@@ -1,4 +1,4 @@
-"""The one-parameter diagram: what is stable where, then a panel for each quantity."""
+"""The one-parameter diagram: a strip that says what is stable where, over a panel for each quantity."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ from stagebif.report.pictures.views import Trace
 
 Painter = Callable[[Axes], None]
 _MOST_STABLE_COMPARED = 30  # runs; beyond it the pairs would take longer than the picture
-_LEAST_WIDTH_OF_WORDS = 65  # mm
+_MOST_FOR_BARS = 0.15  # of a given height
 _BEST_SHAPE = 1.9  # of a cell, its width over its height
 _PROFILES = 4
 _LEAST_SEEN = 1e-5  # of the panel: a shorter line is a rounding error
@@ -44,23 +44,17 @@ def figure(scene: LineScene) -> Figure:
     profiles: list[Painter] = [
         partial(_profiles, scene=scene, shown=shown) for shown in scene.shown if shown.has_profile and runs
     ]
-    # The words take a cell like any panel. In a narrow picture they need its whole width, in a low one they give way.
-    has_words = not size or stability.height(scene) < (0.3 if len(painters) < 3 else 0.2) * size[1]
-    columns = _columns(has_words + len(painters) + len(profiles), size)
-    spanning = int(has_words and columns > 1 and size is not None and size[0] / columns < _LEAST_WIDTH_OF_WORDS)
-    if has_words and not spanning:
-        painters.insert(0, partial(stability.panel, scene=scene))
+    columns = _columns(len(painters) + len(profiles), size)
     rows = -(-(len(painters) + len(profiles)) // columns)
-    heights = [(58.0 if rows <= 2 else 42.0) if columns == 1 else 44.0 if rows <= 2 else 36.0] * (rows + spanning)
-    if has_words:
-        own = stability.height(scene) * (sum(heights) / (0.6 * size[1]) if size else 1)
-        heights[0] = own if columns == 1 or spanning else max(own, heights[0])
+    heights = [(58.0 if rows <= 2 else 42.0) if columns == 1 else 44.0 if rows <= 2 else 36.0] * rows
+    bars = stability.height(scene)
+    top = int(not scene.options.no_bars and (not size or bars < _MOST_FOR_BARS * size[1]))
+    heights = [bars * (sum(heights) / (0.6 * size[1] - bars) if size else 1)] * top + heights
     sheet = Sheet(scene.options, heights, [1] * columns, COLUMN if columns == 1 else PAGE)
-    if spanning:
-        stability.panel(ax := sheet.axes(columns=columns), scene)
-        ax.set_xlabel("")
+    for column in range(min(columns, len(painters)) * top):
+        stability.strip(sheet.axes(0, column, lettered=False), scene)
     for position, paint in enumerate(painters + profiles):
-        paint(ax := sheet.axes(spanning + position // columns, position % columns))
+        paint(ax := sheet.axes(top + position // columns, position % columns))
         if position + columns < len(painters):
             ax.set_xlabel("")
             ax.tick_params(labelbottom=False)
@@ -91,8 +85,8 @@ def _panel(ax: Axes, scene: LineScene, sharing: Sequence[Shown], runs: Sequence[
     traces: list[Trace] = []
     drawn: list[tuple[Pen, BranchRun, Floats]] = []
     for position, shown in enumerate(sharing):
-        number, label = scene.series(sharing, position)
-        pen = Pen(scene, number if label else None)
+        colour, label = scene.series(sharing, position)
+        pen = Pen(scene, colour if label else None)
         if label:
             scene.legend.line(label, COLOURS, color=pen.colour(""), linewidth=pen.width("", STABLE))
         values = np.column_stack([table[param], shown.on(table, scene.model)])

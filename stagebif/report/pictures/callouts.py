@@ -14,10 +14,10 @@ from stagebif.report.pictures.scales import in_panel
 from stagebif.report.pictures.sheet import before_drawing, size_of
 from stagebif.report.pictures.text import font, height_of, width_of
 
-_GAPS = (2.5, 7.0, 12.0, 20.0)  # points
+_GAPS = (3.5, 7.0, 12.0, 20.0)  # points
 _STEPS = (*_GAPS, *(-gap for gap in _GAPS), 0.0)
 _OFFSETS = np.array([(across, up) for up in _STEPS for across in _STEPS][:-1])
-_CLEARANCE, _UNLED = 1.5, 8.0  # points: round a label, and how far it may stand without a line to its point
+_CLEARANCE, _UNLED = 2.0, 12.0  # points: round a label, and how far it may stand without a line to its point
 _COST_OF_INK = 5  # a point of hidden line is as bad as so many of distance
 _GID = "callout"
 

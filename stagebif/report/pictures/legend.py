@@ -91,18 +91,15 @@ class Legend:
         return Arrangement(handles, texts, face, len(columns), width, (lines * _ROW + (rows - 1) * _ROW_GAP) * size)
 
     def place_on(self, ax: Axes) -> None:
-        """Beside the axes, where it hides nothing."""
-        if self._entries:
-            size = mpl.rcParams["font.size"] * 0.85
-            place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0}
-            ax.legend(
-                [self._handle(key) for key in self._keys()],
-                self.labels,
-                fontsize=size,
-                frameon=False,
-                **place,
-                **_SPACING,
-            )
+        """Inside the caller's axes, where it hides least, and with no say in their layout. Their own legend stays."""
+        if not self._entries or ax.get_legend():
+            return
+        handles, size = [self._handle(key) for key in self._keys()], mpl.rcParams["font.size"] * 0.75
+        look: dict[str, Any] = {"frameon": True, "framealpha": 0.8, "edgecolor": "none", **_SPACING}
+        legend = ax.legend(handles, ["."] * len(handles), loc="best", fontsize=size, **look)
+        for text, label in zip(legend.get_texts(), self.labels, strict=True):
+            text.set_text(label)
+        legend.set_in_layout(False)
 
 
 def _evenly_cut(keys: list[Key], most: int) -> list[list[Key]]:

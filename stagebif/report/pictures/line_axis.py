@@ -22,14 +22,13 @@ from stagebif.report.words.phrases import no_species
 
 @dataclass(frozen=True)
 class Pen:
-    """Colours by community, unless several series share the panel: then by `series`."""
+    """Colours by community, unless several series share the panel: then `series` is the colour."""
 
     scene: LineScene
-    series: int | None = None
+    series: str | None = None
 
     def colour(self, community: str) -> str:
-        palette = self.scene.palette
-        return palette.community(community) if self.series is None else palette.apart(self.series)
+        return self.series or self.scene.palette.community(community)
 
     def width(self, community: str, kind: str) -> float:
         beneath = 1 - (self.scene.layer + 1) / self.scene.layers  # a lower layer is wider, and so still shows
@@ -39,13 +38,17 @@ class Pen:
 
 def name_communities(scene: LineScene, runs: Sequence[BranchRun]) -> None:
     """Enter their colours in the legend."""
-    pen = Pen(scene)
     for community in dict.fromkeys(run.community for run in runs if run.community):
-        if scene.palette.has_colour(community):
-            style = {"color": pen.colour(community), "linewidth": 1.3 * pen.width(community, STABLE)}
-            scene.legend.line(community_label(scene.model, community), COLOURS, scene.palette.rank(community), **style)
-        else:
-            scene.legend.line("other communities", COLOURS, np.inf, color=FAINT, linewidth=pen.width("none", STABLE))
+        name_community(scene, community)
+
+
+def name_community(scene: LineScene, community: str) -> None:
+    pen = Pen(scene)
+    if scene.palette.has_colour(community):
+        style = {"color": pen.colour(community), "linewidth": 1.3 * pen.width(community, STABLE)}
+        scene.legend.line(community_label(scene.model, community), COLOURS, scene.palette.rank(community), **style)
+    else:
+        scene.legend.line("other communities", COLOURS, np.inf, color=FAINT, linewidth=pen.width("none", STABLE))
 
 
 def community_name(model: Model, community: str) -> str:

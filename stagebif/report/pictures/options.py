@@ -35,6 +35,8 @@ class PictureOptions:
     """CSV files of observations."""
     all_curves: bool = False
     """In a plane, also the curves that change no outcome."""
+    no_bars: bool = False
+    """Along one parameter, leave out the strip that says what is stable where."""
     communities: tuple[str, ...] = ()
     """Draw the branches and equilibria of these alone."""
     title: str = ""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 from stagebif.model.spec import Model
@@ -13,7 +14,7 @@ _COLOURS = (
     *("#0072b2", "#e69f00", "#cc79a7", "#009e73", "#d55e00", "#56b4e9"),
     *("#332288", "#999933", "#882255", "#44aa99", "#661100", "#ddcc77"),
 )
-_APART = tuple(_COLOURS[position] for position in (6, 4, 9, 7, 8, 5, 10, 11, 3, 2, 1, 0))
+_APART = tuple(_COLOURS[position] for position in (6, 9, 8, 7, 4, 5, 10, 11, 3, 2, 1, 0))
 _GREYS = ("#000000", "#8c8c8c", "#4d4d4d", "#b3b3b3")
 _GREY_PENS = (
     *(("#000000", 0.5), ("#969696", 1.0), ("#000000", 1.1), ("#646464", 1.8)),
@@ -67,7 +68,7 @@ class Palette:
 
     def __init__(self, model: Model, greyscale: bool = False) -> None:
         self._bits = {species.name: 1 << position for position, species in enumerate(model.species)}
-        self.greyscale = greyscale
+        self.greyscale, self._model = greyscale, model
         self._slots: dict[str, int | None] = {}
         self._closed = False
         self._count = len(_GREY_PENS if greyscale else _COLOURS)
@@ -80,6 +81,33 @@ class Palette:
     def apart(self, position: int) -> str:
         """For series in a figure that may also colour communities, which take the first colours first."""
         return self.nth(position) if self.greyscale else _APART[position % len(_APART)]
+
+    def quantity(self, name: str, others: Sequence[str] = ()) -> str:
+        """A variable's colour, which is the same in every picture of its model.
+
+        Any other quantity takes one that no variable has, by its place among `others`.
+        """
+        own = self._of_variables
+        if name in own:
+            return own[name]
+        free = [colour for colour in _APART if colour not in own.values()] or list(_APART)
+        rest = [other for other in dict.fromkeys([*others, name]) if other not in own]
+        return free[rest.index(name) % len(free)]
+
+    @cached_property
+    def _of_variables(self) -> dict[str, str]:
+        """The only stage of a species has the colour of that species living alone. The rest keep clear of those."""
+        model, alone = self._model, Palette(self._model)
+        own = {
+            model.variable_names[each.stages[0]]: alone.community(each.name)
+            for each in model.species[: len(_COLOURS)]
+            if len(each.stages) == 1
+        }
+        free = [colour for colour in (_APART if model.species else _COLOURS) if colour not in own.values()] or list(
+            _APART
+        )
+        names = [*(each.family or each.name for each in model.variables if each.name not in own)]
+        return {name: free[at % len(free)] for at, name in enumerate(dict.fromkeys(names))} | own
 
     def graded(self, depth: float) -> str:
         """For ordered series: pale at 0, dark at 1."""

@@ -23,7 +23,7 @@ def figure(scene: LineScene) -> Figure:
 
 def panel(ax: Axes, scene: LineScene) -> None:
     param, cycles, runs = scene.outcome.options["param"], scene.outcome.table(CycleTable), cycle_runs(scene)
-    pen = Pen(scene, scene.layer if scene.name else None)
+    pen = Pen(scene, scene.palette.apart(scene.layer) if scene.name else None)
     values = np.column_stack([cycles[param], cycles.period])
     for run in runs:
         draw_beaded(ax, pen, run, values[run.rows])

@@ -60,12 +60,16 @@ def panel(ax: Axes, scene: PhaseScene) -> None:
     dashes = _LAYER_DASHES[scene.layer % len(_LAYER_DASHES)]
     if scene.name:
         scene.legend.line(scene.name, color=INK, linestyle=dashes)
-    for axis, variable in enumerate((x, y)):
-        style: dict[str, Any] = {"color": scene.palette.nth(axis), "linewidth": 1.3 * scene.line_width}
+    # With the other variables held fixed, the flow is not the one that the trajectories follow.
+    projected = scene.outcome.details["projected"]
+    held = projected and (not scene.outcome.count(PathTable) or bool(options["nullclines"]))
+    for variable, colour in zip((x, y), _colours(scene), strict=True) if held or not projected else ():
+        style: dict[str, Any] = {"color": colour, "linewidth": 1.3 * scene.line_width}
         for _, points in _curves(scene, nullclines.rows(nullclines.variable == variable.name)):
             ax.plot(*points.T, linestyle=dashes, zorder=3, gid=f"nullcline {variable.name}", **style)
             scene.legend.line(f"{symbol_of(variable)} nullcline", COLOURS, **style)
-    if scene.layer == scene.layers - 1:  # the arrows of several would cross
+    follows = not (projected and scene.outcome.count(PathTable))
+    if scene.layer == scene.layers - 1 and follows:  # the arrows of several would cross
         _arrows(ax, scene)
     _name_intercepts(ax, scene)
     if len(options["nullclines"]) != 1:
@@ -73,8 +77,14 @@ def panel(ax: Axes, scene: PhaseScene) -> None:
         _equilibria(ax, scene)
     _trajectories(ax, scene, dashes)
     scene.lay_data(ax, x.name, y.name)
-    if scene.outcome.details["projected"]:
-        scene.legend.marker("nullclines and arrows hold the other variables fixed", rank=np.inf)
+    if held:
+        scene.legend.marker(f"nullclines{' and arrows' * follows} hold the other variables fixed", rank=np.inf)
+    elif projected:
+        scene.legend.marker("projected from all variables", rank=np.inf)
+
+
+def _colours(scene: PhaseScene) -> list[str]:
+    return scene.colours(_names(scene))
 
 
 def _names(scene: PhaseScene) -> list[str]:
@@ -136,11 +146,11 @@ def _arrows(ax: Axes, scene: PhaseScene) -> None:
     if not isinstance(table, SectorTable):
         _quiver(ax, places - headings * _FLOW_ARROW / 2, headings * _FLOW_ARROW, FAINT, 0.55, 1)
         return
-    lengths = np.clip(1.2 * table.room[usable], _FLOW_ARROW, _SECTOR_ARROW * (1 if shown.all() else 2))
+    lengths = np.clip(1.1 * table.room[usable], _FLOW_ARROW, _SECTOR_ARROW * (1 if shown.all() else 2))
     steps = np.sign(headings) * lengths[:, None]
-    tails = places - 0.4 * steps
+    tails = places - 0.5 * steps
     for axis in np.flatnonzero(shown).tolist():
-        _quiver(ax, tails, steps * np.eye(2)[axis], scene.palette.nth(axis), 0.8, 4)
+        _quiver(ax, tails, steps * np.eye(2)[axis], _colours(scene)[axis], 0.8, 4)
     if shown.all():
         _quiver(ax, tails, steps, INK, 0.9, 4)
 
@@ -158,17 +168,17 @@ def _name_intercepts(ax: Axes, scene: PhaseScene) -> None:
         if not any(np.allclose(point, other, 1e-9, 0) for other in earlier):
             pieces = re.split(r"([*/()]|\^\d+)", formula if isinstance(formula, str) else "")
             text = "".join(symbols.get(piece) or plain(piece).replace("*", "·") for piece in pieces)
-            call_out(ax, text or figures(value, 4), point.tolist(), scene.palette.nth(names.index(variable)))
+            call_out(ax, text or figures(value, 4), point.tolist(), _colours(scene)[names.index(variable)])
 
 
-def _directed(ax: Axes, points: Floats, share: float, **style: Any) -> None:
-    """A line with an arrowhead at this share of its visible length, or of the first panel's width of it."""
+def _directed(ax: Axes, points: Floats, *shares: float, **style: Any) -> None:
+    """A line with an arrowhead at each of these shares of its visible length, or of the first panel's width of it."""
     ax.plot(*points.T, **style)
     with np.errstate(all="ignore"):
         places = in_panel(ax, points)
         inside = _visible(places)
         lengths = np.cumsum(np.where(inside[1:] & inside[:-1], np.hypot(*np.diff(places, axis=0).T), 0))
-    if len(lengths) and lengths[-1] > 0.05:
+    for share in shares if len(lengths) and lengths[-1] > 0.05 else ():
         row = int(np.searchsorted(lengths, share * min(lengths[-1], 1.2)))
         head = {
             "arrowstyle": "-|>",
@@ -187,7 +197,7 @@ def _skeleton(ax: Axes, scene: PhaseScene) -> None:
         inward = rows.manifold[0] == "stable"
         if inward or scene.outcome.options["arrows"] == "flow":
             style: dict[str, Any] = {"color": INK if inward else GREY, "linewidth": 0.9 if inward else 0.7}
-            style["linestyle"] = (0, (5, 1.5, 1, 1.5)) if inward else (0, (1, 1.3))
+            style["linestyle"] = (0, (10, 1.5, 1, 1.5, 1, 1.5)) if inward else (0, (1, 1.3))
             _directed(
                 ax, points[::-1] if inward else points, 0.6 if inward else 0.4, zorder=3.5, gid="separatrix", **style
             )
@@ -217,12 +227,14 @@ def _equilibria(ax: Axes, scene: PhaseScene) -> None:
 
 
 def _trajectories(ax: Axes, scene: PhaseScene, dashes: Any) -> None:
-    colour, marks = GREY if scene.options.greyscale else scene.palette.nth(3), scene.outcome.options["marks"]
+    spare = next(colour for colour in map(scene.palette.nth, (3, 1, 4)) if colour not in _colours(scene))
+    colour, marks = GREY if scene.options.greyscale else spare, scene.outcome.options["marks"]
     for rows, points in _curves(scene, scene.outcome.table(PathTable)):
         style: dict[str, Any] = {"color": colour, "linewidth": 0.7 * scene.line_width}
-        _directed(ax, points, 0.45, zorder=5, linestyle=dashes, gid="trajectory", **style)
+        shares = (0.15, 0.45, 0.75) if scene.outcome.details["projected"] else (0.45,)  # for want of a field of arrows
+        _directed(ax, points, *shares, zorder=5, linestyle=dashes, gid="trajectory", **style)
         marked = np.flatnonzero(np.isin(rows.t, marks))
         ax.plot(*points[[0, *marked]].T, "o", markersize=3, color=colour, zorder=5)
         scene.legend.line("trajectory", **style)
         for row in marked:
-            call_out(ax, f"t = {figures(rows.t[row])}", points[row].tolist(), colour, 0.85)
+            call_out(ax, f"t = {figures(rows.t[row], 6)}", points[row].tolist(), colour, 0.85)

@@ -17,7 +17,7 @@ from stagebif.outcome.schema import CurveTable, PointTable, ValueTable
 from stagebif.point_types import QUANTITY_CODES, PointType
 from stagebif.report.notices import warn
 from stagebif.report.pictures import values
-from stagebif.report.pictures.curves import curve_name, stretches_of
+from stagebif.report.pictures.curves import criticalities, curve_name, stretches_of, stroke_of
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.overlaps import repeated_steps
 from stagebif.report.pictures.palette import HUES, IDLE, INK, ZONE_FACE, ZONE_RULING
@@ -84,7 +84,19 @@ def _regions_panel(ax: Axes, scene: PlaneScene) -> None:
         labels = _fill_regions(ax, scene)
         idle += _shade_facilitation(ax, scene)
         crossed = options["cycles"]  # a period doubling runs through a region without changing its words
-        label_regions(ax, labels, np.column_stack([points[x], points[y]]), idle + boundaries * crossed)
+        marks = np.column_stack([points[x], points[y]])
+        label_regions(ax, labels, marks, idle + boundaries * crossed, boundaries + idle, _invasions(scene))
+
+
+def _invasions(scene: PlaneScene) -> dict[str, list[Floats]]:
+    """The boundaries that each species invades across."""
+    table, options = scene.outcome.table(CurveTable), scene.outcome.options
+    corners = np.column_stack([table[options["x"]], table[options["y"]]])
+    found: dict[str, list[Floats]] = {}
+    for rows, _, bounds in stretches_of(table):
+        if bounds and (invader := str(table.invader[rows.start])):
+            found.setdefault(invader, []).append(corners[rows])
+    return found
 
 
 def _patch_style(fill: Fill) -> dict[str, Any]:
@@ -121,12 +133,14 @@ def _draw_curves(ax: Axes, scene: PlaneScene) -> tuple[list[Floats], list[Floats
     """Returns the stretches that change the outcome, and the others that were drawn."""
     table, options = scene.outcome.table(CurveTable), scene.outcome.options
     corners = np.column_stack([table[options["x"]], table[options["y"]]])
-    groups: dict[tuple[bool, PointType], list[Floats]] = {}
+    signs = criticalities(table).tolist()
+    groups: dict[tuple[bool, PointType, int], list[Floats]] = {}
     for rows, kind, bounds in stretches_of(table):
         if (bounds or scene.options.all_curves) and kind.code not in QUANTITY_CODES:
-            groups.setdefault((bounds, kind), []).append(corners[rows])
-    for (bounds, kind), lines in groups.items():
-        colour, dashes, width = HUES[kind.stroke.hue], kind.stroke.dashes, kind.stroke.width
+            groups.setdefault((bounds, kind, signs[rows.start]), []).append(corners[rows])
+    for (bounds, kind, criticality), lines in groups.items():
+        stroke = stroke_of(kind, criticality)
+        colour, dashes, width = HUES[stroke.hue], stroke.dashes, stroke.width
         colour = scene.palette.nth(scene.layer) if scene.layer else INK if scene.options.greyscale else colour
         width *= scene.line_width * (1 if bounds else 0.5)
         style: dict[str, Any] = {"color": colour if bounds else IDLE, "linewidth": width}
@@ -135,8 +149,8 @@ def _draw_curves(ax: Axes, scene: PlaneScene) -> tuple[list[Floats], list[Floats
         ax.add_collection(
             LineCollection(pieces, zorder=3 + bounds, gid=kind.code + " idle" * (not bounds), **style), False
         )
-        words = [curve_name(kind, scene.model), *["no change of outcome"] * (not bounds), scene.name]
-        scene.legend.line("; ".join(filter(None, words)), rank=kind + 100 * (not bounds), **style)
+        words = [curve_name(kind, scene.model, criticality), *["no change of outcome"] * (not bounds), scene.name]
+        scene.legend.line("; ".join(filter(None, words)), rank=kind + criticality / 4 + 100 * (not bounds), **style)
     boundaries, idle = (
         [line for key in groups if key[0] == bounds for line in groups[key]] for bounds in (True, False)
     )

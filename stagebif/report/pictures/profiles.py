@@ -58,4 +58,4 @@ def label_profile_axes(ax: Axes, scene: Scene, shown: Shown, profiles: Floats) -
     ax.set_xlabel("Index, i")
     member = replace(shown, label="")
     scene.fit(ax.yaxis, [member], [Trace(profile, leading=False) for profile in profiles])
-    ax.set_ylabel(ax.get_ylabel().replace(shown.name, f"{shown.name}[i]", 1))
+    ax.set_ylabel(ax.get_ylabel().replace(symbol_of(member), f"{symbol_of(member)}[i]", 1))

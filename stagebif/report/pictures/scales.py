@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
@@ -41,11 +42,23 @@ def from_panel(ax: Axes, places: Floats) -> Floats:
 
 @contextmanager
 def keeping_view(ax: Axes) -> Iterator[None]:
-    """What the caller drew before stays in view."""
-    earlier = (ax.get_xlim(), ax.get_ylim()) if ax.has_data() else None
+    """What the caller drew before stays in view, and the labels, scales and limits that they chose stay theirs."""
+    before = [
+        (axis.get_label_text(), axis.get_scale(), np.array(axis.get_view_interval())) for axis in (ax.xaxis, ax.yaxis)
+    ]
+    groups = ax.get_shared_x_axes().get_siblings(ax), ax.get_shared_y_axes().get_siblings(ax)
+    drawn = [any(other.has_data() for other in group) for group in groups]
+    fixed = not ax.get_autoscalex_on(), not ax.get_autoscaley_on()
     yield
-    if earlier:
-        for axis, limits in zip((ax.xaxis, ax.yaxis), earlier, strict=True):
-            ends = [end for end in (*limits, *axis.get_view_interval()) if end > 0 or axis.get_scale() != "log"]
-            name = "xlim" if axis is ax.xaxis else "ylim"
-            ax.set(**{name: sorted([min(ends), max(ends)], reverse=bool(axis.get_inverted()))})
+    for at, (axis, (label, scale, limits)) in enumerate(zip((ax.xaxis, ax.yaxis), before, strict=True)):
+        letter, view = "xy"[at], np.array(axis.get_view_interval())
+        if label:
+            axis.set_label_text(label)
+        if scale == "log" != axis.get_scale() and view.max() > 0:
+            least = (ax.dataLim.minposx, ax.dataLim.minposy)[at]
+            set_view(axis, View(view.min() if view.min() > 0 else min(least, view.max() / 1e3), view.max(), "log"))
+        if drawn[at] or fixed[at]:
+            ends = [*limits, *(axis.get_view_interval() if drawn[at] else ())]
+            ends = [end for end in ends if end > 0 or axis.get_scale() != "log"]
+            if len(set(ends)) > 1:
+                ax.set(**{f"{letter}lim": sorted([min(ends), max(ends)], reverse=bool(limits[0] > limits[1]))})

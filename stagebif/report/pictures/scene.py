@@ -60,7 +60,7 @@ class Scene(Generic[Options_co, Details_co]):
     traces: dict[Axis, list[Trace]] = field(default_factory=dict)
     """What each axis has to hold so far. The layers share it."""
     all_shown: Sequence[str] = ()
-    """By all panels of the figure, if each quantity is to keep a colour of its own."""
+    """By all panels of the figure, so that an expression keeps its colour from one to the next."""
     beneath: Outcome | None = None
     """That of the first layer."""
     laid: set[str] = field(default_factory=set)
@@ -114,13 +114,18 @@ class Scene(Generic[Options_co, Details_co]):
         ]
         return cast(_Living, table.rows(np.array(wanted, dtype=bool)))
 
-    def series(self, sharing: Sequence[Shown], position: int) -> tuple[int, str]:
-        """The number and legend label of one of the expressions that share a panel, in this layer."""
+    def series(self, sharing: Sequence[Shown], position: int) -> tuple[str, str]:
+        """The colour and legend label of one of the expressions that share a panel, in this layer."""
         shown, unit_on_axis = sharing[position], len({one.unit for one in sharing}) == 1
         words = [axis_label(shown, with_unit=not unit_on_axis)] * (len(sharing) > 1) + [self.name] * bool(self.name)
-        keeps_colour = self.layers == 1 and all(one.name in self.all_shown for one in sharing)
-        number = self.all_shown.index(shown.name) if keeps_colour else self.layer * len(sharing) + position
-        return number, "; ".join(words)
+        apart = self.palette.apart(self.layer * len(sharing) + position)
+        return self.colours([one.name for one in sharing])[position] if self.layers == 1 else apart, "; ".join(words)
+
+    def colours(self, names: Sequence[str]) -> list[str]:
+        """Of quantities that share a panel: their own, unless two would be alike."""
+        own = [self.palette.quantity(name, [*self.all_shown, *self.options.show, *names]) for name in names]
+        distinct = len(set(own)) == len(own) and not self.options.greyscale
+        return own if distinct else [self.palette.nth(position) for position in range(len(names))]
 
     def fit(self, axis: Axis, sharing: Sequence[Quantity], traces: Sequence[Trace], log: bool = False) -> None:
         """Label the axis, and let it hold the traces beside those it holds already. The user's wishes come first."""

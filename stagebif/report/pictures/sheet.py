@@ -39,6 +39,7 @@ class _PlacedAxes:
     ax: Axes
     rows: slice
     columns: slice
+    lettered: bool
 
 
 class Sheet:
@@ -59,9 +60,9 @@ class Sheet:
         self._headroom: dict[Axes, float] = {}
         self.figure = Figure(figsize=(self._width / 72, self._heights.sum() / 72), dpi=options.dpi)
 
-    def axes(self, row: int = 0, column: int = 0, rows: int = 1, columns: int = 1) -> Axes:
+    def axes(self, row: int = 0, column: int = 0, rows: int = 1, columns: int = 1, lettered: bool = True) -> Axes:
         ax = self.figure.add_axes((0.1, 0.1, 0.8, 0.8))
-        self._cells.append(_PlacedAxes(ax, slice(row, row + rows), slice(column, column + columns)))
+        self._cells.append(_PlacedAxes(ax, slice(row, row + rows), slice(column, column + columns), lettered))
         return ax
 
     def keep_clear_above(self, ax: Axes, points: float) -> None:
@@ -70,8 +71,9 @@ class Sheet:
     def letter(self) -> None:
         """Name the panels a, b, c in the order made, if there are several."""
         cramped = self._options.size and self._options.size[1] / len(self._heights) < _LEAST_LETTERED
-        if 1 < len(self._cells) <= len(ascii_lowercase) and not cramped:
-            for cell, letter in zip(self._cells, ascii_lowercase, strict=False):
+        cells = [cell for cell in self._cells if cell.lettered]
+        if 1 < len(cells) <= len(ascii_lowercase) and not cramped:
+            for cell, letter in zip(cells, ascii_lowercase, strict=False):
                 cell.ax.set_title(letter, loc="left", fontweight="bold", y=1)
 
     def draft(self) -> None:

@@ -1,4 +1,4 @@
-"""The panel that says in words and bars what is stable along the parameter, and where one species needs another."""
+"""The strip of bars that says what is stable along the parameter, and where one species needs another."""
 
 from __future__ import annotations
 
@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 
 from stagebif.report.pictures.bands import Span, StableBand, bands_of, merged
-from stagebif.report.pictures.line_axis import span_parameter
+from stagebif.report.pictures.legend import COLOURS
+from stagebif.report.pictures.line_axis import name_community, span_parameter
 from stagebif.report.pictures.palette import (
-    BAR_TRACK,
+    GREY,
     HELPED,
     HELPED_EDGE,
     HELPED_GREY,
@@ -23,16 +24,17 @@ from stagebif.report.pictures.palette import (
     PAPER,
     tint,
 )
+from stagebif.report.pictures.scales import in_panel
 from stagebif.report.pictures.scene import LineScene
 from stagebif.report.pictures.sheet import POINTS_PER_MM, before_drawing, lone_panel, size_of
-from stagebif.report.pictures.text import LINE_HEIGHT, figures, font, plain, symbol_of, width_of, wrapped
-from stagebif.report.words.phrases import distinct_figures, listed
+from stagebif.report.pictures.text import figures, font, plain, width_of
+from stagebif.report.words.phrases import listed
 
-_MOST_BANDS = 12
-_BAND = 2.4  # a line of words and its bar, in font sizes
-_BAR = 0.55
-_TRACK: dict[str, Any] = {"facecolor": BAR_TRACK, "linewidth": 0}
-_SMALLEST_TYPE = 0.6  # of the usual size
+_MOST_LANES = 6
+_LANE, _TYPE = 1.3, 0.85  # in font sizes
+_BAR = 0.88  # of a lane
+_APART = 2.0  # points between words, and between words and an edge
+_FILL = 0.38
 
 
 def figure(scene: LineScene) -> Figure:
@@ -40,8 +42,8 @@ def figure(scene: LineScene) -> Figure:
 
 
 def height(scene: LineScene) -> float:
-    """In mm."""
-    return (len(_bands(scene)) * _BAND + 0.4) * font().get_size_in_points() / POINTS_PER_MM
+    """In mm: a lane for the thresholds, and those of the bars."""
+    return (min(len(_lanes(scene)), _MOST_LANES) + 1) * _LANE * font().get_size_in_points() / POINTS_PER_MM
 
 
 def reserve_colours(scene: LineScene, drawn: Collection[str]) -> None:
@@ -50,114 +52,163 @@ def reserve_colours(scene: LineScene, drawn: Collection[str]) -> None:
     scene.palette.close_if_short_of(len(drawn))
 
 
-def _bands(scene: LineScene) -> list[StableBand]:
-    low, high = _window(scene)
-    bands = [b for b in bands_of(scene.outcome) if any(a < high and low < z for a, z in (*b.spans, *b.unstable))]
-    if len(bands) <= _MOST_BANDS:
-        return bands
-    rest = bands[_MOST_BANDS - 1 :]
-    return [*bands[: _MOST_BANDS - 1], StableBand(f"and {len(rest)} more, which the summary lists", "nothing", ())]
-
-
 def _window(scene: LineScene) -> Span:
     low, high = sorted(scene.outcome.options["range"])
     return scene.options.ylim.get(scene.outcome.options["param"], (low, high))
 
 
+def _seen(scene: LineScene, spans: Sequence[Span]) -> list[Span]:
+    low, high = _window(scene)
+    return [(max(a, low), min(z, high)) for a, z in spans if a < high and low < z]
+
+
+def _lanes(scene: LineScene) -> list[list[StableBand]]:
+    """Bands share a lane unless they overlap. One of facilitation has its own, for its long words."""
+    lanes: list[list[StableBand]] = []
+    for band in bands_of(scene.outcome):
+        if not (spans := _seen(scene, [*band.spans, *band.unstable])):
+            continue
+        for lane in lanes if band.kind != "helped" else ():
+            if not any(a < high and low < z for other in lane for a, z in other.spans for low, high in spans):
+                lane.append(band)
+                break
+        else:
+            lanes.append([band])
+    return lanes
+
+
 def panel(ax: Axes, scene: LineScene) -> None:
-    bands = _bands(scene)
+    lanes = _lanes(scene)
+    if len(lanes) > _MOST_LANES:
+        scene.legend.marker("the summary lists more than the bars hold", rank=np.inf)
+        lanes = lanes[:_MOST_LANES]
     span_parameter(ax, scene)
-    ax.set_ylim(max(len(bands), 1) + 0.15, 0)
+    ax.set_ylim(len(lanes), -1)
     ax.set_yticks([])
     ax.grid(False)
     ax.spines["left"].set_visible(False)
+    for row, lane in enumerate(lanes):
+        for band in lane:
+            _draw_band(ax, scene, band, row)
+        _write_words(ax, scene, lane, row)
+    _write_thresholds(ax, scene, [band for lane in lanes for band in lane])
+
+
+def strip(ax: Axes, scene: LineScene) -> None:
+    """Above a panel, whose axis it shares."""
+    panel(ax, scene)
+    ax.set_xlabel("")
+    ax.set_axis_off()
+
+
+def _draw_band(ax: Axes, scene: LineScene, band: StableBand, row: int) -> None:
+    for spans, stable in ((_seen(scene, band.spans), True), (_seen(scene, band.unstable), False)):
+        if not spans:
+            continue
+        style = _style(scene, band) if stable else _helped_style(scene, False, 1)
+        boxes = [[(a, row), (z, row), (z, row + _BAR), (a, row + _BAR)] for a, z in spans]
+        ax.add_collection(PolyCollection(boxes, gid=band.words, clip_on=False, **style), autolim=False)
+        # A bar may be too short for its words, so the legend explains each.
+        if band.kind == "steady" and band.community:
+            name_community(scene, band.community)
+        elif band.kind != "helped":
+            scene.legend.fill(plain(band.words), COLOURS, **style)
+        elif not stable and not any(zone["asked"] for zone in scene.outcome.details["facilitation"]):
+            scene.legend.fill("facilitation, but unstable", **style)
+
+
+def _forms(band: StableBand) -> list[str]:
+    """From the fullest to the shortest."""
+    return [plain(words) for words in (band.words, band.short) if words]
+
+
+def _across(ax: Axes, values: Sequence[float]) -> list[float]:
+    """In points from the left."""
+    return (in_panel(ax, np.column_stack([values, np.zeros(len(values))]))[:, 0] * size_of(ax)[0]).tolist()
+
+
+def _text(ax: Axes, row: float, **style: Any) -> Text:
+    place = ax.get_yaxis_transform()
+    return ax.text(0, row, "", transform=place, ha="center", va="center_baseline", fontproperties=font(_TYPE), **style)
+
+
+def _write_words(ax: Axes, scene: LineScene, lane: Sequence[StableBand], row: int) -> None:
+    """In each bar that has room for them, or else beside a bar that has its lane to itself."""
     bars = []
-    for row, band in enumerate(bands):
-        track = ([_window(scene)] * bool(band.spans or band.unstable), _TRACK)
-        for spans, style in (track, (band.spans, _style(scene, band)), (band.unstable, _helped_style(scene, False, 1))):
-            if spans:
-                bars.append((row, spans, PolyCollection([], gid=band.words, clip_on=False, **style)))
-                ax.add_collection(bars[-1][2], autolim=False)
-        if band.unstable and not any(zone["asked"] for zone in scene.outcome.details["facilitation"]):
-            scene.legend.fill("facilitation, but unstable", **_helped_style(scene, False, 1))
-    sentences = [_sentences(scene, band, bands) for band in bands]
-    texts = [ax.text(0, 0, words[0], transform=ax.get_yaxis_transform(), va="baseline") for words in sentences]
-    usual = font()
+    for band in lane:
+        spans, style = _seen(scene, merged([*band.spans, *band.unstable])), _style(scene, band)
+        backing = {"facecolor": style["facecolor"], "linewidth": 0, "pad": 0.4} if style.get("hatch") else None
+        bars += [(band, span, _text(ax, row + _BAR / 2, bbox=backing)) for span in spans]
 
     def arrange() -> None:
-        width, tall = size_of(ax)
-        row_height = tall / abs(ax.get_ylim()[0])
-        face = usual.copy()
-        face.set_size(max(min(usual.get_size() * 0.95, row_height / (1.4 + _BAR)), _SMALLEST_TYPE * usual.get_size()))
-        unit = face.get_size_in_points() / row_height  # a font size, in rows
-        lines = 2 if unit * (_BAND + LINE_HEIGHT) <= 1 else 1
-        fitted = [_fitting(choices, width, face, lines) for choices in sentences]
-        second = LINE_HEIGHT * any("\n" in words for words in fitted)
-        top = max(0.0, (1 - (1.2 + _BAR - second) * unit) / 2)
-        for row, (text, words) in enumerate(zip(texts, fitted, strict=True)):
-            text.set(text=words, fontproperties=face, y=row + top + 0.8 * unit)
-        for row, spans, collection in bars:
-            y0, y1 = (row + top + offset * unit for offset in (1.2, 1.2 + _BAR))
-            collection.set_verts([[(a, y0), (b, y0), (b, y1), (a, y1)] for a, b in np.clip(spans, *ax.get_xlim())])
+        width = float(size_of(ax)[0])
+        edges = [_across(ax, span) for _, span, _ in bars]
+        for (band, _, text), (left, right) in zip(bars, edges, strict=True):
+            before = max((z for _, z in edges if z <= left), default=0.0)
+            after = min((a for a, _ in edges if a >= right), default=width)
+            text.set_visible(False)
+            for words in _forms(band):
+                need = float(width_of(words, text.get_fontproperties())) + 2 * _APART
+                places = [(left + right) / 2] * (need <= right - left)
+                if len(bars) == 1 or (len(lane) == 1 and text is bars[-1][2]):
+                    places += [right + need / 2] * (need <= after - right)
+                if len(bars) == 1 or (len(lane) == 1 and text is bars[0][2]):
+                    places += [left - need / 2] * (need <= left - before)
+                if places:
+                    text.set(text=words, x=places[0] / width, visible=True)
+                    break
 
     before_drawing(ax, arrange)
 
 
-def _fitting(choices: Sequence[str], width: float, face: FontProperties, lines: int) -> str:
-    """The first that fits on one line. The last has no numbers, so a second line is tried before it."""
-    for words in choices[:-1]:
-        if width_of(words, face) <= width:
-            return words
-    broken = [wrapped(words, width, face, lines) for words in choices]
-    return next((words for words in broken if not words.endswith("…")), broken[-1])
+def _write_thresholds(ax: Axes, scene: LineScene, bands: Sequence[StableBand]) -> None:
+    """Above the bars. Where they crowd, those that are farthest from the others are written."""
+    low, high = _window(scene)
+    ends = sorted({end for band in bands for span in (*band.spans, *band.unstable) for end in span if low < end < high})
+    texts = [_text(ax, -0.62, gid="threshold") for _ in ends]
+    ticks = LineCollection([[(end, -0.2), (end, 0)] for end in ends], colors=INK, linewidths=0.5)
+    ax.add_collection(ticks, autolim=False)
+
+    def arrange() -> None:
+        width, places = size_of(ax)[0], _across(ax, ends)
+        gaps = np.diff([-np.inf, *places, np.inf])
+        taken: list[Span] = []
+        for at in np.argsort(-np.minimum(gaps[:-1], gaps[1:]), kind="stable").tolist():
+            words = figures(ends[at])
+            half = width_of(words, texts[at].get_fontproperties()) / 2
+            # A number may slide aside, so long as it stays over its tick.
+            middles = [min(max(places[at] + slide * half, half), width - half) for slide in (0, -0.9, 0.9)]
+            free = [x for x in middles if all(x + half + _APART <= a or z <= x - half - _APART for a, z in taken)]
+            texts[at].set(text=words, x=(free or middles)[0] / width, visible=bool(free))
+            taken += [(x - half, x + half) for x in free[:1]]
+
+    before_drawing(ax, arrange)
 
 
 def _style(scene: LineScene, band: StableBand) -> dict[str, Any]:
     if band.kind == "helped":
-        return _helped_style(scene, True, 1)
-    colour = scene.palette.community(band.community) if band.community or not scene.model.species else INK
+        return _helped_style(scene, True, 0.55)
+    colour = scene.palette.community(band.community) if band.community or not scene.model.species else GREY
     face, hatch = {
-        "steady": (colour, ""),
-        "cycling": (tint(colour, 0.3), "......"),
-        "several": (PAPER, "////////"),
+        "steady": (tint(colour, _FILL), ""),
+        "cycling": (tint(colour, _FILL / 2), "....."),
+        "several": (PAPER, "//////"),
         "nothing": (PAPER, ""),
     }[band.kind]
-    return {"facecolor": face, "edgecolor": INK if band.kind == "nothing" else colour, "hatch": hatch, "linewidth": 0.5}
+    return {
+        "facecolor": face,
+        "edgecolor": GREY if band.kind == "nothing" else colour,
+        "hatch": hatch,
+        "linewidth": 0.5,
+    }
 
 
 def _helped_style(scene: LineScene, stable: bool, strength: float) -> dict[str, Any]:
     colour = tint(HELPED_GREY if scene.options.greyscale else HELPED, strength)
     if stable:
-        return {"facecolor": colour, "edgecolor": colour, "linewidth": 0.5 * (strength == 1)}
+        return {"facecolor": colour, "edgecolor": colour, "linewidth": 0}
     edge = tint(HELPED_GREY_EDGE if scene.options.greyscale else HELPED_EDGE, min(1, 2 * strength))
     return {"facecolor": PAPER, "edgecolor": edge, "hatch": "\\" * (8 if strength == 1 else 4), "linewidth": 0}
-
-
-def _sentences(scene: LineScene, band: StableBand, bands: Sequence[StableBand]) -> list[str]:
-    """What the band says, from the fullest form to the shortest."""
-    low, high = sorted(scene.outcome.options["range"])
-    exact = distinct_figures([end for other in bands for span in other.spans for end in span], 5)
-
-    def number(value: float) -> str:
-        return figures(float(exact(value)), 15)
-
-    def stretch(span: Span) -> str:
-        if span[0] <= low:
-            return "throughout" if span[1] >= high else f"up to {number(span[1])}"
-        return f"above {number(span[0])}" if span[1] >= high else f"from {number(span[0])} to {number(span[1])}"
-
-    words = plain(band.words)
-    if not band.spans:
-        return [words]
-    where = listed([stretch(span) for span in band.spans])
-    terse = ", ".join(f"{number(a)}{'–' if a >= 0 else ' to '}{number(b)}" for a, b in band.spans)
-    name = symbol_of(scene.parameter(scene.outcome.options["param"]))
-    words += "," * ("," in words)
-    return [f"{words} for {name} {where}"] * (where != "throughout") + [
-        f"{words} {where}",
-        f"{plain(band.words)}: {terse}",
-        plain(band.words),
-    ]
 
 
 def shade_facilitation(ax: Axes, scene: LineScene) -> None:

@@ -164,6 +164,9 @@ def _series(scene: SweepScene, response: _Response) -> list[tuple[Bools, str, st
             colour = of_regions[position]
         elif scene.layers == 1 and scene.outcome.details["drawn"] in _STATES and name:
             colour = scene.palette.community("none" if name == community_name(scene.model, "none") else name)
+        elif scene.layers == 1 and not name and response.quantity.name in scene.model.variable_positions:
+            colour = scene.colours([response.quantity.name])[0]
+            scene.legend.marker(symbol_of(response.quantity), COLOURS, marker=marker, color=colour, markersize=4)
         if label := "; ".join(filter(None, [plain(name), scene.name])):
             marker_shown = "s" if scene.outcome.details["design"] == "halve_double" else marker
             label = label if number < MOST_SERIES else "others"

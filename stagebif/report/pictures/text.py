@@ -13,6 +13,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ft2font import LoadFlags
 
 from stagebif.model.spec import Quantity
+from stagebif.model.symbols import GREEK, usual_symbol
 from stagebif.report.words.blocks import legible
 
 LINE_HEIGHT = 1.25
@@ -20,8 +21,10 @@ LINE_HEIGHT = 1.25
 USUAL_TYPE, SMALL_TYPE = 8.0, 6.5
 """In points."""
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_GREEK_NAMES = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega"
-_GREEK = {f"\\{name}": letter for name, letter in zip(_GREEK_NAMES.split(), "αβγδϵζηθκλμνξρστϕχψω", strict=True)}
+_GREEK = {f"\\{name}": letter for name, letter in GREEK.items()}
+_BEYOND_MATHTEXT = re.compile(
+    "[^\x00-\u052f\u2000-\u22ff]"
+)  # beside mathtext, no spare font is searched for such letters
 _RULER_DPI = 288  # fine enough for hinting not to matter
 _WORD = re.compile(r"\([^()$]{1,16}\)(?!\S)|(?:\\\$|\$(?:\\\$|[^$])*\$|\S)+")  # mathtext and units are never split
 _MISSING_GLYPH = 1.15  # font sizes: the box that stands for it
@@ -34,8 +37,10 @@ def plain(text: str) -> str:
 
 
 def symbol_of(quantity: Quantity) -> str:
-    """The symbol as mathtext; the name if it has none, or one that matplotlib cannot read."""
+    """The symbol as mathtext; by default the usual one for its name. The name stands for one that cannot be read."""
     symbol = legible(quantity.symbol).strip().strip("$")
+    if not symbol and not _BEYOND_MATHTEXT.search(quantity.label + quantity.unit):
+        symbol = usual_symbol(quantity.name)
     if mpl.rcParams["mathtext.default"] == "regular" and symbol in _GREEK:
         return _GREEK[symbol]  # it looks the same, and spares building the parser
     return f"${symbol}$" if symbol and _is_mathtext(symbol) else plain(quantity.name)
@@ -52,9 +57,16 @@ def _is_mathtext(symbol: str) -> bool:
 def axis_label(quantity: Quantity, with_unit: bool = True) -> str:
     """As in "Adult consumers, A (g/L)"."""
     label = plain(quantity.label)
-    named = not quantity.symbol and label.rpartition(" ")[2] == quantity.name
-    words = label if named else ", ".join(filter(None, [label, symbol_of(quantity)]))
+    words = label if says_its_name(quantity) else ", ".join(filter(None, [label, symbol_of(quantity)]))
     return f"{words} ({plain(quantity.unit)})" if quantity.unit and with_unit else words
+
+
+def says_its_name(quantity: Quantity) -> bool:
+    """Whether its label makes its name needless, as "Annual yield" does for `yield`. A single letter's case counts."""
+    name, label = quantity.name.replace("_", " "), quantity.label.replace("_", " ")
+    if len(name) > 2:
+        return not quantity.symbol and f" {name.casefold()} " in f" {label.casefold()} "
+    return not quantity.symbol and label.rpartition(" ")[2] == name
 
 
 def power_of_ten(exponent: int) -> str:
@@ -62,7 +74,7 @@ def power_of_ten(exponent: int) -> str:
     return "10" + str(exponent).translate(_RAISED)
 
 
-def figures(value: float, digits: int = 5) -> str:
+def figures(value: float, digits: int = 4) -> str:
     """A number to so many significant digits."""
     if value == 0 or not math.isfinite(value):
         return f"{value + 0.0:g}".replace("-", "−")

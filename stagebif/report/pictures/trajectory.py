@@ -18,7 +18,7 @@ from stagebif.report.pictures.profiles import draw_profiles
 from stagebif.report.pictures.scene import TIME_AXIS, SimulationScene
 from stagebif.report.pictures.sheet import COLUMN, PAGE, Sheet, before_drawing, size_of
 from stagebif.report.pictures.shown import Shown
-from stagebif.report.pictures.text import font, plain, width_of, wrapped
+from stagebif.report.pictures.text import axis_label, font, plain, width_of, wrapped
 from stagebif.report.pictures.views import Trace, spans_decades, weights_along
 
 _MOST_STACKED = 6
@@ -65,8 +65,12 @@ def _lines(ax: Axes, scene: SimulationScene, sharing: Sequence[Shown]) -> None:
     traces: list[Trace] = []
     wants_log = False
     for position, shown in enumerate(sharing):
-        number, label = scene.series(sharing, position)
-        colour = scene.palette.nth(number)
+        colour, label = scene.series(sharing, position)
+        number = scene.layer * len(sharing) + position
+        if scene.layers <= len(_SERIES_DASHES):  # the dashes tell the layers apart
+            colour = scene.colours([one.name for one in sharing])[position]
+        if len({*scene.all_shown, *(one.name for one in scene.shown)}) > 1 and not scene.options.greyscale:
+            label = label or axis_label(shown, with_unit=False)
         dashes = _SERIES_DASHES[(number if scene.options.greyscale else scene.layer) % len(_SERIES_DASHES)]
         lines = [np.column_stack([run.t, shown.on(run, scene.model)]) for run in runs]
         ax.plot(*lines[0].T, color=colour, linestyle=dashes, linewidth=0.85 * scene.line_width, gid=shown.name)
@@ -127,9 +131,9 @@ def _mark_events(ax: Axes, scene: SimulationScene) -> None:
             )
             scene.legend.line(label, **style)
 
-    uprights(list(events_by_time(scene, False)), 1, "event", color=EVENT, linewidth=0.6, linestyle=(0, (3, 2)))
+    uprights(list(events_by_time(scene, False)), 1, "event", color=EVENT, linewidth=0.5)
     if len(repeats := list(events_by_time(scene, True))) <= _MOST_MARKED_EVENTS:
-        uprights(repeats, 1, "repeated event", color=REPEATED_EVENT, linewidth=0.5)
+        uprights(repeats, 1, "repeated event", color=REPEATED_EVENT, linewidth=0.4)
     if stopped := scene.outcome.details["stopped"]:
         uprights([stopped["t"]], 1, "the simulation stopped", color=INK, linewidth=1.2, linestyle=(0, (1, 1)))
 

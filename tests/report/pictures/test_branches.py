@@ -2,7 +2,7 @@ import made_up_outcomes as made
 import numpy as np
 import pytest
 from matplotlib.colors import to_hex
-from picture_checks import artists, faults_of, legend_of, words_in
+from picture_checks import artists, drawn_texts, faults_of, legend_of, words_in
 
 from stagebif.analyses.continuation import continuation
 from stagebif.model.loading import load_model, read_model
@@ -26,8 +26,14 @@ def strokes(ax, kind):
 
 def test_the_picture_of_model_one_says_how_far_pa_persists_and_that_it_needs_pj():
     figure = draw(continuation(load_model("model1.yaml"), "dPA"))
-    assert "PA persists, never without PJ, for $d_{PA}$ up to 3.6164" in words_in(figure)
-    assert len(figure.axes) == 6
+    assert {"PA persists, never without PJ", "3.616", "C+PJ stable"} <= set(words_in(figure))
+    strip, _, first, *_ = figure.axes
+    assert strip.bbox.height < 0.35 * first.bbox.height and strip.bbox.intervalx == pytest.approx(first.bbox.intervalx)
+    assert len(figure.axes) == 7 and not faults_of(figure)
+
+
+def test_the_bars_can_be_left_out():
+    assert len(draw(made.enrichment(), PictureOptions(show=["N"], no_bars=True)).axes) == 1
 
 
 def test_lines_change_style_at_the_special_points_and_take_their_communitys_colour():
@@ -114,7 +120,7 @@ def test_a_tiny_picture_cuts_no_label_short_and_gives_each_axis_a_scale():
     figure = draw(continuation(load_model("model1.yaml"), "dPA"), options)
     assert not faults_of(figure, options)
     assert not [ax.get_ylabel() for ax in figure.axes if "…" in ax.get_ylabel()]
-    assert min(len(ax.get_yticks()) for ax in figure.axes) >= 2
+    assert min(len(ax.get_yticks()) for ax in figure.axes if ax.axison) >= 2
 
 
 def test_an_expression_is_evaluated_with_the_parameters_values_though_a_column_has_ones_name():
@@ -124,7 +130,8 @@ def test_an_expression_is_evaluated_with_the_parameters_values_though_a_column_h
 
 def test_the_words_name_each_interval_and_facilitation_is_shaded_when_asked_for():
     figure = draw(made.enrichment(asked=True), PictureOptions(show=["P"]))
-    wanted = {"N stable for k up to 1", "N+P stable for k from 1 to 3", "No stable equilibrium for k above 3"}
+    wanted = {"N stable", "N+P stable", "No stable equilibrium"}
+    assert [text.get_text() for text, _ in drawn_texts(figure) if text.get_gid() == "threshold"] == ["1", "3"]
     assert wanted <= set(words_in(figure))
     for label, span in (("P needs N", [1, 3]), ("P needs N, unstable", [3, 4])):
         (shading,) = artists(figure.axes[1], label)
@@ -141,7 +148,7 @@ def test_cycles_have_envelopes_marks_and_a_period_panel():
     assert artists(period, "LPC")[0].get_xydata().tolist() == [[2.75, 7.25]]
     assert len(artists(prey, "envelope")) == 1 and len(artists(load, "swing")) == 3
     assert {"cycle, stable", "cycle, unstable", "LPC, fold of cycles"} <= set(legend_of(figure))
-    assert "N+P cycles for k above 3" in words_in(figure)
+    assert "N+P cycles" in words_in(figure)
 
 
 def test_saved_orbits_are_drawn_through_time_and_as_loops():
@@ -160,7 +167,7 @@ def test_values_that_no_axis_can_show_leave_an_empty_panel(picture):
 def test_indexed_variables_have_their_profiles_at_the_same_parameter_values():
     figure = draw(continuation(load_model("patch_chain.yaml", parameters={"n": 3}), "K"))
     assert sum(label.startswith("profile") for label in legend_of(figure)) == 4
-    assert [len(artists(ax, "profile")) for ax in figure.axes] == [0, 0, 0, 4, 4]
+    assert [len(artists(ax, "profile")) for ax in figure.axes] == [0, 0, 0, 0, 4, 4]
 
 
 def test_elasticities_are_ranked_by_size():

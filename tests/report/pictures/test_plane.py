@@ -94,9 +94,30 @@ def test_dashes_are_drawn_once_where_curves_coincide(second, start, length):
     """Another curve along the first, the first turning back on itself, and one that only crosses it."""
     along = {"k": 3.0, "d": np.linspace(start, -0.3, 47)} if start else {"k": np.linspace(2, 4, 900), "d": 1.0}
     parts = [{"curve": 1, "k": 3.0, "d": np.linspace(0, 2, 30)}, {"curve": second, **along}]
-    curves = made.stacked([part | {"type": "LP", "boundary": True} for part in parts])
+    curves = made.stacked([part | {"type": "LP", "boundary": True, "l1": np.nan, "invader": ""} for part in parts])
     outcome = made.plane()
     figure = draw(replace(outcome, tables={**outcome.tables, "curves": curves}))
     pieces = artists(figure.axes[0], "LP")[0].get_segments()
     assert len(pieces) == 2
     assert sum(np.hypot(*np.diff(piece, axis=0).T).sum() for piece in pieces) == pytest.approx(length, abs=0.06)
+
+
+def test_a_narrow_region_gets_its_label_beside_it():
+    wide = draw(made.plane(), PictureOptions(ylim={"k": (-40, 40)}))
+    led = {text.get_text(): text for text, _ in drawn_texts(wide) if text.get_gid() == "led region"}
+    assert 3 < 80 * led["N+P or N+Q"].xy[0] - 40 < 4
+
+
+def test_curves_say_who_invades_and_which_hopf_points_are_subcritical():
+    hopf = {"curve": 1, "type": "H", "k": 3.0, "d": np.linspace(0, 2, 5), "l1": np.array([-2, -1, 1e-14, 1, 2])}
+    invasion = {"curve": 2, "type": "BP", "k": 1.0, "d": np.linspace(0, 2, 5), "invader": "P", "l1": np.nan}
+    outcome, curves = (
+        made.plane(),
+        made.stacked([{"boundary": True, "invader": ""} | part for part in (hopf, invasion)]),
+    )
+    figure = draw(replace(outcome, tables={**outcome.tables, "curves": curves}))
+    soft, hard = artists(figure.axes[0], "H")
+    assert [lines.get_segments()[0][[0, -1], 1].tolist() for lines in (soft, hard)] == [[0, 1], [1, 2]]
+    assert soft.get_linestyle() != hard.get_linestyle()
+    assert {"H, supercritical Hopf", "H, subcritical Hopf"} <= set(legend_of(figure))
+    assert [text.get_text() for text, _ in drawn_texts(figure) if text.get_gid() == "invader"] == ["P invades"]

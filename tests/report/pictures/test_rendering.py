@@ -161,7 +161,8 @@ def test_expressions_and_outcomes_share_a_callers_axes_and_legend():
     layers = {"low": made.trajectory(), "high": made.trajectory(N=9.0)}
     draw_on(first, layers, PictureOptions(show=["N", "P"]), legend=legend)
     draw_on(second, made.enrichment(), ONE_PANEL, legend=legend)
-    assert len({line.get_color() for line in artists(first, "N") + artists(first, "P")}) == 4
+    assert len({(line.get_color(), line.get_linestyle()) for line in artists(first, "N") + artists(first, "P")}) == 4
+    assert len({line.get_color() for line in artists(first, "N")}) == 1
     assert first.get_ylim()[0] < 1 < 9 < first.get_ylim()[1]
     assert {"Predator, P; high", "N+P", "BP, branch point"} <= set(legend.labels)
     assert first.get_legend() is None and second.get_legend() is None

@@ -12,9 +12,9 @@ from stagebif.report.pictures.views import Trace, choose_view
 @pytest.mark.parametrize(
     ("value", "words"),
     [
-        (3.616392, "3.6164"),
+        (3.616392, "3.616"),
         (-0.5, "−0.5"),
-        (123456.0, "123460"),
+        (123456.0, "123500"),
         (1e-9, "10⁻⁹"),
         (-2.5e7, "−2.5×10⁷"),
         (-np.inf, "−inf"),
