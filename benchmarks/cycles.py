@@ -10,9 +10,8 @@ from measuring import Cost, Disagreement, Row, called, in_turn, shell
 import stagebif
 from stagebif.branches.axis import chosen_axis
 from stagebif.cycles import starts
-from stagebif.cycles.ends import CycleEnd, EndingSystem
+from stagebif.cycles.ends import EndingSystem
 from stagebif.cycles.field import CycleFields
-from stagebif.cycles.following import filled
 from stagebif.cycles.special import Monitors
 from stagebif.kinds.choice import kind_of
 from stagebif.model.loading import load_model
@@ -44,8 +43,7 @@ FAMILIES = (
 class _OneMesh(EndingSystem):
     """It makes every test for an end, but does not stop to change the number of intervals."""
 
-    def reason(self, *step):
-        return CycleEnd.NONE if (stop := super().reason(*step)) == CycleEnd.REMESH else stop
+    loads = 0.0, np.inf
 
 
 def rosenzweig_macarthur(folder):
@@ -75,7 +73,7 @@ def _beside_auto(family, folder):
     system, row, before = _first_cycle(family)
 
     def ours():
-        return with_monitors(filled(system, trace(system, row.z, row.tangent, row.context)), Monitors(system))
+        return with_monitors(trace(system, row.z, row.tangent, row.context), Monitors(system))
 
     common = f"NDIM={len(before)}, JAC=1, MXBF=0, DSMIN=1e-6, UZSTOP={{1:{family.high}}}"
     start = f"PAR={auto.numbered([family.low, *family.others])}, U={auto.numbered(before)}"
@@ -94,7 +92,7 @@ def _beside_auto(family, folder):
     def auto_step():
         whole, start_up = (shell(each * _RUNS, folder) for each in (script, brief))
         steps = len(auto.steps(folder / "b.cycles")) - len(auto.steps(folder / "b.brief"))
-        return Cost(whole.bound - start_up.bound, whole.cpu - start_up.cpu).per(_RUNS * steps)
+        return Cost(whole.wall - start_up.wall, whole.cpu - start_up.cpu).per(_RUNS * steps)
 
     track = ours()
     costs = in_turn(
@@ -105,7 +103,7 @@ def _beside_auto(family, folder):
     if not abs(system.periods(track.z)[-1] / period - 1) < 1e-4:
         raise Disagreement(f"the last period is {system.periods(track.z)[-1]}, and AUTO's {period}")
     remark = f"the same last period; {len(track.steps)} steps to {len(theirs) - 1}"
-    return Row(f"A cycle step on the same mesh ({family.name})", "AUTO", *costs, 1.5, remark=remark)
+    return Row(f"A cycle step on the same mesh ({family.name})", "AUTO", *costs, 1, remark=remark)
 
 
 def step(folder):

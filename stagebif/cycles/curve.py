@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stagebif.arrays import Floats, Ints
+from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.axis import Axis
 from stagebif.cycles import mesh
 from stagebif.cycles.condensed import Collocation
@@ -53,7 +53,6 @@ class Condition:
 
 
 class CycleCurve(EndingSystem):
-    reuses_factors = False
     flat = 2e-2
 
     def __init__(self, orbit: Orbit, axes: Sequence[Axis], condition: Condition) -> None:
@@ -87,7 +86,10 @@ class CycleCurve(EndingSystem):
         (residual, jacobians), excess = self.collocation(z, context), self.excess(z, context)
         return np.column_stack([residual, excess]), _Conditioned(self, jacobians, z, context, excess)
 
-    def reason(self, a: Floats, b: Floats, turned: bool, context: Floats) -> CycleEnd:
+    def reasons(self, a: Floats, b: Floats, turned: Bools, context: Floats) -> Ints:
+        return np.array([self._reason(a[[step]], b[[step]], context[[step]]) for step in range(len(a))], int)
+
+    def _reason(self, a: Floats, b: Floats, context: Floats) -> int:
         before, after = ((swing / size).max() for size, swing in (self.field.sizes(self.nodes(z)) for z in (a, b)))
         if after < min(before, _SHRUNK):
             return CycleEnd.HOPF
@@ -98,7 +100,7 @@ class CycleCurve(EndingSystem):
             and self._has_saddle(a)
         ):
             return CycleEnd.FOLDED
-        return CycleEnd(self.vertices(a, b, context)[0]) or super().reason(a, b, False, context)
+        return self.vertices(a, b, context)[0] or super().reasons(a, b, np.zeros(1, bool), context)[0]
 
     def _has_saddle(self, z: Floats) -> bool:
         """Whether an equilibrium lies where an orbit is slowest. Beyond a fold there is none."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from enum import IntEnum
 from functools import cached_property
 
@@ -12,7 +11,7 @@ from stagebif.arrays import Bools, Floats, Ints
 from stagebif.cycles import mesh
 from stagebif.cycles.floquet import nearly_neutral
 from stagebif.cycles.system import FEWEST_INTERVALS, MOST_INTERVALS, CycleSystem
-from stagebif.numerics.linear import units
+from stagebif.numerics.linear import dots, norms, units
 from stagebif.steady.sizes import bounds
 
 
@@ -51,6 +50,7 @@ _FLAT_ON_FACES, _DEEP = 2e-2, -800.0  # `flat` for an orbit with a logarithm bel
 _LINGERING = 1e-2  # share of its swing that an orbit would travel in one period at its lowest speed
 _FAR = 1e7  # times a variable's typical size
 _OVERLOAD = 4.0  # error indicator at which the finest mesh gives up: the error is then a thousand times the aim
+_IDLE = 0.35  # mean error indicator below which fewer intervals would do
 _SLACK = 1e-5  # of a variable's size, by which discretisation may take it beyond a bound that it only nears
 
 
@@ -66,30 +66,29 @@ class EndingSystem(CycleSystem):
     def crosses(self, a: Floats, b: Floats, context: Floats) -> Bools:
         return super().crosses(a, b, context) | (self.vertices(a, b, context) != CycleEnd.NONE)
 
-    def reasons(self, a: Floats, b: Floats, turned: Bools, context: Floats) -> Ints:
-        return np.array([int(self.reason(a[i, None], b[i, None], turned[i], context[i, None])) for i in range(len(a))])
+    @cached_property
+    def loads(self) -> tuple[float, float]:  # type: ignore[override]
+        return _IDLE * (self.intervals > 2 * FEWEST_INTERVALS), _OVERLOAD if self.intervals >= MOST_INTERVALS else 1
 
-    def reason(self, a: Floats, b: Floats, turned: bool, context: Floats) -> CycleEnd:
+    def reasons(self, a: Floats, b: Floats, turned: Bools, context: Floats) -> Ints:
+        """A `CycleEnd` for each step from a to b. Of several, the one that is tested last holds."""
+        before, nodes, found = self.nodes(a), self.nodes(b), np.zeros(len(a), int)
+        load, (least, most) = self.error_indicators(b, context).sum(axis=1) / self.intervals, self.loads
+        found[load < least] = CycleEnd.REMESH
+        found[load > most] = CycleEnd.UNRESOLVED if self.intervals >= MOST_INTERVALS else CycleEnd.REMESH
+        found[((nodes > self._ceiling) | (nodes < self._cellar)).any(axis=(1, 2))] = CycleEnd.INFINITY
+        found[self._period_diverges(a, b)] = CycleEnd.INFINITE_PERIOD
+        found[self.fading(a, b, context).any(axis=1)] = CycleEnd.FACE
+        for step in np.flatnonzero(turned):
+            if self._merges(a[[step]], b[[step]], context[[step]]):
+                found[step] = CycleEnd.MERGED
         # The tangent is too rough beside a Hopf point to tell in which step it turns.
-        before, nodes = self.nodes(a)[0], self.nodes(b)[0]
-        shape = nodes - self._node_shares @ nodes
-        doubt = turned or np.vdot(before - before[0], shape) < 0 or self._laps_alike(b, context)
-        if doubt and (stop := self.vertices(a, b, context)[0]):
-            return CycleEnd(stop)
-        if doubt and self._nearly_halved(a, b, context):
-            return CycleEnd.HALVED
-        if turned and self._merges(a, b, context):
-            return CycleEnd.MERGED
-        if self.fading(a, b, context):
-            return CycleEnd.FACE
-        if self._period_diverges(a, b):
-            return CycleEnd.INFINITE_PERIOD
-        if np.count_nonzero((nodes > self._ceiling) | (nodes < self._cellar)):
-            return CycleEnd.INFINITY
-        load = self.error_indicators(b, context).sum() / self.intervals
-        if self.intervals >= MOST_INTERVALS and load > 1:
-            return CycleEnd.UNRESOLVED if load > _OVERLOAD else CycleEnd.NONE
-        return CycleEnd.REMESH if load > 1 or (load < 0.35 and self.intervals > 2 * FEWEST_INTERVALS) else CycleEnd.NONE
+        shape = nodes - (self._node_shares @ nodes)[:, None]
+        inverted = np.einsum("lia,lia->l", before - before[:, :1], shape) < 0
+        if len(doubt := np.flatnonzero(turned | inverted | self._laps_alike(b, context))):
+            tips = self.vertices(a[doubt], b[doubt], context[doubt], rounded=True)
+            found[doubt] = np.where(tips, tips, found[doubt])
+        return found
 
     @cached_property
     def _node_shares(self) -> Floats:
@@ -115,21 +114,27 @@ class EndingSystem(CycleSystem):
             )
         return ((nodes - others) / self.field.sizes(nodes)[0][:, None, :]).reshape(len(z), -1)
 
-    def vertices(self, a: Floats, b: Floats, context: Floats) -> Ints:
-        kinds = [CycleEnd.HOPF, CycleEnd.HALVED]
-        cosines = [(units(self.shapes(a, context, k)) * units(self.shapes(b, context, k))).sum(axis=1) for k in kinds]
-        return np.select([cosine < _OPPOSITE for cosine in cosines], kinds, CycleEnd.NONE)
+    def vertices(self, a: Floats, b: Floats, context: Floats, rounded: bool = False) -> Ints:
+        """Whether each step passes a Hopf point, or the doubling at which its family begins.
 
-    def _laps_alike(self, z: Floats, context: Floats) -> bool:
-        """A quick look at whether the orbit is back near its start after half a period."""
-        nodes, unit = self.nodes(z)[0], self.node_units(z)[0].tolist()
-        opposite = mesh.DEGREE * int(self.widths(context)[0].cumsum().searchsorted(0.5))
-        gaps = (nodes[opposite : opposite + mesh.DEGREE + 1] - nodes[0]).T.tolist()
-        return all(min(gap) < 0.1 * own and max(gap) > -0.1 * own for gap, own in zip(gaps, unit, strict=True))
+        A mesh that treats two laps unequally rounds off a doubling, and a family may swerve there. That counts too if
+        it is `rounded`.
+        """
+        both, context = np.vstack([a, b]), np.vstack([context, context])
+        from_mean, between_laps = (self.shapes(both, context, kind) for kind in (CycleEnd.HOPF, CycleEnd.HALVED))
+        hopf, halved = (dots(*np.split(units(shape), 2)) < _OPPOSITE for shape in (from_mean, between_laps))
+        if rounded:
+            before, after = np.split(np.abs(between_laps).max(axis=1) / np.abs(from_mean).max(axis=1), 2)
+            halved |= after < np.minimum(before, _ONE_LOOP)
+        return np.where(hopf, CycleEnd.HOPF, np.where(halved, CycleEnd.HALVED, CycleEnd.NONE))
 
-    def _nearly_halved(self, a: Floats, b: Floats, context: Floats) -> bool:
-        """A mesh that treats two laps unequally rounds off a period doubling, and a family may swerve there."""
-        return self.lap_difference(b, context) < min(self.lap_difference(a, context), _ONE_LOOP)
+    def _laps_alike(self, z: Floats, context: Floats) -> Bools:
+        """A quick look at whether each orbit is back near its start after half a period."""
+        nodes, near = self.nodes(z), 0.1 * self.node_units(z)
+        opposite = mesh.DEGREE * (self.widths(context).cumsum(axis=1) < 0.5).sum(axis=1, keepdims=True)
+        places = (opposite + np.arange(mesh.DEGREE + 1)) % nodes.shape[1]
+        gaps = nodes[np.arange(len(z))[:, None], places] - nodes[:, :1]
+        return ((gaps.min(axis=1) < near) & (gaps.max(axis=1) > -near)).all(axis=1)
 
     def lap_difference(self, z: Floats, context: Floats) -> float:
         """Between the two halves of one orbit, as a share of its swing."""
@@ -143,26 +148,22 @@ class EndingSystem(CycleSystem):
         short = super().crosses(a, b, context)[0]
         return bool(short and self.branches_between(a, b, context)[0] and nearly_neutral(self, b, context))
 
-    def fading(self, a: Floats, b: Floats, context: Floats) -> list[int]:
-        """The populations that have all but vanished from the whole orbit, and are still falling."""
-        logs = self.field.logs
-        if not logs:
-            return []
-        falls = (self.nodes(a - b)[0].T.take(logs, axis=0).min(axis=1) > 0.02).nonzero()[0].tolist()
-        if not falls:
-            return []
-        influences = self.influences(b, context)[0]
-        return [self.field.members[k] for k in falls if influences[k] < FAINT]
+    def fading(self, a: Floats, b: Floats, context: Floats) -> Bools:
+        """(steps, members): the populations that have all but vanished from the whole orbit, and are still falling."""
+        falls = self.nodes(a - b).transpose(0, 2, 1).take(self.field.logs, axis=1).min(axis=2) > 0.02
+        if len(steps := np.flatnonzero(falls.any(axis=1))):
+            falls[steps] &= self.influences(b[steps], context[steps]) < FAINT
+        return falls
 
-    def _period_diverges(self, a: Floats, b: Floats) -> bool:
-        change = b[0, -self.free :] - a[0, -self.free :]
-        if change[0] <= 0:
-            return False
-        slope = math.hypot(*(change / self.free_scales(b)[0]).tolist()[1:]) / change[0]
-        if slope > _FLAT_ON_FACES:
-            return False
-        deep = self.nodes(b)[0][:, self.field.logs].min(initial=0) < _DEEP
-        return bool(slope < self.flat or deep) and bool(self.speeds(b).min() < _LINGERING)
+    def _period_diverges(self, a: Floats, b: Floats) -> Bools:
+        change = b[:, -self.free :] - a[:, -self.free :]
+        moved = norms((change / self.free_scales(b))[:, 1:])
+        diverges = (change[:, 0] > 0) & (moved <= _FLAT_ON_FACES * change[:, 0])
+        for step in np.flatnonzero(diverges):
+            deep = self.nodes(b[[step]])[0][:, self.field.logs].min(initial=0) < _DEEP
+            flat = moved[step] < self.flat * change[step, 0]
+            diverges[step] = (flat or deep) and self.speeds(b[[step]]).min() < _LINGERING
+        return diverges
 
     @cached_property
     def _state_bounds(self) -> tuple[Floats, Floats] | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from dataclasses import field as default
+from functools import cached_property
 
 import numpy as np
 
@@ -24,15 +25,19 @@ from stagebif.cycles.system import FEWEST_INTERVALS, as_row
 from stagebif.cycles.verification import sound_cycles
 from stagebif.dynamics.state import State
 from stagebif.gaps import Gap, Place, Reason, place_of
+from stagebif.numerics.linear import Dense, Jacobians
 from stagebif.numerics.locator import locate
+from stagebif.numerics.roots import find_roots
 from stagebif.point_types import PointType
 from stagebif.progress import cut_short
+from stagebif.steady.sizes import bounds
 
 _MEETING = 0.05  # in units of length, between a point and the estimate that a last step gives
 _FAR_APART = 0.05  # share of the range, or of the period; several times `_MEETING`
 _AT_FOLD = 1e-5, 0.03  # from a SNIC to the fold of equilibria: shares of the range, and of the swing
 _NEAR_END = 1e-5, 0.3  # share of the range; swings that the orbit would travel in one period at its lowest speed
 _SAME = 5e-3  # between the signatures of one cycle on two meshes
+_STRANGER = 0.5  # more than a step, in the period or the parameter
 _VERTICAL = 1e-5  # change of the period and the parameter along a whole family, in units of length
 _SLIVER = 1e-5  # share of the range
 _MARKS = {CycleEnd.HALVED: PointType.PD, CycleEnd.MERGED: PointType.BPC, CycleEnd.FACE: PointType.CYCLE_INVASION}
@@ -102,6 +107,20 @@ class Point:
         return self.gap_to(Ending(CycleEnd.MERGED, other.orbit), axis) < _SAME
 
 
+def _saddle(orbit: Orbit, slowest: Floats, swing: Floats) -> Floats:
+    """The equilibrium beside the slowest point of an orbit; or that point, if none is found."""
+    rates, reach = orbit.field.fields.written_rates, _AT_FOLD[1] * swing
+
+    def equations(x: Floats, values: Floats) -> tuple[Floats, Jacobians, Floats]:
+        residual, terms = rates(x, values)
+        return residual, Dense(rates.jacobians(x, values)), terms
+
+    start, lower, upper = slowest[None], *bounds(orbit.field.fields.model)
+    lower, upper = np.maximum(start - reach, lower), np.minimum(start + reach, upper)
+    roots = find_roots(equations, start, orbit.values[None], swing[None], lower, upper)
+    return roots.z[0] if len(roots) else slowest
+
+
 def _signature(orbit: Orbit, axis: Axis) -> tuple[Floats, Floats]:
     system, row = as_row(orbit, axis)
     return signatures(system, row)[0], signature_scales(system, row)
@@ -137,14 +156,20 @@ class Family:
     def holds(self, orbit: Orbit) -> bool:
         if orbit.field is not self.field:
             return False
-        point_type, scale = _signature(orbit, self.axis)
+        signature, scale = _signature(orbit, self.axis)
+        if np.abs((self._line - signature) / scale)[:, -2:].max(axis=1).min() > _STRANGER:
+            return False
         own = [_signature(each, self.axis)[0] for each, _ in self.orbits_at(orbit.values[self.axis.index])]
-        if any(np.linalg.norm((each - point_type) / scale) < _SAME for each in own):
+        if any(np.linalg.norm((each - signature) / scale) < _SAME for each in own):
             return True
         # Where the parameter hardly moves, or beyond the last row, only the signatures can tell.
-        ends = [_signature(ending.orbit, self.axis)[0] for ending in self.endings]
-        line = np.vstack([ends[0], *(signatures(segment.system, segment.track) for segment in self.segments), ends[1]])
-        return len(passing(line, point_type, scale)[0]) > 0
+        return len(passing(self._line, signature, scale)[0]) > 0
+
+    @cached_property
+    def _line(self) -> Floats:
+        """The signatures from end to end."""
+        first, last = (_signature(ending.orbit, self.axis)[0] for ending in self.endings)
+        return np.vstack([first, *(signatures(segment.system, segment.track) for segment in self.segments), last])
 
     def name_infinite_periods(self, steady: Equilibria) -> None:
         """Add a SNIC where the orbit runs into a fold of the equilibria, and a HOM otherwise."""
@@ -163,7 +188,7 @@ class Family:
             point = (
                 Point(PointType.SNIC, orbit, folds[near[0]])
                 if len(near)
-                else Point(PointType.HOM, orbit, ending.states[0])
+                else Point(PointType.HOM, orbit, _saddle(orbit, ending.states[0], swing))
             )
             self.points.append(point)
             self.junctions[side] = point
@@ -243,6 +268,8 @@ class Family:
             off, steps = segment.track.z[:, -1] - value, segment.track.steps
             last = np.isin(segment.track.z[steps + 1, -1], [self.axis.low, self.axis.high]) & (off[steps + 1] == 0)
             steps = steps[(off[steps] * off[steps + 1] < 0) | (off[steps] == 0) | last]
+            if not len(steps):
+                continue
             zeros = locate(
                 segment.system, segment.track, steps, lambda rows, _: rows.z[:, -1] - value, off[steps], off[steps + 1]
             )
@@ -252,6 +279,9 @@ class Family:
                 twin = np.abs(self.rows.period / segment.system.periods(segment.track.z[[plain]]) - 1)
                 twin += np.abs(self.axis.share_of(self.rows.value) - self.axis.share_of(segment.track.z[plain, -1]))
                 yield segment.system.orbit_of(zeros.rows, row), bool(self.rows.stable[twin.argmin()])
+
+    def stable_orbits_at(self, value: float) -> list[Orbit]:
+        return [orbit for orbit, stable in self.orbits_at(value) if stable] if self.stable_at(value) else []
 
     def end_words(self) -> list[str]:
         words = []

@@ -18,12 +18,13 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.cycles.defects import Defects
 from stagebif.dynamics.field import RAREST, populations
 from stagebif.dynamics.state import State
+from stagebif.kernels import orbits
 from stagebif.model.batched import Batched
 from stagebif.model.evaluator import Evaluator
 from stagebif.model.expression import Expr
+from stagebif.model.native import Formula
 from stagebif.model.populations import PerCapita, closed_groups
 from stagebif.model.removable import without_removable_forms
 from stagebif.model.rounding import switches
@@ -113,8 +114,9 @@ class CycleField:
         self.typical[[i for stages in self._stages for i in stages]] = _SHARE_SIZE
         self.typical[self.logs] = 1
         self.community = model.community(map(bool, signs[: len(model.species)]))
-        self._last_key, self._last_measures = (-1, b""), (np.empty(0), np.empty(0), np.empty(0))
-        self._defects: dict[tuple[int, ...], Defects] = {}
+        self.coordinates = np.array([self.typical, self.is_log], float)
+        """As the kernels take them."""
+        self._linearised: dict[tuple[int, ...], Formula] = {}
         self._v, self._p = ca.SX.sym("v", self.size), ca.SX.sym("p", len(model.parameters))
 
     def changed(self, population: int, sign: int) -> CycleField:
@@ -178,11 +180,13 @@ class CycleField:
         """Of coordinates and parameter values, as are the functions below."""
         return Batched([self._v, self._p], [self._rates])
 
-    def defects(self, free: tuple[int, ...]) -> Defects:
-        """The collocation equations with these parameters free."""
-        if free not in self._defects:
-            self._defects[free] = Defects(self._v, self._p, self._rates, free)
-        return self._defects[free]
+    def linearised(self, free: tuple[int, ...]) -> Formula:
+        """For the kernels. Its rows are [∂g/∂v, g, ∂g/∂p], for these parameters."""
+        if free not in self._linearised:
+            drives = [ca.jacobian(self._rates, self._p[index]) for index in free]
+            matrix = ca.horzcat(ca.jacobian(self._rates, self._v), self._rates, *drives)
+            self._linearised[free] = Formula.of([self._v, self._p], [matrix])
+        return self._linearised[free]
 
     @cached_property
     def jacobian(self) -> Batched:
@@ -209,7 +213,7 @@ class CycleField:
         return Batched([self._v, self._p], [to_casadi(entries, self._leaves)])
 
     @cached_property
-    def invasion(self) -> dict[int, Batched]:
+    def invasion(self) -> dict[int, Formula]:
         """For each of `invaders`, the matrix by which its stages grow while it is rare."""
         blocks = {}
         for s in self.invaders:
@@ -219,19 +223,25 @@ class CycleField:
             gains = self._gains(s, self._leaves | rare)
             block = ca.jacobian(gains, shares) if shares.numel() > 1 else gains
             block = ca.substitute(block, shares, ca.SX.ones(shares.numel()) / shares.numel())
-            blocks[s] = Batched([self._v, self._p], [block], [0])
+            blocks[s] = Formula.of([self._v, self._p], [block])
         return blocks
 
     def sizes(self, nodes: Floats) -> tuple[Floats, Floats]:
         """How large each coordinate of some orbits is, and how far it swings."""
-        return self.measures(nodes)[:2]
+        measures = self._survey(nodes, np.empty((len(nodes), 0)))[0]
+        return measures[:, orbits.SIZE], measures[:, orbits.SWING]
 
-    def measures(self, nodes: Floats) -> tuple[Floats, Floats, Floats]:
-        """`sizes`, and (lanes, 1) the largest swing relative to its size."""
-        if (key := (len(nodes), nodes.tobytes())) != self._last_key:  # one step asks several times
-            by_coordinate = nodes.transpose(0, 2, 1).copy()
-            high, low = by_coordinate.max(axis=2), by_coordinate.min(axis=2)
-            swing = high - low
-            size = np.maximum(np.where(self.is_log, swing, np.maximum(np.abs(high + low), 2 * swing)) / 2, self.typical)
-            self._last_key, self._last_measures = key, (size, swing, (swing / size).max(axis=1, keepdims=True))
-        return self._last_measures
+    def units(self, nodes: Floats) -> Floats:
+        """The change in each coordinate, all along an orbit, that counts as one unit of length."""
+        return self._survey(nodes, np.empty((len(nodes), 0)))[0][:, orbits.UNIT]
+
+    def error_indicators(self, nodes: Floats, widths: Floats) -> Floats:
+        """The fifth root of each interval's relative error."""
+        assert nodes.shape[:2] == (len(widths), orbits.DEGREE * widths.shape[1])
+        return self._survey(nodes, np.ascontiguousarray(widths))[1]
+
+    def _survey(self, nodes: Floats, widths: Floats) -> tuple[Floats, Floats]:
+        rows = np.ascontiguousarray(nodes).reshape(len(nodes), nodes.shape[1] * self.size)
+        measures, indicators = np.empty((len(nodes), 4, self.size)), np.empty(widths.shape)
+        orbits.survey(rows, widths, self.coordinates, measures, indicators)
+        return measures, indicators

@@ -75,6 +75,10 @@ class Cycles:
         self._define = partial(EndingSystem, axes=[axis])
 
     @property
+    def rotating(self) -> list[str]:
+        return sorted(self._simulator.rotating)
+
+    @property
     def work(self) -> float:
         return sum(self.spent.values())
 
@@ -282,11 +286,12 @@ class Cycles:
         near = steady.states[rows[-1:]][: int(self._nothing_stable_at(value))]
         starts = [*(simulator.beside(state) for state in near), simulator.initial(values), simulator.far_off(values)]
         slowest = 1 / np.fmin.reduce(np.abs(steady.eigenvalues[rows]), axis=None, initial=np.inf)
+        known = [orbit for family in self.families for orbit in family.stable_orbits_at(value)]
         for state in starts:
             if out_of_time():
                 return
             self.simulations += 1
-            orbit, settled = simulator.cycle(values, state, slowest or np.inf)
+            orbit, settled = simulator.cycle(values, state, slowest or np.inf, known)
             if orbit and self.effort.strict and self._is_window(orbit):
                 continue
             if orbit and not self._through(orbit, 0) and settled and self._nothing_stable_at(value):

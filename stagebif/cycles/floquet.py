@@ -6,21 +6,19 @@ Multipliers are held as complex logarithms, since they span hundreds of decades.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
-from stagebif.arrays import Complexes, Floats, Ints
+from stagebif.arrays import Complexes, Floats
 from stagebif.cycles import mesh
-from stagebif.cycles.condensed import interval_matrices
 from stagebif.cycles.system import CycleSystem
-from stagebif.model.batched import Batched
-from stagebif.numerics.linear import finite_or_identity, solve_each
-from stagebif.numerics.track import ranks
+from stagebif.kernels import multipliers
+from stagebif.kernels.primitives import padded
+from stagebif.model.native import Formula
+from stagebif.numerics.linear import finite_or_identity
 
-_RESOLVED = 3.0  # e-folds of the quickest mode that one collocation step follows; it leaves a far quicker one undamped
-_MOST_SPLITS = 16
 _APART = 25.0  # e-folds between two multipliers beyond which neither acts on the other
-_CHUNK = 4  # transfers that may be multiplied without losing a multiplier near the unit circle
 _MOST_CELLS = 2**19  # of the interval matrices that are held at once
 
 
@@ -67,7 +65,7 @@ def _by_transfers(system: CycleSystem, z: Floats, context: Floats) -> Floquet:
     """The direction of the flow is split off at every mesh point, so the trivial multiplier mixes with no other."""
     field, nodes, values = system.field, system.nodes(z), system.values(z)
     size = field.sizes(nodes)[0]
-    across = transfers(system, z, context, field.jacobian, size)[0]
+    across = transfers(system, z, context, system.formula, size)[0]
     flow = field.rates(nodes[:, :: mesh.DEGREE].reshape(-1, field.size), np.repeat(values, system.intervals, axis=0))[0]
     frames = _frames(flow.reshape(len(z), -1, field.size) / size[:, None, :])
     across = np.roll(frames, -1, axis=1) @ across @ frames
@@ -87,40 +85,26 @@ def _frames(vectors: Floats) -> Floats:
     return np.eye(vectors.shape[-1]) - normal[..., :, None] * (normal / np.abs(normal[..., :1]))[..., None, :]
 
 
-def transfers(
-    system: CycleSystem, z: Floats, context: Floats, matrix: Batched, size: Floats | None = None
-) -> tuple[Floats, Floats]:
-    """For w' = A·w along some orbits, in units of `size`: each interval's transfer, and h·T·A at its Gauss points."""
-    spans = (system.widths(context) * system.periods(z)[:, None]).ravel()
-    slopes = matrix(*system.at_gauss(z))[0]
-    n = slopes.shape[1]
-    size = np.ones((len(z), n)) if size is None else size
-    factor = np.repeat(size[:, None, :] / size[:, :, None], system.intervals, axis=0) * spans[:, None, None]
-    slopes = slopes.reshape(-1, mesh.DEGREE, n, n) * factor[:, None]
-    speed = np.sqrt(np.abs(np.einsum("jcab,jcba->jc", slopes, slopes)).max(axis=1))
-    splits = np.ceil(np.nan_to_num(speed) / _RESOLVED).clip(1, _MOST_SPLITS).astype(int)
-    across, stiff = np.empty((len(slopes), n, n)), np.flatnonzero(splits > 1)
-    across[splits == 1] = _steps(slopes[splits == 1])
-    if len(stiff):
-        owner, rank = np.repeat(stiff, splits[stiff]), ranks(splits[stiff])
-        pieces = mesh.pieces(system.nodes(z)).reshape(len(slopes), mesh.DEGREE + 1, -1)
-        points = mesh.basis((rank[:, None] + mesh.GAUSS) / splits[owner, None]) @ pieces[owner]
-        values = system.values(z)[np.repeat(owner // system.intervals, mesh.DEGREE)]
-        parts = matrix(points.reshape(len(values), -1), values)[0].reshape(-1, mesh.DEGREE, n, n)
-        _chain(across, _steps(parts * (factor[owner] / splits[owner, None, None])[:, None]), owner, rank)
-    return across.reshape(len(z), -1, n, n), slopes.reshape(len(z), -1, mesh.DEGREE, n, n)
+def transfers(system: CycleSystem, z: Floats, context: Floats, formula: Formula, size: Floats) -> tuple[Floats, Floats]:
+    """For w' = A·w along some orbits, in units of `size`: each interval's transfer, and ∫ Σ|A_ii| over a period.
+
+    A is the first columns of the formula.
+    """
+    nodes, values, n = np.ascontiguousarray(system.nodes(z)), system.values(z), size.shape[1]
+    assert formula.sizes[:2] == [nodes.shape[2], values.shape[1]] and len(size) == len(z) == len(context)
+    assert formula.sizes[2] % n == 0 and formula.sizes[2] >= n * n
+    across, terms = np.empty((len(z), system.intervals, n, n)), np.empty(len(z))
+    multipliers.transfer(
+        formula.address, nodes, system.widths(context) * system.periods(z)[:, None], values, 1 / size,
+        across.reshape(-1, n, n), terms, np.empty((mesh.DEGREE + 1, nodes.shape[2])),
+        np.empty((mesh.DEGREE, n, formula.sizes[2] // n)), padded(5 * n, 5 * n), np.empty(nodes.shape[2]),
+    )  # fmt: skip
+    return across, terms
 
 
-def _steps(slopes: Floats) -> Floats:
-    n, matrices = slopes.shape[-1], interval_matrices(slopes)
-    return -solve_each(matrices[:, :, n:], matrices[:, :, :n])[:, -n:]
-
-
-def _chain(products: Floats, steps: Floats, owner: Ints, rank: Ints) -> None:
-    products[owner[rank == 0]] = steps[rank == 0]
-    for each in range(1, rank.max() + 1):
-        own = owner[rank == each]
-        products[own] = steps[rank == each] @ products[own]
+def invader_transfers(system: CycleSystem, z: Floats, context: Floats, s: int) -> tuple[Floats, Floats]:
+    stages = len(system.field.fields.populations[s].stages)
+    return transfers(system, z, context, system.field.invasion[s], np.ones((len(z), stages)))
 
 
 def product_logs(factors: Floats) -> Complexes:
@@ -130,25 +114,23 @@ def product_logs(factors: Floats) -> Complexes:
     """
     valid = np.isfinite(factors.sum(axis=(1, 2, 3)))
     factors = np.where(valid[:, None, None, None], factors, np.eye(factors.shape[2]))
-    for _ in range(_CHUNK // 2):
-        if factors.shape[1] % 2 == 0:
-            factors = factors[:, 1::2] @ factors[:, ::2]
     return np.where(valid[:, None], _graded_logs(*_orthogonal_iteration(factors)), np.nan)
 
 
 def _orthogonal_iteration(factors: Floats) -> tuple[Floats, Floats]:
     """D and C such that the product is similar to exp(D)·C, where C is of modest size."""
     lanes, _, n, _ = factors.shape
-    frame = np.broadcast_to(np.linalg.qr(np.cos(np.arange(1, n * n + 1) ** 2.0).reshape(n, n))[0], (lanes, n, n))
-    start, triangle, growth = frame, np.eye(n), np.zeros((lanes, n))
-    for factor in factors.transpose(1, 0, 2, 3):
-        frame, step = np.linalg.qr(factor @ frame)
-        diagonal = np.abs(np.einsum("lii->li", step)) + 1e-300
-        shift = np.exp((growth[:, None, :] - growth[:, :, None]).clip(max=200))
-        triangle, growth = (step / diagonal[:, :, None] * shift) @ triangle, growth + np.log(diagonal)
-        rows = np.abs(triangle).max(axis=2) + 1e-300
-        triangle, growth = triangle / rows[:, :, None], growth + np.log(rows)
-    return growth, triangle @ start.transpose(0, 2, 1) @ frame
+    start, growth = _generic_frame(n), np.zeros((lanes, n))
+    frame, triangle = start[None].repeat(lanes, axis=0), np.eye(n)[None].repeat(lanes, axis=0)
+    if lanes:
+        flat = np.ascontiguousarray(factors).reshape(-1, n, n)
+        multipliers.orthogonal_iteration(flat, frame, triangle, growth, padded(n + 1, 2 * n))
+    return growth, triangle @ start.T @ frame
+
+
+@cache
+def _generic_frame(n: int) -> Floats:
+    return np.ascontiguousarray(np.linalg.qr(np.cos(np.arange(1, n * n + 1) ** 2.0).reshape(n, n))[0])
 
 
 def _graded_logs(growth: Floats, core: Floats) -> Complexes:
@@ -174,10 +156,10 @@ def invasion_rates(system: CycleSystem, z: Floats, context: Floats) -> tuple[Flo
 def invasion_rate(system: CycleSystem, z: Floats, context: Floats, s: int) -> tuple[Floats, Floats]:
     block, periods, widths = system.field.invasion[s], system.periods(z), system.widths(context)
     if len(system.field.fields.populations[s].stages) == 1:
-        growth = block(*system.at_gauss(z))[0].reshape(*widths.shape, mesh.DEGREE, 1)
+        growth = np.empty((*widths.shape, mesh.DEGREE, 1))
+        block.rows(*system.at_gauss(z), growth.reshape(-1, 1))
         return mesh.mean(growth, widths)[:, 0], mesh.mean(np.abs(growth), widths)[:, 0]
-    across, slopes = transfers(system, z, context, block)
-    terms = np.abs(np.einsum("ljcaa->ljc", slopes)).mean(axis=2).sum(axis=1)
+    across, terms = invader_transfers(system, z, context, s)
     return dominant(across)[0] / periods, terms / periods
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
@@ -17,7 +18,6 @@ from stagebif.cycles.special import Segment
 from stagebif.cycles.system import MOST_INTERVALS, intervals_for
 from stagebif.cycles.verification import sound_cycles
 from stagebif.numerics.linear import dots
-from stagebif.numerics.system import System
 from stagebif.numerics.tracer import trace
 from stagebif.numerics.track import Arcs, End, Track, between
 from stagebif.progress import out_of_time
@@ -26,7 +26,6 @@ Definition: TypeAlias = Callable[[Orbit], EndingSystem]
 """The system for the community and the mesh of an orbit."""
 
 _MOST_SEGMENTS = 400
-_DOUBLE_STEP = 1.15 * System.max_step  # a chord is a little longer than the step that was asked for
 _MOST_STALLS = 2  # each is answered with twice the intervals
 _HEADWAY = 10  # steps after which earlier stalls no longer count
 _SHORT_OF_TIP = 0.02 * 0.2 ** np.arange(3)  # the distances of the last rows from a singular end, in units of length
@@ -82,14 +81,6 @@ def resolved(define: Definition, orbit: Orbit, least: int = 0) -> Orbit | None:
     return result
 
 
-def filled(system: EndingSystem, track: Track) -> Track:
-    """With a further cycle in the middle of each double step."""
-    steps = track.steps[Arcs.of(system, track, track.steps).length > _DOUBLE_STEP]
-    halves = np.full(len(steps), 0.5)
-    rows, found = between(system, track, steps, halves, system.tolerance)
-    return track.inserted(steps[found], halves[found], rows[found])
-
-
 def follow(define: Definition, start: Orbit, budget: float, monitored: bool = False) -> HalfCurve:
     """From a cycle with a direction, until the curve ends or has cost `budget`.
 
@@ -135,7 +126,7 @@ def _traced(system: EndingSystem, start: Orbit, earlier: Sequence[Segment]) -> _
     stop, ending = stop or _stop_of(system, track), None
     if stop not in _GOING_ON:
         ending, track = _ending(system, track, stop)
-    return _Attempt(Segment(system, filled(system, track)), stop, ending, len(whole), len(track.steps))
+    return _Attempt(Segment(system, track), stop, ending, len(whole), len(track.steps))
 
 
 def _verified(traced: _Attempt) -> _Attempt:
@@ -205,7 +196,8 @@ def _ending(system: EndingSystem, track: Track, stop: CycleEnd) -> tuple[Ending,
     """The ending, and the track without a row that lies beyond it."""
     last = system.orbit_of(track, -1)
     if stop == CycleEnd.FACE:
-        gone = system.fading(track.z[[-2]], track.z[[-1]], track.context[[-1]])
+        fading = system.fading(track.z[[-2]], track.z[[-1]], track.context[[-1]])[0]
+        gone = list(itertools.compress(system.field.members, fading))
         # The way that the parameters have yet to go is in proportion to the population.
         fall = -last.node_rates[:, last.field.logs[last.field.members.index(gone[0])]].mean()
         return Ending(stop, replace(last, free=last.free + last.free_rates / fall), tuple(gone)), track

@@ -11,24 +11,15 @@ from functools import cache
 import numpy as np
 
 from stagebif.arrays import Floats, Ints
+from stagebif.kernels.tableaus import AT_GAUSS, COEFFICIENTS, DEGREE, GAUSS_WEIGHTS, SLOPE_AT_GAUSS
 
-DEGREE = 4
-_COEFFICIENTS = np.linalg.inv(np.vander(np.linspace(0, 1, DEGREE + 1), increasing=True))
 _POWERS = np.arange(DEGREE + 1)
-_SPREAD = np.sqrt(3 / 7 + np.array([2, -2, -2, 2]) / 7 * np.sqrt(6 / 5)) * [-1, -1, 1, 1]
-GAUSS, GAUSS_WEIGHTS = (1 + _SPREAD) / 2, (18 + np.sqrt(30) * np.array([-1, 1, 1, -1])) / 72
-
-_ERROR_CONSTANT = 4e-5  # collocation at Gauss points is out by this times h⁵ times the fifth derivative
 _EVEN_SHARE = 0.1  # of the intervals are spread evenly, so that none is long only because the orbit is dull there
 
 
 def basis(shares: Floats) -> Floats:
     """The weights (..., 5) of an interval's nodes at these shares of its width."""
-    return (shares[..., None] ** _POWERS) @ _COEFFICIENTS
-
-
-AT_GAUSS = basis(GAUSS)
-SLOPE_AT_GAUSS = (_POWERS * GAUSS[:, None] ** (_POWERS - 1.0)) @ _COEFFICIENTS
+    return (shares[..., None] ** _POWERS) @ COEFFICIENTS
 
 
 def even(intervals: int) -> Floats:
@@ -68,11 +59,8 @@ def _phase_weights() -> Floats:
 
 
 gauss_values = Rule(AT_GAUSS)
-values_and_slopes = Rule(np.vstack([AT_GAUSS, SLOPE_AT_GAUSS]))
-"""The values at the Gauss points, then the width times the slopes there."""
 phase_weights = Rule(_phase_weights())
 """From the nodes of w, the weight of each node of v in ∫ v·w'."""
-_fourth_derivatives = Rule(24 * _COEFFICIENTS[-1:])
 
 
 def times(widths: Floats, each: int = DEGREE) -> Floats:
@@ -97,19 +85,6 @@ def interpolated(nodes: Floats, widths: Floats, at: Floats) -> Floats:
 def mean(at_gauss: Floats, widths: Floats) -> Floats:
     """Over the period, of values (lanes, intervals, 4, components) at the Gauss points."""
     return (widths[:, None, :] @ (GAUSS_WEIGHTS @ at_gauss))[:, 0]
-
-
-def error_indicators(nodes: Floats, widths: Floats, sizes: Floats) -> Floats:
-    """The fifth root of each interval's error relative to `sizes`, which is in proportion to its width.
-
-    The fifth derivative is estimated from the jumps in the fourth (de Boor 1974).
-    """
-    around = _windows(widths.shape[1], -1, widths.shape[1] + 1, widths.shape[1])[0]
-    fourth = _fourth_derivatives(nodes / sizes[:, None, :]).reshape(*widths.shape, -1) / widths[:, :, None] ** 4
-    fourth, spans = fourth.take(around, axis=1), widths.take(around, axis=1)
-    jumps = fourth[:, 1:] - fourth[:, :-1]
-    density = (np.sqrt(np.vecdot(jumps, jumps)) * (2 * _ERROR_CONSTANT) / (spans[:, 1:] + spans[:, :-1])) ** 0.2
-    return widths * (density[:, 1:] + density[:, :-1]) / 2
 
 
 def balanced(widths: Floats, indicator: Floats, intervals: int) -> Floats:

@@ -12,7 +12,6 @@ from stagebif.cycles.field import CycleField
 from stagebif.numerics.bracketing import bracketed_zeros
 
 _ALIKE, _MOST_LAPS = 1e-4, 16  # the share of the swing by which two laps of one loop may differ
-_QUIET = 1e-2  # a coordinate that swings less than this, beside the liveliest, is measured as if it swung so much
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class Orbit:
 
     @property
     def error_indicator(self) -> Floats:
-        return error_indicators_of(self.field, self.nodes[None], self.widths[None])[0]
+        return self.field.error_indicators(self.nodes[None], self.widths[None])[0]
 
     def remeshed(self, intervals: int, indicator: Floats | None = None) -> Orbit:
         widths = mesh.balanced(self.widths, self.error_indicator if indicator is None else indicator, intervals)
@@ -91,17 +90,10 @@ class Orbit:
     @property
     def laps(self) -> int:
         """How often the orbit runs round one and the same loop."""
-        t, (size, _, liveliest) = mesh.times(self.widths, 1), self.field.measures(self.nodes[None])
-        allowed = _ALIKE * size * liveliest
+        t, (size, swing) = mesh.times(self.widths, 1), self.field.sizes(self.nodes[None])
+        allowed = _ALIKE * size * (swing / size).max()
         counts = range(_MOST_LAPS, 0, -1)
         return next(k for k in counts if (np.abs(self.at(t + 1 / k % 1) - self.at(t)) <= allowed).all())
 
     def reversed(self) -> Orbit:
         return replace(self, node_rates=-self.node_rates, free_rates=-self.free_rates)
-
-
-def error_indicators_of(field: CycleField, nodes: Floats, widths: Floats) -> Floats:
-    """Each error is taken relative to its coordinate's swing, or for a population to its own size."""
-    size, swing, liveliest = field.measures(nodes)
-    measure = np.maximum(swing, size * (_QUIET * liveliest + 1e-9))
-    return mesh.error_indicators(nodes, widths, np.where(field.is_log, np.minimum(measure, 2), measure))

@@ -53,7 +53,8 @@ class CycleRows(Lanes):
 
         def filled(sign: Ints) -> Ints:
             known = np.flatnonzero((sign != 0) & (self.point == 0))
-            return sign[known[np.abs(place[:, None] - place[known]).argmin(axis=1)]] if len(known) else sign
+            middles = (place[known[1:]] + place[known[:-1]]) / 2
+            return sign[known[np.searchsorted(middles, place)]] if len(known) else sign
 
         return replace(self, repelled=filled(self.repelled), invaded=filled(self.invaded))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,9 @@ from stagebif.dynamics.flow import ROUGH, Flow
 from stagebif.dynamics.limit_set import settle, upward_passes
 from stagebif.dynamics.state import Path
 from stagebif.model.expression import evaluate
+from stagebif.numerics.linear import dots, norms
 from stagebif.numerics.sampling import scattered
+from stagebif.steady.samples import sample_states, sample_values
 from stagebif.steady.sizes import bounds
 
 _MOST_TURNS = 60
@@ -27,18 +29,35 @@ _STEADY_BEAT = 0.02  # relative difference between the last two loops of a spira
 _MOST_RETRACINGS, _MOST_RETRACED = 5, 240  # times, and intervals
 _FADED = 1e-5  # of its peak: an undeclared group that is dying out
 _NUDGE = 0.05  # of each variable's size, away from an unstable equilibrium
+_TURNS, _ROTATIONS = (360.0, 2 * np.pi, 1.0), 30  # an angle's period; so many in one window are no transient
+_SAMPLES, _PERIODIC = 12, 1e-9
+_PROBES, _JOINED = 16, 3e-3  # rows of the last period, and their distance from a known cycle as a share of its swing
 
 
 class Simulator:
     def __init__(self, fields: CycleFields) -> None:
         self.fields, self._flow, self._serial = fields, Flow(fields.model, ROUGH), 0
+        self.rotating: set[str] = set()
+        """The angles that some run took round and round."""
 
-    def cycle(self, values: Floats, start: Floats, slowest: float) -> tuple[Orbit | None, bool]:
+    def cycle(
+        self, values: Floats, start: Floats, slowest: float, known: Sequence[Orbit] = ()
+    ) -> tuple[Orbit | None, bool]:
         """The rough orbit, if any, that a trajectory approaches; and whether it has settled there.
 
-        `slowest` is the longest time scale of the equilibria.
+        `slowest` is the longest time scale of the equilibria. A run that joins a `known` stable cycle gives none.
         """
-        limit = settle(self._flow, self._allowed(start, values), values, _MOST_TURNS, _PATIENCE * slowest, _MOST_CALLS)
+        recognised = False
+
+        def enough(window: Path) -> bool:
+            nonlocal recognised
+            recognised = self._rotates(window) or any(_follows(window, orbit) for orbit in known)
+            return recognised
+
+        start, longest = self._allowed(start, values), _PATIENCE * slowest
+        limit = settle(self._flow, start, values, _MOST_TURNS, longest, _MOST_CALLS, compiled=True, enough=enough)
+        if recognised:
+            return None, False
         last, now, ever = (
             limit.state.mantissa.copy(),
             *(np.abs(path.values).max(axis=0) for path in (limit.window, limit.history)),
@@ -49,6 +68,30 @@ class Simulator:
         if limit.kind == "undecided" and field.size > 1:
             path, period = _last_loop(path, field.packed(path.states))
         return (from_path(field, path, period, values) if period > 0 else None), limit.kind == "cycle"
+
+    @cached_property
+    def _angles(self) -> dict[int, float]:
+        """The variables in which the equations are periodic, as far as samples tell, each with its period."""
+        model, rates = self.fields.model, self.fields.written_rates
+        states, values = sample_states(model, _SAMPLES), sample_values(model, self.fields.faces.ranges, _SAMPLES)
+        here, terms = rates(states, values)
+
+        def repeats(variable: int, shift: float) -> bool:
+            there = rates(states + shift * (np.arange(states.shape[1]) == variable), values)[0]
+            return bool(np.isfinite(here).any() and not (np.abs(there - here) > _PERIODIC * terms).any())
+
+        return {
+            variable: turn
+            for variable in range(states.shape[1])
+            for turn in _TURNS
+            if repeats(variable, turn) and not repeats(variable, 0.382 * turn)
+        }
+
+    def _rotates(self, window: Path) -> bool:
+        moved = np.abs(window.states[-1].values - window.states[0].values)
+        turning = [variable for variable, turn in self._angles.items() if moved[variable] > _ROTATIONS * turn]
+        self.rotating |= {self.fields.model.variable_names[variable] for variable in turning}
+        return bool(turning)
 
     def retraced(self, orbit: Orbit) -> Iterator[Orbit]:
         """An attracting orbit integrated again, exactly to the nodes of ever better meshes.
@@ -117,6 +160,28 @@ class Simulator:
                 (amount - state[members] @ weights) / (moves @ weights + 1e-300), -1e9, 1e9
             )
         return state
+
+
+@np.errstate(all="ignore")
+def _follows(window: Path, orbit: Orbit) -> bool:
+    """Whether the last period of a window keeps close to an orbit, and any other population is dying out."""
+    field, first = orbit.field, int(np.searchsorted(window.t, window.t[-1] - orbit.period)) - 1
+    if first < 0:
+        return False
+    probes = window.states[np.linspace(first, len(window.t) - 1, _PROBES).astype(int)]
+    for population, sign in zip(field.fields.populations, field.signs, strict=True):
+        logs, faded = probes.log_total(population.stages), _FADED * field.fields.typical[list(population.stages)].sum()
+        if not sign and not logs.max() < np.log(faded):
+            return False
+    size, swing = field.sizes(orbit.nodes[None])
+    unit = np.maximum(swing, 0.01 * size * (swing / size).max())
+    ring, points = mesh.sampled(orbit.nodes[None], 2 * mesh.DEGREE)[0] / unit, field.packed(probes) / unit
+    chords = np.roll(ring, -1, axis=0) - ring
+    for offsets in (point - ring for point in points):
+        along = np.nan_to_num(dots(offsets, chords) / dots(chords, chords)).clip(0, 1)
+        if not norms(offsets - along[:, None] * chords).min() < _JOINED:
+            return False
+    return True
 
 
 def _last_loop(path: Path, v: Floats) -> tuple[Path, float]:

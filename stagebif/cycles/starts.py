@@ -13,7 +13,7 @@ from stagebif.branches.axis import Axis
 from stagebif.cycles import mesh
 from stagebif.cycles.ends import FAINT
 from stagebif.cycles.field import CycleField
-from stagebif.cycles.floquet import dominant, nearly_neutral, transfers
+from stagebif.cycles.floquet import dominant, invader_transfers, nearly_neutral
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.system import FEWEST_INTERVALS, CycleSystem, as_row
 from stagebif.dynamics.state import Path, State
@@ -107,7 +107,7 @@ def _rare_profile(orbit: Orbit, invader: int, axis: Axis) -> tuple[Floats, Float
     """At each node, the shares and the log of the total of an invader that neither gains nor loses over a period."""
     fine = orbit.on(np.repeat(orbit.widths / mesh.DEGREE, mesh.DEGREE))
     system, row = as_row(fine, axis)
-    across = transfers(system, row.z, row.context, orbit.field.invasion[invader])[0]
+    across = invader_transfers(system, row.z, row.context, invader)[0]
     vector, shares, logs = dominant(across)[1][0], [], [0.0]
     for step in across[0]:
         shares.append(vector / vector.sum())

@@ -12,7 +12,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -20,10 +19,11 @@ from stagebif.arrays import Bools, Floats
 from stagebif.branches.axis import Axis, unit_length
 from stagebif.cycles import mesh
 from stagebif.cycles.condensed import Collocation
-from stagebif.cycles.defects import Defects
-from stagebif.cycles.orbit import Orbit, error_indicators_of
+from stagebif.cycles.orbit import Orbit
+from stagebif.kernels import collocation, cycle_steps
+from stagebif.model.native import Formula
 from stagebif.numerics.linear import Factorable, dots, norms, units
-from stagebif.numerics.system import System, correct
+from stagebif.numerics.system import Front, Pace, Run, System, correct
 from stagebif.numerics.tolerances import CLOSE
 from stagebif.numerics.track import Track
 
@@ -33,12 +33,10 @@ FEWEST_INTERVALS, MOST_INTERVALS = 16, 640
 
 _INDICATOR_AIM = ACCURACY**0.2
 _SPARE = 1.5  # intervals taken for each one needed, so that a mesh serves for many steps
-_NODE_UNIT, _PERIOD_UNIT = 0.3, 0.3  # the share of its size by which each may change in one unit of length
-_SMALL_SWING = 0.05  # below this the unit of length stops shrinking with the orbit, so a step can pass a Hopf point
+_PERIOD_UNIT = 0.3  # the share by which it may change in one unit of length
 _SAME_PHASE = 0.9  # cosine between the phase condition in use and a fresh one
-# With so few variables most of a step is the cost of calling NumPy. So the tracer takes double steps, and the cycles
-# halfway are found afterwards, all at once.
-_STRIDING_UP_TO = 8
+_TOLERATED, _UNEVEN = 1.1, 1.4  # an error indicator above the first, and so many times the mean, moves the mesh
+_RUN, _RUN_OPERATIONS = 12, 3e6  # easy steps in one call of the kernel, at most; and intervals × size³ in all of them
 _CROSSING = 0.02  # the length of a step that may pass a branch point; a family that swerves more gently is followed
 
 
@@ -57,19 +55,17 @@ class CycleSystem(System):
 
     max_steps = 80
     tolerance = 1e-5
-    reuses_factors = True
+    loads = 0.0, math.inf
+    """The mean error indicators between which this number of intervals serves."""
 
     def __init__(self, orbit: Orbit, axes: Sequence[Axis]) -> None:
         self.field, self.axes, self._values = orbit.field, axes, orbit.values
         self.intervals, self.free = len(orbit.widths), 1 + len(axes)
-        if len(axes) == 1 and self.field.size <= _STRIDING_UP_TO:
-            self.max_step, self.first_step, self.max_steps = 2 * self.max_step, self.first_step / 2, self.max_steps // 2
         self._indices = [axis.index for axis in axes]
         self.places = [0, *(1 + index for index in self._indices)]
         low, high, log = (np.array([getattr(axis, key) for axis in axes]) for key in ("low", "high", "log"))
         relative, floor = unit_length(low, high, log)
         self._relative, self._floor = np.append(0, relative), np.append(_PERIOD_UNIT, floor)
-        self._last_indicators = b"", np.empty(0)
         far = np.full(orbit.nodes.size + 1, np.inf)
         self._bounds = np.append(-far, low)[None], np.append(far, high)[None]
 
@@ -111,41 +107,50 @@ class CycleSystem(System):
         points = mesh.gauss_values(self.nodes(z)).reshape(-1, self.field.size)
         return points, _spread(self.values(z), mesh.DEGREE * self.intervals)
 
-    @cached_property
-    def _defects(self) -> Defects:
-        return self.field.defects(tuple(self._indices))
-
-    def _by_interval(self, z: Floats) -> tuple[Floats, Floats]:
-        return mesh.values_and_slopes(self.nodes(z)), _spread(z[:, -self.free :], self.intervals)
+    @property
+    def formula(self) -> Formula:
+        return self.field.linearised(tuple(self._indices))
 
     def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Factorable]:
         return self.collocation(z, context)
 
     def collocation(self, z: Floats, context: Floats) -> tuple[Floats, Collocation]:
-        points, free = self._by_interval(z)
-        defects, slopes = self._defects.linearised(points, self.widths(context).reshape(-1, 1), free, self._values)
-        slopes = slopes.reshape(len(z), self.intervals, mesh.DEGREE, self.field.size, -1)
-        return self._with_phase(defects, z, context), Collocation(slopes, context[:, self.intervals :])
+        return Collocation.at(self.formula, z, self.widths(context), self.values(z), context[:, self.intervals :])
 
-    def along(self, z: Floats, direction: Floats, context: Floats) -> tuple[Floats, Floats]:
-        (points, free), widths = self._by_interval(z), self.widths(context).reshape(-1, 1)
-        defects, change = self._defects.directional(points, widths, free, self._values, *self._by_interval(direction))
-        return self._with_phase(defects, z, context), self._with_phase(change, direction, context)
-
-    def _with_phase(self, defects: Floats, z: Floats, context: Floats) -> Floats:
-        phase = dots(context[:, self.intervals :], z[:, : -self.free])
-        return np.concatenate([defects.reshape(len(z), -1), phase[:, None]], axis=1)
+    def easy_steps(self, front: Front, pace: Pace, most: int) -> Run | None:
+        if len(self.axes) > 1:
+            return None
+        n, size, widths = self.field.size, len(front.z), self.widths(front.context[None])[0].copy()
+        assert size == mesh.DEGREE * self.intervals * n + 2
+        z, tangents = np.empty((2, 1 + max(1, min(most, _RUN, int(_RUN_OPERATIONS / self.intervals / n**3))), size))
+        z[0], tangents[0], cubic = front.z, front.tangent, np.array([front.bend, front.twist])
+        state, rows = np.array([front.step, front.sign, front.steps, 0], float), np.zeros((2, size))
+        rows[0, :-2], blocks = front.context[self.intervals :], collocation.blocks_for(self.intervals, n, 2, 2)
+        count = cycle_steps.advance(
+            self.formula.address, z, tangents, cubic, state,
+            widths, self._weights(widths), self._values.copy(), self._indices[0], self.field.coordinates,
+            np.array([self._relative, self._floor]), self.axes[0].low, self.axes[0].high,
+            self.tolerance, self.max_step, *pace,
+            *(_INDICATOR_AIM * bound for bound in (*self.loads, _TOLERATED)), _UNEVEN,
+            rows, np.empty((7, size)), np.empty((4, n)), np.empty((mesh.DEGREE * self.intervals, n, n + 2)),
+            blocks, np.empty(blocks.shape[2]),
+        )  # fmt: skip
+        taken = slice(count + 1)
+        return Run(
+            z[taken], tangents[taken], cubic[0], cubic[1], state[cycle_steps.STEP], bool(state[cycle_steps.HARD])
+        )
 
     def node_units(self, z: Floats) -> Floats:
-        """The change in each coordinate, all along an orbit, that counts as one unit of length."""
-        size, _, liveliest = self.field.measures(self.nodes(z))
-        return _NODE_UNIT * size * np.minimum(np.maximum(4 * liveliest, _SMALL_SWING), 1)
+        return self.field.units(self.nodes(z))
+
+    def _weights(self, widths: Floats) -> Floats:
+        """Of each interval's nodes. Length is a mean over time, in which a thin layer still counts a little."""
+        return np.sqrt(mesh.DEGREE / 0.9 / (widths + 1 / (9 * self.intervals)))
 
     def scales(self, z: Floats, context: Floats) -> Floats:
-        # Length is a mean over time, in which a thin layer still counts a little.
-        weight = np.sqrt(mesh.DEGREE / 0.9 / (self.widths(context) + 1 / (9 * self.intervals)))
-        nodes = (weight[:, :, None] * self.node_units(z)[:, None, :]).repeat(mesh.DEGREE, axis=1)
-        return np.concatenate([nodes.reshape(len(z), z.shape[1] - self.free), self.free_scales(z)], axis=1)
+        nodes = self._weights(self.widths(context))[:, :, None] * self.node_units(z)[:, None, :]
+        nodes = nodes.repeat(mesh.DEGREE, axis=1).reshape(len(z), z.shape[1] - self.free)
+        return np.concatenate([nodes, self.free_scales(z)], axis=1)
 
     def free_scales(self, z: Floats) -> Floats:
         return np.abs(z[:, -self.free :]) * self._relative + self._floor
@@ -172,7 +177,7 @@ class CycleSystem(System):
     def speeds(self, z: Floats) -> Floats:
         """At each node of one orbit: the swings that it would travel in a period, in the model's own variables."""
         field, nodes = self.field, self.nodes(z)[0]
-        rates, size = field.rates(nodes, self.values(z)[0])[0], field.sizes(nodes[None])[1][0].copy()
+        rates, size = field.rates(nodes, self.values(z)[0])[0], field.sizes(nodes[None])[1][0]
         level = np.exp(nodes[:, field.logs] - nodes[:, field.logs].max(axis=0))
         rates[:, field.logs] *= level
         size[field.logs] = np.ptp(level, axis=0)
@@ -186,16 +191,11 @@ class CycleSystem(System):
 
     def error_indicators(self, z: Floats, context: Floats) -> Floats:
         """In units of what one interval may bear."""
-        if (key := z.tobytes()) != self._last_indicators[0]:  # each step asks twice
-            self._last_indicators = (
-                key,
-                error_indicators_of(self.field, self.nodes(z), self.widths(context)) / _INDICATOR_AIM,
-            )
-        return self._last_indicators[1]
+        return self.field.error_indicators(self.nodes(z), self.widths(context)) / _INDICATOR_AIM
 
     def adapt(self, z: Floats, tangent: Floats, context: Floats) -> tuple[Bools, Floats, Floats, Floats] | None:
         indicator = self.error_indicators(z, context)
-        uneven = indicator.max(axis=1) > np.maximum(1.1, 1.4 / self.intervals * indicator.sum(axis=1))
+        uneven = indicator.max(axis=1) > np.maximum(_TOLERATED, _UNEVEN / self.intervals * indicator.sum(axis=1))
         stale = uneven | (dots(self._phase_rows(self.nodes(z)), context[:, self.intervals :]) < _SAME_PHASE)
         if not np.count_nonzero(stale):
             return None

@@ -68,7 +68,7 @@ class CompiledFlow:
         duration: Floats | float,
         attempts: float = _ATTEMPTS,
         room: int = 0,
-        step: float | None = None,
+        step: Floats | float | None = None,
     ) -> Runs:
         absolute = self._tolerance * np.where(self.field.is_log, 1, _SMALL * self.typical)
         return self._stepper(z, values, duration, absolute, attempts, room, step)

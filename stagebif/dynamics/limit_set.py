@@ -7,6 +7,7 @@ an observation, not a proof: a transient that outlasts the windows passes for wh
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, TypeAlias
@@ -14,8 +15,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from stagebif.arrays import Bools, Floats
-from stagebif.dynamics.flow import Flow
+from stagebif.dynamics.ensemble import CompiledFlow
+from stagebif.dynamics.flow import Flow, Integration
 from stagebif.dynamics.state import Path, State
+from stagebif.dynamics.watching import Watch
 
 LimitKind: TypeAlias = Literal["equilibrium", "cycle", "irregular", "unbounded", "undecided"]
 
@@ -46,16 +49,23 @@ def settle(
     most_turns: int = _MOST_TURNS,
     longest: float = math.inf,
     most_calls: float = math.inf,
+    compiled: bool = False,
+    enough: Callable[[Path], bool] = lambda window: False,
 ) -> LimitSet:
     """Follow a trajectory until its limit set is plain, or one window has `most_turns` swings or outlasts `longest`.
 
-    After `most_calls` of the integrator it is undecided.
+    After `most_calls` of the integrator it is undecided, and so it is after a window that is `enough`. A caller that
+    makes many runs and draws none asks for the `compiled` integrators.
     """
     values = flow.model.values if values is None else values
     state, count = flow.state(start), len(flow.model.variables)
     length = 10 * flow.solver(state).time_scale(state, values)
-    run = flow.start(state, length, values)
-    run.calls_left = most_calls
+    run: Watch | Integration
+    if compiled and CompiledFlow.serves(flow):
+        run = Watch(flow, state, values, most_calls)
+    else:
+        run = flow.start(state, length, values)
+        run.calls_left = most_calls
     history = before = run.here()
     kind: LimitKind = "undecided"
     for _ in range(_MOST_WINDOWS):
@@ -80,7 +90,7 @@ def settle(
         if len(turns) >= most_turns:
             kind = "undecided" if _drifting(returns) else "irregular"
             break
-        if length > longest:
+        if length > longest or enough(window):
             break
         before, length = window, length * (2 if len(turns) > 2 else 3)
     return LimitSet(kind, state, window, history)

@@ -9,6 +9,9 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints, Lanes
+from stagebif.kernels import trajectories as kernels
+from stagebif.kernels.primitives import padded
+from stagebif.kernels.trajectories import LANES
 from stagebif.model.native import Formula
 from stagebif.model.symbolic import SX
 from stagebif.progress import out_of_time
@@ -43,8 +46,6 @@ class Stepper:
 
     @cached_property
     def _side_by_side(self) -> Formula:
-        from stagebif.kernels.trajectories import LANES
-
         return Formula.of([self._z, self._p], [self._rates], LANES)
 
     @cached_property
@@ -64,8 +65,6 @@ class Stepper:
         step: Floats | float | None = None,
     ) -> Runs:
         """From t = 0, until each has arrived, failed or filled its `room` for rows; or until time is up."""
-        from stagebif.kernels import trajectories as kernels
-
         count, n = len(starts), self._z.numel()
         z, absolute = (np.array(np.broadcast_to(each, (count, n)), float, order="C") for each in (starts, absolute))
         values = np.array(np.broadcast_to(values, (count, self._p.numel())), float, order="C")
@@ -78,10 +77,13 @@ class Stepper:
         while (status < kernels.ARRIVED).any():
             if (status == kernels.IMPLICIT).any():
                 cost = 6 * self._linearised.operations + n**3 // 3 + 200
-                kernels.implicit(self._linearised.address, *arrays, int(_CALL // cost) + 1)
+                scratch = [np.empty((n + 1, n)), padded(n, 2 * n), np.empty((8, n))]
+                kernels.implicit(self._linearised.address, *arrays, int(_CALL // cost) + 1, *scratch)
             else:
                 cost = 12 * (self._side_by_side.operations + 20 * n)
-                kernels.explicit(self._side_by_side.address, *arrays, int(_CALL // cost) + 200)
+                scratch = [np.zeros((13, n * LANES)), np.zeros((7, n * LANES)), np.zeros(values.shape[1] * LANES)]
+                scratch += list(np.zeros((2, LANES), np.int64))
+                kernels.explicit(self._side_by_side.address, *arrays, int(_CALL // cost) + 200, *scratch)
             if (status < kernels.ARRIVED).any() and out_of_time():
                 break
         t, _, steps, left = clock.T

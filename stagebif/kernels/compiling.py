@@ -1,109 +1,149 @@
-"""How a loop becomes machine code: once after installing, for all models, and then from a cache.
+"""The one module that imports numba: from the kernels, and the functions that they call, to code that stands alone.
 
-A kernel reaches a model through `call`, by the address of a `model/native.Formula`. It checks no index, and Ctrl-C
-waits for its return. So the one function that calls it checks the shapes, and asks for a bounded amount of work.
+`loading` runs it as a process of its own, in which numba only translates. Left to itself, it would optimise each
+function again for every caller.
 """
 
 from __future__ import annotations
 
-import hashlib
-import os
+import importlib
+import pkgutil
+import re
 import sys
-import tempfile
-import threading
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
-import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
-from numba.core import event
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-from stagebif.progress import preparing
+from stagebif import kernels
+from stagebif.kernels import machine, primitives
+from stagebif.kernels.loading import Kernel
+from stagebif.kernels.primitives import ARRAYS, WIDTH
 
-ANNOUNCEMENT = "Compiling the solvers, once after installing"
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-_LOADING = threading.Lock()
-
-part: Callable[[Callable[..., Any]], Any] = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
-"""Marks a function that only kernels call."""
-index: Any = numba.uint64
-"""An index that cannot be negative needs no test for that, so its loop takes vector instructions."""
-
-
-@intrinsic
-def call(context: Any, address: Any, first: Any, second: Any, out: Any) -> Any:
-    """Evaluate a formula of two inputs and one output, on contiguous arrays."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        arrays = zip(signature.args[1:], arguments[1:], strict=True)
-        pointers = [context.make_array(kind)(context, builder, array).data for kind, array in arrays]
-        function = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
-        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), pointers)
-
-    if any(array.layout != "C" for array in (first, second, out)):
-        return None
-    return numba.void(numba.int64, first, second, out), generate
+# Without numba's runtime nothing can be allocated, and no array's references are counted.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+_WORD, _VECTOR = ir.IntType(64), ir.VectorType(ir.DoubleType(), WIDTH)
+_REPORTERS = re.compile(r"^declare (.* @(?:numba_|Py|NRT_)\w+\(.*\)).*$", re.MULTILINE)
 
 
-def kernel(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Marks a function that Python calls, with just these types. It is loaded or compiled at its first call."""
-
-    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        loaded = cache(lambda: _loaded(function, signature))
-        return lambda *arguments: loaded()(*arguments)
-
-    return decorate
+def all_kernels() -> list[Kernel]:
+    names = (each.name for each in pkgutil.iter_modules(kernels.__path__, f"{kernels.__name__}."))
+    modules = [importlib.import_module(name) for name in names if not name.endswith(".compiling")]
+    return list(dict.fromkeys(each for module in modules for each in vars(module).values() if isinstance(each, Kernel)))
 
 
-def _loaded(function: Callable[..., Any], signature: str) -> Any:
-    folder = cache_folder()
-    with _LOADING, ExitStack() as stack:
-        stack.enter_context(event.install_listener("numba:compile", _Announcer(stack)))
-        # numba has one setting for all its users, which it reads as a function is declared.
-        stack.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
-        numba.config.CACHE_DIR = str(folder or "")
-        return numba.njit(signature, cache=folder is not None, nogil=True, **_OPTIONS)(function)
+def translated(kernel: Kernel) -> str:
+    """In LLVM's language. Its entry takes 64-bit words: each number, or an array's address and shape."""
+    function, arguments = _jitted(kernel.function, False), _unpacker(_types(kernel.kinds))
+    entry = numba.cfunc(numba.int64(numba.types.CPointer(numba.int64)), **_OPTIONS)(
+        lambda words: function(*arguments(words))
+    )
+    text = re.sub(f'@"?{re.escape(entry.native_name)}"?', f"@{kernel.name}", entry.inspect_llvm())
+    # What would report an exception is never reached, and would tie the code to numba.
+    return _REPORTERS.sub(r"define internal \1 { unreachable }", text)
 
 
-class _Announcer(event.Listener):
-    """numba calls it only for what the cache lacks."""
+def checked(function: Callable[..., int], kinds: Sequence[str]) -> Any:
+    """A slower kernel, which raises IndexError in the place of overwriting memory."""
+    return numba.njit(numba.int64(*_types(kinds)), boundscheck=True, **_OPTIONS)(_rebound(function, True))
 
-    def __init__(self, stack: ExitStack) -> None:
-        self._stack, self._told = stack, False
 
-    def on_start(self, event: Any) -> None:
-        if not self._told:
-            self._told = True
-            self._stack.enter_context(preparing(ANNOUNCEMENT))
-
-    def on_end(self, event: Any) -> None:
-        pass
+def _types(kinds: Sequence[str]) -> list[Any]:
+    arrays = {kind: numba.types.Array(getattr(numba, entry), axes, "C") for kind, (entry, axes) in ARRAYS.items()}
+    return [(arrays | {"int": numba.int64, "float": numba.float64})[kind] for kind in kinds]
 
 
 @cache
-def cache_folder() -> Path | None:
-    """The first that can be written to: the user's choice, the installation, the user's own cache.
+def _jitted(function: Callable[..., Any], check: bool) -> Any:
+    if function in _ALWAYS or (function in _UNCHECKED and not check):
+        return (_ALWAYS | _UNCHECKED)[function]
+    options = {"boundscheck": check, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    return numba.njit(**options)(_rebound(function, check))
 
-    Its name stands for all that decides the code. numba alone would miss a change in another file, or in the checking
-    of bounds; and processes that write at once, even on different machines, then write the same.
+
+def _rebound(function: Any, check: bool) -> Any:
+    """A copy that calls the compiled form of each function."""
+    used = {name: value for name, value in function.__globals__.items() if name in function.__code__.co_names}
+    calls = {name: _jitted(value, check) for name, value in used.items() if isinstance(value, FunctionType)}
+    return FunctionType(function.__code__, function.__globals__ | calls)
+
+
+def _unpacker(kinds: list[Any]) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        places = iter(range(4 * len(kinds)))
+
+        def word() -> Any:
+            return builder.load(builder.gep(given[0], [_WORD(next(places))]))
+
+        def argument(kind: Any) -> Any:
+            if not isinstance(kind, numba.types.Array):
+                return builder.bitcast(word(), context.get_value_type(kind))
+            array = context.make_array(kind)(context, builder)
+            data, shape, strides = word(), [word() for _ in range(kind.ndim)], [_WORD(8)]
+            for length in shape[:0:-1]:
+                strides.insert(0, builder.mul(strides[0], length))
+            data = builder.inttoptr(data, array.data.type)
+            context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=_WORD(8), meminfo=None)
+            return array._getvalue()
+
+        return context.make_tuple(builder, signature.return_type, [argument(kind) for kind in kinds])
+
+    return intrinsic(lambda _, words: (numba.types.Tuple(kinds)(words), generate))
+
+
+@intrinsic
+def _call(_: Any, formula: Any, first: Any, second: Any, out: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        arrays = zip(signature.args[1:], given[1:], strict=True)
+        pointers = [context.make_array(kind)(context, builder, array).data for kind, array in arrays]
+        function = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
+        builder.call(builder.inttoptr(given[0], function.as_pointer()), pointers)
+
+    contiguous = all(array.layout == "C" for array in (first, second, out))
+    return (numba.void(numba.int64, first, second, out), generate) if contiguous else None
+
+
+def _on_rows(operation: Callable[..., list[Any]]) -> Any:
+    """The loops that numba vectorises spend as long on their tests and remainders as on a short row.
+
+    `operation` takes the builder and vectors of the target, the source and the factor; it gives the new target, and
+    perhaps the new source.
     """
-    package = Path(__file__).parent
-    facts = numba.__version__, sys.version, llvm.get_host_cpu_features().flatten(), numba.config.BOUNDSCHECK
-    sources = b"".join(file.read_bytes() for file in sorted(package.glob("*.py")))
-    name = "stagebif-" + hashlib.sha256(repr(facts).encode() + sources).hexdigest()[:12]
-    own = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111  # Path.home raises without a home
-    for parent in map(Path, filter(None, [numba.config.CACHE_DIR, package / "__pycache__", own])):
-        try:
-            if not parent.parts or parent.parts[0] == "~":
-                continue
-            (parent / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=parent / name).close()
-        except OSError:
-            continue
-        return parent / name
-    return None
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        matrix, (target, source, factor, first) = (
+            context.make_array(signature.args[0])(context, builder, given[0]),
+            given[1:],
+        )
+        width, factors = builder.extract_value(matrix.shape, 1), _VECTOR(None)
+        for lane in range(WIDTH):
+            factors = builder.insert_element(factors, factor, _WORD(lane))
+        rows = [builder.gep(matrix.data, [builder.mul(row, width)]) for row in (target, source)]
+        with cgutils.for_range_slice(builder, builder.and_(first, _WORD(-WIDTH)), width, _WORD(WIDTH)) as (column, _):
+            places = [builder.bitcast(builder.gep(row, [column]), _VECTOR.as_pointer()) for row in rows]
+            new = operation(builder, *(builder.load(place, align=8) for place in places), factors)
+            for vector, place in zip(new, places, strict=False):
+                builder.store(vector, place, align=8)
+
+    signature = numba.void(numba.float64[:, ::1], numba.int64, numba.int64, numba.float64, numba.int64)
+    return intrinsic(lambda _, m, target, source, factor, first: (signature, generate))
+
+
+_FUSED = ("contract",)
+_ALWAYS: dict[Callable[..., Any], Any] = {primitives.call: _call, primitives.index: numba.uint64}
+_UNCHECKED: dict[Callable[..., Any], Any] = {
+    primitives.add_row: _on_rows(lambda b, old, new, f: [b.fadd(old, b.fmul(f, new, flags=_FUSED), flags=_FUSED)]),
+    primitives.set_row: _on_rows(lambda b, old, new, f: [b.fmul(f, new)]),
+    primitives.swap_rows: _on_rows(lambda b, old, new, f: [b.fmul(f, new), old]),
+}
+
+
+if __name__ == "__main__":
+    every = all_kernels()
+    Path(sys.argv[1]).write_bytes(machine.optimised_code(map(translated, every), [each.name for each in every]))

@@ -1,4 +1,4 @@
-"""The coefficients of the two integrators. Importing them from SciPy would take a third of a second."""
+"""The coefficients of the integrators and of collocation. Importing any from SciPy would take a third of a second."""
 
 import numpy as np
 
@@ -53,3 +53,13 @@ RODAS_COUPLINGS = _table(
     [8.083246795922521, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054],
 )
 """RODAS (Hairer and Wanner 1996). The step is the last point plus the last stage, which is also its error."""
+
+DEGREE = 4
+"""Of the polynomials of collocation, each of which is held as its values at evenly spaced nodes."""
+COEFFICIENTS = np.linalg.inv(np.vander(np.linspace(0, 1, DEGREE + 1), increasing=True))
+"""From the nodes to the powers."""
+_SPREAD = np.sqrt(3 / 7 + np.array([2, -2, -2, 2]) / 7 * np.sqrt(6 / 5)) * [-1, -1, 1, 1]
+GAUSS, GAUSS_WEIGHTS = (1 + _SPREAD) / 2, (18 + np.sqrt(30) * np.array([-1, 1, 1, -1])) / 72
+_POWERS = np.arange(DEGREE + 1)
+AT_GAUSS = GAUSS[:, None] ** _POWERS @ COEFFICIENTS
+SLOPE_AT_GAUSS = (_POWERS * GAUSS[:, None] ** (_POWERS - 1.0)) @ COEFFICIENTS

@@ -5,13 +5,14 @@ is the time reached, the end, the next step and the attempts left. A step may be
 If `rows` has room, the time and z after each step are added to it, and counted in `filled`.
 """
 
+from __future__ import annotations
+
 import math
 
-import numpy as np
-
 from stagebif.arrays import Floats, Ints
-from stagebif.kernels.compiling import call, kernel, part
-from stagebif.kernels.dense import backward, decompose, forward
+from stagebif.kernels.dense import clear, eliminate, substitute
+from stagebif.kernels.loading import Kernel
+from stagebif.kernels.primitives import Indices, Matrix, Stack, Vector, call
 from stagebif.kernels.tableaus import DORMAND_PRINCE, RODAS_COUPLINGS, RODAS_DIAGONAL, RODAS_POINTS
 
 LANES = 8
@@ -19,13 +20,11 @@ LANES = 8
 EXPLICIT, IMPLICIT, ARRIVED, FULL, FAILED = range(5)
 TIME, END, STEP, ATTEMPTS = range(4)
 
-_SIGNATURE = "void(i8, f8[:,::1], f8[:,::1], f8[:,::1], i8[::1], f8[::1], f8[:,::1], f8[:,:,::1], i8[::1], i8)"
 _SHORTEST = 1e-14  # step, as a share of the time reached: below it the clock stands still
 _STABLE = 5.0  # step × fastest rate, near which stability and not accuracy bounds an explicit step
 _STIFF_STEPS, _WORTH_CHANGING = 30, 300  # so bounded, and still to go
 
 
-@part
 def _judged(error: float, growth: float, own: int, clock: Floats, status: Ints) -> bool:
     """Whether a step is taken. It moves the clock, and sets the next step and the status."""
     left = clock[own, END] - clock[own, TIME]
@@ -43,7 +42,6 @@ def _judged(error: float, growth: float, own: int, clock: Floats, status: Ints) 
     return taken
 
 
-@part
 def _record(own: int, z: Floats, clock: Floats, status: Ints, rows: Floats, filled: Ints) -> None:
     rows[own, filled[own], 0] = clock[own, TIME]
     for i in range(z.shape[1]):
@@ -53,7 +51,6 @@ def _record(own: int, z: Floats, clock: Floats, status: Ints, rows: Floats, fill
         status[own] = FULL
 
 
-@part
 def _combine(row: int, count: int, slopes: Floats, h: Floats, start: Floats, out: Floats) -> None:
     """start + h·Σ weight·slope, with the lanes of each coordinate side by side."""
     for i in range(len(out)):
@@ -67,16 +64,17 @@ def _combine(row: int, count: int, slopes: Floats, h: Floats, start: Floats, out
         out[i] = start[i] + h[i] * out[i]
 
 
-@kernel(_SIGNATURE)
+@Kernel
 def explicit(
-    rates: int, z: Floats, values: Floats, clock: Floats, status: Ints, relative: Floats, absolute: Floats,
-    rows: Floats, filled: Ints, work: int,
-) -> None:  # fmt: skip
-    """Order 8. A lane takes the next trajectory once its own has ended, or has turned out stiff."""
+    rates: int, z: Matrix, values: Matrix, clock: Matrix, status: Indices, relative: Vector, absolute: Matrix,
+    rows: Stack, filled: Indices, work: int, slopes: Matrix, held: Matrix, p: Vector, owner: Indices, bounded: Indices,
+) -> int:  # fmt: skip
+    """Order 8. A lane takes the next trajectory once its own has ended, or has turned out stiff.
+
+    The scratch is zeros: 13 `slopes` and 7 `held` rows for n coordinates, and the parameters, each times the lanes.
+    """
     n, waiting = z.shape[1], 0
-    slopes, held, p = np.zeros((13, n * LANES)), np.zeros((7, n * LANES)), np.zeros(values.shape[1] * LANES)
     x, stage, new, fine, coarse, h, zero = held[0], held[1], held[2], held[3], held[4], held[5], held[6]
-    owner, bounded = np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
     for lane in range(LANES):
         owner[lane] = -1
     for _ in range(work):
@@ -96,7 +94,7 @@ def explicit(
             for i in range(n):
                 h[i * LANES + lane] = step
         if not busy:
-            return
+            break
         if fresh:
             call(rates, x, p, slopes[0])
         for k in range(1, 13):
@@ -104,7 +102,7 @@ def explicit(
             _combine(k, k, slopes, h, x, point)
             call(rates, point, p, slopes[k])
         for k in range(13, 15):
-            _combine(k, np.int64(12), slopes, h, zero, fine if k == 13 else coarse)
+            _combine(k, len(slopes) - 1, slopes, h, zero, fine if k == 13 else coarse)
         for lane in range(LANES):
             own = owner[lane]
             if own < 0:
@@ -130,37 +128,42 @@ def explicit(
                     status[own] = IMPLICIT
             if status[own] != EXPLICIT:
                 owner[lane] = -1
+    return 0
 
 
-@kernel(_SIGNATURE)
+@Kernel
 def implicit(
-    linearised: int, z: Floats, values: Floats, clock: Floats, status: Ints, relative: Floats, absolute: Floats,
-    rows: Floats, filled: Ints, work: int,
-) -> None:  # fmt: skip
-    """A Rosenbrock method of order 4. The formula gives the Jacobian, with the rates as one more row."""
-    n = z.shape[1]
-    out, matrix, stages = np.zeros((n + 1, n)), np.zeros((n, n)), np.zeros((6, n))
-    point, pivots = np.zeros(n), np.zeros(n, np.int64)
+    linearised: int, z: Matrix, values: Matrix, clock: Matrix, status: Indices, relative: Vector, absolute: Matrix,
+    rows: Stack, filled: Indices, work: int, out: Matrix, matrix: Matrix, stages: Matrix,
+) -> int:  # fmt: skip
+    """A Rosenbrock method of order 4. The formula gives the Jacobian, with the rates as one more row.
+
+    `matrix` is padded, n × 2n, and `stages` has 8 rows.
+    """
+    n, point, right = z.shape[1], stages[6], stages[7]
     for own in range(len(z)):
         while status[own] == IMPLICIT and work > 0:
             work, h = work - 1, min(clock[own, STEP], clock[own, END] - clock[own, TIME])
             for k in range(6):
                 for i in range(n):
-                    point[i], stages[k, i] = z[own, i], 0
+                    point[i], right[i] = z[own, i], 0
                     for j in range(k):
                         point[i] += RODAS_POINTS[k, j] * stages[j, i]
-                        stages[k, i] += RODAS_COUPLINGS[k, j] * stages[j, i]
+                        right[i] += RODAS_COUPLINGS[k, j] * stages[j, i]
                 call(linearised, point, values[own], out)
                 if k == 0:
+                    clear(matrix)
                     for i in range(n):
                         for j in range(n):
-                            matrix[i, j] = -h * out[i, j]
-                        matrix[i, i] += 1 / RODAS_DIAGONAL
-                    decompose(matrix, pivots, n)
+                            matrix[i, j] = (1 / RODAS_DIAGONAL if i == j else 0) - h * out[i, j]
+                        matrix[i, n + i] = 1  # these columns remember the elimination
+                    eliminate(matrix, n, n, n)
                 for i in range(n):
-                    stages[k, i] += h * out[n, i]
-                forward(matrix, pivots, stages[k])
-                backward(matrix, n, stages[k])
+                    value = 0.0
+                    for j in range(n):
+                        value += matrix[i, n + j] * (right[j] + h * out[n, j])
+                    stages[k, i] = value
+                substitute(matrix, n, n, stages[k])
             error = 0.0
             for i in range(n):
                 point[i] += stages[5, i]
@@ -172,3 +175,4 @@ def implicit(
                     z[own, i] = point[i]
                 if rows.shape[1]:
                     _record(own, z, clock, status, rows, filled)
+    return 0

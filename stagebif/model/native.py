@@ -9,13 +9,12 @@ import ctypes
 import math
 import struct
 from collections.abc import Sequence
-from functools import cache
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Floats
+from stagebif.kernels.machine import linked, object_code
 from stagebif.model.symbolic import SX
 
 _OPTIMISED_UP_TO = 6000  # lines; optimising takes a time that is quadratic in them, and gains a third
@@ -44,7 +43,7 @@ class Formula:
         self.sizes += [function.nnz_out(i) for i in range(function.n_out())]
         self.lanes, self.operations, self._inputs = lanes, function.n_instructions(), function.n_in()
         text = _Text(function, lanes)
-        self._engine = _loaded(text.module(len(self.sizes)), optimised=len(text.lines) <= _OPTIMISED_UP_TO)
+        self._engine = linked(object_code(text.module(len(self.sizes)), int(len(text.lines) <= _OPTIMISED_UP_TO)))
         self.address: int = self._engine.get_function_address("entry")
         signature = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p, ctypes.c_int64] * len(self.sizes))
         self._rows = signature(self._engine.get_function_address("rows"))
@@ -68,27 +67,6 @@ class Formula:
             words += [array.ctypes.data, 0 if shared else array.strides[0]]
         if count:
             self._rows(count, *words)
-
-
-@cache
-def _llvm() -> Any:
-    import llvmlite.binding as llvm
-
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm
-
-
-def _loaded(text: str, optimised: bool) -> Any:
-    llvm = _llvm()
-    machine = llvm.Target.from_default_triple().create_target_machine(
-        cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), opt=int(optimised), jit=True
-    )
-    module = llvm.parse_assembly(text)
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    engine = llvm.create_mcjit_compiler(module, machine)
-    engine.finalize_object()
-    return engine
 
 
 class _Text:

@@ -17,7 +17,39 @@ _CONTRACTION = 0.5  # slower convergence means that another branch is near
 _AT_PARAMETER_BOUND = CLOSE / 10
 _MOST_ITERATIONS = 8
 _BRISK = 2e-3  # a ratio of two steps that leaves 4e-6 of the second as the error, and as much in the tangent
-_QUICK = 0.05  # a first step, or a ratio of two, this small lets old factors serve again
+
+
+class Front(NamedTuple):
+    """Where one curve has got to. The bend and the twist are the further coefficients of the cubic that predicts it."""
+
+    z: Floats
+    tangent: Floats
+    bend: Floats
+    twist: Floats
+    context: Floats
+    step: float
+    sign: float
+    steps: int
+
+
+class Pace(NamedTuple):
+    """What the tracer asks of a step."""
+
+    most_turn: float
+    aimed_turn: float
+    most_wiggle: float
+
+
+class Run(NamedTuple):
+    """Rows from a front on, and what predicts the step after the last."""
+
+    z: Floats
+    tangent: Floats
+    bend: Floats
+    twist: Floats
+    step: float
+    hard: bool
+    """That step is not easy."""
 
 
 class System(ABC):
@@ -37,8 +69,6 @@ class System(ABC):
     """That step may be so many times longer, if it is far shorter than the one before."""
     parameters = 0
     """How many of the last unknowns are parameters. A curve that reaches the bound of one may not run along it."""
-    reuses_factors = False
-    """Whether factorising is so dear that the corrector keeps its factors for as long as they converge quickly."""
     has_centres = False
     stops_at_switches = False
     """Whether every kink is a corner, even one that a step could pass."""
@@ -49,9 +79,12 @@ class System(ABC):
     def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Factorable]:
         """F and its Jacobian."""
 
-    def along(self, z: Floats, direction: Floats, context: Floats) -> tuple[Floats, Floats]:
-        """F and its derivative in one direction. Only a system that `reuses_factors` is asked for it."""
-        raise NotImplementedError
+    def easy_steps(self, front: Front, pace: Pace, most: int) -> Run | None:
+        """A quick way to take steps in which the determinant keeps its sign and no bound is met, if there is one.
+
+        The tracer then tests them together for `stops` and `constraints`, but not for passing their own start.
+        """
+        return None
 
     @abstractmethod
     def scales(self, z: Floats, context: Floats) -> Floats:
@@ -162,24 +195,19 @@ def correct(
     sign, log_size, contraction = np.zeros((3, count))
     result = Corrected(guess.copy(), guess * np.nan, zeros > 0, zeros == 0, sign, log_size, contraction, zeros + np.inf)
     left = _Iterates(np.arange(count), guess, context, scale, border, zeros + tolerance, zeros + reach, zeros + 1)
-    reused: _NewtonStep | None = None
-    for iteration in range(_MOST_ITERATIONS * (1 + system.reuses_factors) if count else 0):
-        step, before = _chord_step(system, left, reused) if reused else _newton_step(system, left), left.length
+    for iteration in range(_MOST_ITERATIONS if count else 0):
+        step, before = _newton_step(system, left), left.length
         left.z, left.length = left.z - step.solution[:, :, 0] * left.scale, norms(step.solution[:, :, 0])
         if iteration == 1:
             result.contraction[left.lane] = np.where(left.length > TIGHT, left.length / before, 0)
         done, going = _judged(left, before, system.slack if iteration and stepping else 1)
-        quick = system.reuses_factors and not np.count_nonzero(~(done | (going & (left.length < _QUICK * before))))
-        reused, remaining = step if quick else None, going.nonzero()[0]
+        remaining = going.nonzero()[0]
         if len(remaining) == len(going):
-            continue
-        if quick and 3 * len(remaining) > len(going):  # the finished lanes ride along, to keep the factors
-            left.allowed = np.where(done, left.tolerance, left.allowed)
             continue
         _record(result, left, step, done.nonzero()[0], len(remaining), stepping)
         if not len(remaining):
             break
-        left, reused = _Iterates(*taken(remaining, *vars(left).values())), None
+        left = _Iterates(*taken(remaining, *vars(left).values()))
     return result
 
 
@@ -188,16 +216,6 @@ def _newton_step(system: System, left: _Iterates) -> _NewtonStep:
     factors, right = jacobians.factor(left.scale, left.border), np.zeros((*left.z.shape, 2))
     right[:, :-1, 0], right[:, -1, 1] = residual, 1
     return _NewtonStep(residual, factors.solve(right), factors)
-
-
-def _chord_step(system: System, left: _Iterates, last: _NewtonStep) -> _NewtonStep:
-    """With the factors of the last step, which then correct the tangent too."""
-    direction, right = last.solution[:, :, 1], np.zeros((*left.z.shape, 2))
-    residual, right[:, :-1, 1] = system.along(left.z, direction * left.scale, left.context)
-    right[:, :-1, 0] = residual
-    solution = last.factors.solve(right)
-    solution[:, :, 1] = direction - solution[:, :, 1]
-    return _NewtonStep(residual, solution, last.factors)
 
 
 def _judged(left: _Iterates, before: Floats, slack: float) -> tuple[Bools, Bools]:

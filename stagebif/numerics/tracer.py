@@ -13,7 +13,7 @@ from stagebif.numerics.cover import lies_in
 from stagebif.numerics.linear import norms, taken, units
 from stagebif.numerics.locator import locate
 from stagebif.numerics.sampling import scattered
-from stagebif.numerics.system import Corrected, System, correct
+from stagebif.numerics.system import Corrected, Front, Pace, System, correct
 from stagebif.numerics.tolerances import CLOSE, ROUNDING, TIGHT
 from stagebif.numerics.track import End, Track
 from stagebif.progress import out_of_time
@@ -131,7 +131,8 @@ def trace(system: System, z: Floats, tangent: Floats, context: Floats, natural: 
     _orient(system, lanes, np.arange(count))
     ends = np.full(count, int(End.TOO_LONG))
     for _ in range(_MOST_TRIES * system.max_steps if count else 0):
-        _advance(system, lanes, log, natural)
+        if count > 1 or natural or not _run(system, lanes, log):
+            _advance(system, lanes, log, natural)
         if np.count_nonzero(lanes.end):
             ends[lanes.name] = np.where(lanes.end, lanes.end, End.TOO_LONG)
             lanes = lanes[lanes.going]
@@ -140,8 +141,7 @@ def trace(system: System, z: Floats, tangent: Floats, context: Floats, natural: 
         if out_of_time():
             ends[lanes.name] = End.OUT_OF_TIME
             break
-    # The sign of reused factors belongs to the guess, not to the row.
-    return _cut_at_constraints(system, log.track(ends, signed=not system.reuses_factors))
+    return _cut_at_constraints(system, log.track(ends))
 
 
 class _Log:
@@ -156,7 +156,11 @@ class _Log:
         self._parts.append((*rows, lanes.sign[which], lanes.name[which], linked))
         return rows
 
-    def track(self, ends: Ints, signed: bool) -> Track:
+    def add_run(self, lanes: _Fronts, z: Floats, tangent: Floats) -> None:
+        """Rows of the only lane."""
+        self._parts.append((z, tangent, *taken(np.zeros(len(z), int), lanes.context, lanes.sign, lanes.name), True))
+
+    def track(self, ends: Ints) -> Track:
         *columns, linked = zip(*self._parts, strict=True)
         z, tangent, context, sign, curve = (np.concatenate(column) for column in columns)
         from_before = np.repeat(linked, [len(names) for names in columns[-1]])
@@ -164,8 +168,7 @@ class _Log:
         track = Track.of(*taken(order, z, tangent, context, curve))
         track.linked[:] = np.roll(from_before[order], -1)
         track.end[track.lasts] = ends
-        if signed:  # but a last row may have been moved to its end
-            track.orientation[:] = np.where(track.end, 0, sign[order])
+        track.orientation[:] = np.where(track.end, 0, sign[order])  # a last row may have been moved to its end
         return track
 
 
@@ -200,6 +203,43 @@ class _Shape(NamedTuple):
     """Twice the mean of the two tangents less the chord's direction."""
     turn: Floats
     wiggle: Floats
+
+
+def _run(system: System, lanes: _Fronts, log: _Log) -> bool:
+    """Let the system take easy steps in the only lane, up to the first event. False if the next step is ours."""
+    front = Front(
+        *(
+            each[0]
+            for each in (
+                lanes.z,
+                lanes.tangent,
+                lanes.bend,
+                lanes.twist,
+                lanes.context,
+                lanes.step,
+                lanes.sign,
+                lanes.count,
+            )
+        )
+    )
+    run = system.easy_steps(front, Pace(_MAX_TURN, _AIMED_TURN, _MAX_WIGGLE), system.max_steps - front.steps)
+    if run is None:
+        return False
+    lanes.step[0] = run.step
+    if len(run.z) == 1:
+        return False
+    z, tangent, context = run.z[1:], run.tangent[1:], lanes.context.repeat(len(run.z) - 1, axis=0)
+    stops = system.stops(run.z[:-1], z, run.tangent[:-1, -1] * tangent[:, -1] < 0, context)
+    events = np.flatnonzero(stops | (system.constraints(z, context) < 0).any(axis=1))
+    last = events[0] if len(events) else len(z) - 1
+    lanes.z[0], lanes.tangent[0], lanes.bend[0], lanes.twist[0] = z[last], tangent[last], run.bend, run.twist
+    lanes.count[0] += last + 1
+    log.add_run(lanes, z[: last + 1], tangent[: last + 1])
+    if stops[last]:
+        lanes.end[0] = End.STOPPED
+    else:
+        _check_ends(system, lanes, log, np.zeros(1, int))
+    return bool(lanes.end[0]) or not run.hard
 
 
 def _advance(system: System, lanes: _Fronts, log: _Log, natural: bool) -> None:

@@ -76,7 +76,7 @@ def test_cut_branches_are_kept_but_say_nothing_of_intervals(monkeypatch, tmp_pat
 
 
 def test_cut_cycles_leave_the_answer_about_equilibria_whole(monkeypatch):
-    options = {"range": (0.1, 6), "cycles": True, "after": 5}
+    options = {"range": (0.1, 6), "cycles": True, "after": 1}
     result = stopped_in("Following cycles", monkeypatch, stagebif.continuation, MODEL, "K", **options)
     assert [each["to"] for each in result.details["intervals"]] == pytest.approx([INVASION, HOPF, 6])
     assert not any("cycles" in each for each in result.details["intervals"])

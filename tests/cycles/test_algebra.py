@@ -1,27 +1,35 @@
 import numpy as np
 import pytest
 
-from stagebif.cycles.condensed import Collocation, interval_matrices
+from stagebif.cycles.condensed import Collocation
 from stagebif.cycles.floquet import product_logs
+from stagebif.kernels.tableaus import AT_GAUSS, SLOPE_AT_GAUSS
+
+
+def interval_matrices(slopes):
+    lanes, _, n, _ = slopes.shape
+    matrices = np.einsum("ck,ab->cakb", SLOPE_AT_GAUSS, np.eye(n)) - np.einsum("ck,lcab->lcakb", AT_GAUSS, slopes)
+    return matrices.reshape(lanes, 4 * n, 5 * n)
 
 
 @pytest.mark.parametrize("free", [2, 3])
 def test_condensed_factors_agree_with_the_whole_matrix(free):
-    random, intervals, n = np.random.default_rng(free), 6, 3
+    random, lanes, intervals, n = np.random.default_rng(free), 12, 6, 3
     inner = 4 * intervals * n
-    slopes, drives = random.normal(size=(2, intervals, 4, n, n)), random.normal(size=(2, intervals, 4, n, free))
-    rows, scale = random.normal(size=(2, free, inner + free)), np.exp(random.normal(size=(2, inner + free)))
-    right = random.normal(size=(2, inner + free, 2))
-    whole = np.zeros((2, inner + free, inner + free))
+    slopes, drives = random.normal(size=(lanes, intervals, 4, n, n)), random.normal(size=(lanes, intervals, 4, n, free))
+    rows, scale = random.normal(size=(lanes, free, inner + free)), np.exp(random.normal(size=(lanes, inner + free)))
+    right = random.normal(size=(lanes, inner + free, 2))
+    whole = np.zeros((lanes, inner + free, inner + free))
     for j in range(intervals):
         own = slice(4 * n * j, 4 * n * (j + 1))
         whole[:, own, (4 * n * j + np.arange(5 * n)) % inner] = interval_matrices(slopes[:, j])
-        whole[:, own, inner:] = -drives[:, j].reshape(2, -1, free)
+        whole[:, own, inner:] = -drives[:, j].reshape(lanes, -1, free)
     whole[:, inner, :inner] = rows[:, 0, :inner]
     whole *= scale[:, None, :]
     whole[:, inner + 1 :] = rows[:, 1:]
     factors = Collocation(np.concatenate([slopes, drives], axis=4), rows[:, 0, :inner]).factor(scale, rows[:, 1:])
     assert factors.solve(right) == pytest.approx(np.linalg.solve(whole, right), rel=1e-7, abs=1e-9)
+    assert abs(factors.determinant(np.arange(lanes))[0] @ np.linalg.slogdet(whole)[0]) == lanes
 
 
 def test_multipliers_keep_their_digits_over_hundreds_of_decades():

@@ -87,6 +87,8 @@ def _scope(found: Cycles) -> list[str]:
         notes = [
             "One variable alone has no cycles. If it is an angle, its rotations leave the bounds and are not followed."
         ]
+    if angles := " and ".join(found.rotating):
+        notes.append(f"In some simulations the angle {angles} turns round and round. Such rotations are not followed.")
     if found.left_bounds:
         notes.append("A stable cycle that passes the min or max of a variable was left out. Widen those to see it.")
     unfollowed = [point for point in found.points if point.type == PointType.PD and len(point.families) == 1]
