@@ -142,7 +142,7 @@ def test_progress_moves_inside_the_solvers_and_never_backwards():
     tasks, shares = zip(*reports, strict=True)
     assert list(shares) == sorted(shares)
     assert shares[-1] == pytest.approx(1)
-    assert {"Tracing branches (step 5)", "Following cycles (step 5)"} <= set(tasks)
+    assert {"Tracing branches (step 5)", "Following cycles (step 2)"} <= set(tasks)
 
 
 def test_a_run_of_a_study_takes_the_limit(tmp_path):
