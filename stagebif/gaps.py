@@ -36,7 +36,10 @@ class Reason(Enum):
     )
     TOO_MANY_COMMUNITIES = (
         "There are too many communities to try each. Tried were those of up to two species and, as far as {0} searches "
-        "reach, those that add one species to a community with an equilibrium."
+        "reach, those that add one species to a community with an equilibrium. --stable-only has no such limit."
+    )
+    ENDLESS_STABLE_STATES = (
+        "Further histories of invasions and losses kept ending in further stable states, so there are likely more."
     )
     FALSE_STATES = "Computed states that do not solve the equations as written, and are left out: {0}."
     UNDECIDED = (

@@ -48,7 +48,13 @@ def outcomes_of(
     """One for each slice, which has the parameter values of its model."""
     problem, track = branches.system.problem, diagram.track
     faces = problem.faces
-    feeds = lives_on(problem, track.z[:, :-1], diagram.setting)
+    # Who needs whom cannot be told from the stable equilibria alone.
+    count = len(faces.written.species)
+    feeds = (
+        np.ones((count, count), bool)
+        if options.get("stable_only")
+        else lives_on(problem, track.z[:, :-1], diagram.setting)
+    )
     pairs = with_unasked(asked, feeds)
     # Branches and points are numbered within their own slice.
     numbers = track.curve - track.curve[np.searchsorted(diagram.slice, diagram.slice)] + 1

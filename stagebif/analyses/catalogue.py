@@ -100,6 +100,7 @@ _FACILITATION = Option(
 )
 _CYCLES = Option("cycles", "--cycles", "flag", "", "Follow the limit cycles too.")
 _ELASTICITIES = Option("elasticities", "--elasticities", "flag", "", "How much each point depends on each parameter.")
+_STABLE_ONLY = Option("stable_only", "--stable-only", "flag", "", "Look only for stable states: for many species.")
 _QUANTITIES = (
     Option("extrema", "--extrema", "text", "QUANTITY", "Locate its maxima and minima (along x).", repeats=True),
     Option("levels", "--level", "text", '"QUANTITY = VALUE"', "Locate where it has this value.", repeats=True),
@@ -146,7 +147,7 @@ _EQUILIBRIA = Analysis(
     "equilibria",
     "Find every equilibrium, with its stability and who can invade it.",
     "model1.yaml --set dPA=2",
-    (_PROVE, _PROVE_SECONDS, *SHARED_OPTIONS),
+    (_STABLE_ONLY, _PROVE, _PROVE_SECONDS, *SHARED_OPTIONS),
     sets_at_once=64,
 )
 _CONTINUE = Analysis(
@@ -167,6 +168,7 @@ _CONTINUE = Analysis(
         Option("range", "--range", "pair", "LO HI", "Its range, in place of the model's."),
         Option("log", "--log", "switch", "", "A logarithmic or linear axis, in place of the model's scale."),
         Option("method", "--method", "choice", "", "Natural continuation stops at folds.", ("arclength", "natural")),
+        _STABLE_ONLY,
         *_QUANTITIES,
         _FACILITATION,
         _CYCLES,
@@ -195,6 +197,7 @@ _DIAGRAM = Analysis(
         Option("y", "--y", "text", "Q", "The parameter up the picture.", axis=True),
         replace(_Y_RANGE, needs="y"),
         Option("log_y", "--log-y", "switch", "", "The same for y.", needs="y"),
+        _STABLE_ONLY,
         *_QUANTITIES,
         _FACILITATION,
         _CYCLES,
@@ -238,9 +241,9 @@ _DIAGRAM_AS_CONTINUE = {"x": "param", "x_range": "range", "log_x": "log"}
 
 
 def preparation_names(options: Mapping[str, Any]) -> list[str]:
-    """For the name of a result folder, a word for each of `PREPARING_OPTIONS` that was given."""
+    """For the name of a result folder, a word for each of `PREPARING_OPTIONS` given, and for --stable-only."""
     frozen = [f"t={options['freeze_time']:.15g}"] if "freeze_time" in options else []
-    return frozen + ["nonnegative"] * bool(options.get("nonnegative"))
+    return frozen + [name for name in ("nonnegative", "stable_only") if options.get(name)]
 
 
 def resolve(command: str, given: Mapping[str, Any], show: Any = ()) -> tuple[Analysis, dict[str, Any]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,10 +11,12 @@ import numpy as np
 from stagebif.analyses.branch_outcomes import outcomes_of
 from stagebif.analyses.line_quantities import with_gains, with_quantities
 from stagebif.analyses.quantity_options import quantity_options
+from stagebif.analyses.webs import pointing, require_without_unstable, shortcut
 from stagebif.analyses.work import Work, at_once
 from stagebif.branches.axis import Axis, Slices, chosen_axis
 from stagebif.branches.diagram import diagram_of
 from stagebif.branches.finder import Branches
+from stagebif.branches.stable import StableBranches
 from stagebif.branches.system import BranchSystem
 from stagebif.errors import InputError, suggest
 from stagebif.kinds.choice import kind_of
@@ -45,7 +48,10 @@ def prepare(
     extrema: Sequence[str] = (),
     levels: Sequence[str] = (),
     show: Sequence[str] = (),
+    stable_only: bool = False,
 ) -> Work[LineOutcome]:
+    if stable_only:
+        require_without_unstable(prove=prove, facilitation=facilitation, cycles=cycles)
     axis, asked = chosen_axis(model, param, range, log), asked_pairs(model, facilitation)
     if method not in _METHODS:
         raise InputError(f"There is no method '{method}'", suggest(method, _METHODS))
@@ -54,6 +60,8 @@ def prepare(
     kind_of(model).check(model, {axis.name: (axis.low, axis.high)})
     options = _options(axis, method, facilitation)
     options |= {"cycles": cycles, "prove": prove, "elasticities": elasticities, "orbit_diagram": orbit_diagram}
+    if stable_only:
+        options["stable_only"] = True
     if prove:
         options["prove_seconds"] = prove_seconds
     if cycles:
@@ -80,7 +88,11 @@ def run(model: Model, axis: Axis, asked: list[Pair], options: LineOptions, progr
     method, prove, cycles = options["method"], options["prove"], options["cycles"]
     elasticities, orbit_diagram = options["elasticities"], options["orbit_diagram"]
     tracing, proving, simulating, cycling = stages(progress, 1, 3 * prove, 5 * orbit_diagram, 5 * cycles)
-    branches, proof = _untraced([model], axis, method).complete(tracing), None
+    stable_only = options.get("stable_only", False)
+    branches, proof = (
+        _untraced([model], axis, method, stable_only).complete(pointing(tracing, model, stable_only)),
+        None,
+    )
     if prove and not out_of_time():
         from stagebif.analyses.proving import complete_branches, with_proof
 
@@ -91,6 +103,8 @@ def run(model: Model, axis: Axis, asked: list[Pair], options: LineOptions, progr
         cut_short("the proof")
     diagram = diagram_of(branches)
     (outcome,) = outcomes_of([model], branches, diagram, axis, asked, options)
+    if scope := branches.search.scope if isinstance(branches, StableBranches) else shortcut(model, stable_only):
+        outcome = replace(outcome, notes=(*outcome.notes, scope))
     if proof:
         outcome = with_proof(outcome, proof)
     if elasticities and not out_of_time("the elasticities"):
@@ -133,13 +147,15 @@ def continuations(
     return list(with_quantities(outcomes, branches.system, diagram, axis, questions)) if questions else outcomes
 
 
-def _untraced(models: Sequence[Model], axis: Axis, method: str) -> Branches:
+def _untraced(models: Sequence[Model], axis: Axis, method: str, stable_only: bool = False) -> Branches:
     values = np.array([model.values for model in models])
     columns = zip(models[0].parameter_names, values.T, strict=True)
     differing = {name: (column.min(), column.max()) for name, column in columns if np.ptp(column)}
     problem = kind_of(models[0]).steady(models[0], differing | {axis.name: (axis.low, axis.high)})
     slices = Slices.of([axis] * len(models), values)
-    return Branches(BranchSystem(problem, [axis.index]), slices, natural=method == "natural")
+    return (StableBranches if stable_only else Branches)(
+        BranchSystem(problem, [axis.index]), slices, natural=method == "natural"
+    )
 
 
 def _options(axis: Axis, method: str, facilitation: Sequence[str]) -> LineOptions:

@@ -9,6 +9,7 @@ import numpy as np
 from stagebif.analyses.proving import complete_equilibria, with_proof
 from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, size_notes, total_notes
 from stagebif.analyses.state_columns import stability_columns, variable_columns
+from stagebif.analyses.webs import pointing, require_without_unstable, shortcut
 from stagebif.analyses.work import Work, at_once
 from stagebif.gaps import Gap, Reason, sentences
 from stagebif.kinds.choice import kind_of
@@ -21,6 +22,7 @@ from stagebif.outcome.schema import EigenvalueTable, EquilibriumTable
 from stagebif.progress import Progress, cut_short, out_of_time, stages
 from stagebif.steady.search import THOROUGH, Found, Search
 from stagebif.steady.spectra import Spectra
+from stagebif.steady.stable_search import StableSearch
 from stagebif.steady.verification import Verification
 
 _NEUTRAL = "A neutral equilibrium has an eigenvalue with real part 0 and none above; it is not called stable."
@@ -28,21 +30,28 @@ _CONTINUUM = "Of each continuum one point is listed: the one nearest to where th
 _MOST_CALLS = 200  # of the integrator, to see where that is
 
 
-def prepare(model: Model, *, prove: bool = False, prove_seconds: float = 60) -> Work[EquilibriaOutcome]:
+def prepare(
+    model: Model, *, prove: bool = False, prove_seconds: float = 60, stable_only: bool = False
+) -> Work[EquilibriaOutcome]:
+    require_without_unstable(prove=stable_only and prove)
     kind_of(model).check(model, {})
-    return partial(run, model, prove, prove_seconds)
+    return partial(run, model, prove, prove_seconds, stable_only)
 
 
 equilibria = at_once(prepare)
 
 
 @np.errstate(all="ignore")
-def run(model: Model, prove: bool, prove_seconds: float, progress: Progress) -> EquilibriaOutcome:
+def run(model: Model, prove: bool, prove_seconds: float, stable_only: bool, progress: Progress) -> EquilibriaOutcome:
     """Every equilibrium of every community, with its eigenvalues and the invasion rate of each absent species."""
-    searching, proving = stages(progress, 1, 3 * prove)
+    searching, proving = stages(pointing(progress, model, stable_only), 1, 3 * prove)
     searching("Searching for equilibria", 0)
     problem = kind_of(model).steady(model, {})
-    faces, search, verification = problem.faces, Search(problem), Verification(problem)
+    faces, search, verification = (
+        problem.faces,
+        (StableSearch if stable_only else Search)(problem),
+        Verification(problem),
+    )
     found = verification.roots(search, _with_destination(search, search(model.values[None], THOROUGH)))
     searching("Searching for equilibria", 1)
     cut_short("the search for equilibria")
@@ -77,6 +86,10 @@ def run(model: Model, prove: bool, prove_seconds: float, progress: Progress) -> 
     notes += [*sink_notes(sinks(faces, len(found) > 0)), *(note for note, rows in remarks.items() if rows.any())]
     level: Completeness = "incomplete" if gaps else "searched"
     options, details = EquilibriaOptions(prove=prove), SearchDetails(verifier=verification.describe())
+    if isinstance(search, StableSearch):
+        options["stable_only"] = True
+        notes.append(search.scope)
+    notes += filter(None, [shortcut(model, stable_only)])
     return with_proof(Outcome("equilibria", model, options, tables, level, tuple(notes), details), proof)
 
 

@@ -12,8 +12,10 @@ from stagebif.analyses.plane_quantities import with_quantity_curves, with_values
 from stagebif.analyses.plane_tables import curve_ends, curve_table, number_curves, point_table
 from stagebif.analyses.quantity_options import quantity_options
 from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, total_notes
+from stagebif.analyses.webs import pointing, require_without_unstable, shortcut
 from stagebif.analyses.work import Work, at_once
 from stagebif.branches.axis import chosen_axis
+from stagebif.branches.stable import StableBranches
 from stagebif.errors import InputError
 from stagebif.gaps import sentences
 from stagebif.kinds.choice import kind_of
@@ -50,7 +52,10 @@ def prepare(
     extrema: Sequence[str] = (),
     levels: Sequence[str] = (),
     show: Sequence[str] = (),
+    stable_only: bool = False,
 ) -> Work[PlaneOutcome]:
+    if stable_only:
+        require_without_unstable(facilitation=facilitation, cycles=cycles)
     window = Window(chosen_axis(model, x, x_range, log_x), chosen_axis(model, y, y_range, log_y))
     asked = asked_pairs(model, facilitation)
     _check(model, window)
@@ -60,6 +65,8 @@ def prepare(
         "y": window.y.name, "y_range": [window.y.low, window.y.high], "log_y": window.y.log,
         "cycles": cycles, "facilitation": list(facilitation), "elasticities": elasticities,
     }  # fmt: skip
+    if stable_only:
+        options["stable_only"] = True
     options.update(quantity_options(model, extrema, levels, show))
     return partial(run, model, window, asked, options)
 
@@ -74,10 +81,12 @@ def run(model: Model, window: Window, asked: list[Pair], options: PlaneOptions, 
     kind = kind_of(model)
     problem = kind.steady(model, {axis.name: (axis.low, axis.high) for axis in (window.x, window.y)}, whole=True)
     steady, cycling = stages(progress, 1, 9 * cycles)
-    curves = Curves(problem, kind.onset_curves, window, steady)
+    stable_only = options.get("stable_only", False)
+    curves = Curves(problem, kind.onset_curves, window, pointing(steady, model, stable_only), stable_only)
     cut_short("the search for curves")
-    feeds = lives_on(problem, curves.slices.samples.u, curves.slices.samples.setting)
-    pairs, notes = with_unasked(asked, feeds), [window.x.note, window.y.note, *total_notes(problem.faces, model)]
+    samples, notes = curves.slices.samples, [window.x.note, window.y.note, *total_notes(problem.faces, model)]
+    pairs = [] if stable_only else with_unasked(asked, lives_on(problem, samples.u, samples.setting))
+    notes.append(curves.slices.search.scope if isinstance(curves.slices, StableBranches) else shortcut(model, False))
     if curves.count > _MANY_CURVES and pairs != asked:
         pairs = asked
         notes.append("With so many curves, facilitation is looked for only between the pairs given to --facilitation.")

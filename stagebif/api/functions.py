@@ -54,6 +54,7 @@ def simulate(
 def equilibria(
     model: Source,
     *,
+    stable_only: bool = False,
     prove: bool = False,
     prove_seconds: float | None = None,
     nonnegative: bool = False,
@@ -72,6 +73,7 @@ def continuation(
     range: Range | None = None,
     log: bool | None = None,
     method: Literal["arclength", "natural"] = "arclength",
+    stable_only: bool = False,
     extrema: Sequence[str] = (),
     levels: Sequence[str] = (),
     show: Sequence[str] = (),
@@ -104,6 +106,7 @@ def diagram(
     y_range: Range | None = None,
     log_x: bool | None = None,
     log_y: bool | None = None,
+    stable_only: bool = False,
     extrema: Sequence[str] = (),
     levels: Sequence[str] = (),
     show: Sequence[str] = (),

@@ -26,6 +26,7 @@ END_WORDS = {
     End.TOO_LONG: "too many steps",
     End.POLE: "it runs into a pole of the equations",
     End.REJECTED: "the rows beyond do not solve the equations",
+    End.UNSTABLE: "it is no longer stable",
     End.OUT_OF_TIME: "the time ran out",
 }
 

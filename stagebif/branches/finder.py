@@ -309,7 +309,8 @@ class Branches:
     def _offshoots(self, track: Track) -> tuple[Floats, Floats]:
         """Seeds on the branches that meet these: larger and smaller communities, and crossing branches."""
         system, faces = self.system, self.system.faces
-        thresholds = np.flatnonzero(track.point_type == PointType.INVASION)
+        entries = self._entries(track)
+        thresholds = np.flatnonzero((track.point_type == PointType.INVASION) & entries)
         row, invader = np.nonzero(self.special.invading(track, thresholds))
         rows = track[thresholds[row]]
         larger = self.system.problem.with_invader(rows.z[:, :-1], system.setting_of(rows.z, rows.context), invader)
@@ -323,7 +324,7 @@ class Branches:
         loose = np.isin(track.point_type, [PointType.BP, PointType.KINK, PointType.EDGE]) | np.isin(
             track.end, [End.STALLED, End.DOMAIN]
         )
-        if loose.any():
+        if (loose := loose & entries).any():
             rows = track[np.repeat(np.flatnonzero(loose), _AROUND)]
             scale = system.scales(rows.z, rows.context)
             moves = np.column_stack([faces.active(faces.present(rows.context)), np.ones(len(rows))])
@@ -335,13 +336,18 @@ class Branches:
             seeds.append(self._landed(np.clip(z, *system.bounds(rows.context)), rows.context, scale))
         return np.vstack([z for z, _ in seeds]), np.vstack([context for _, context in seeds])
 
+    def _entries(self, track: Track) -> Bools:
+        """The rows at which other branches may be entered."""
+        return np.ones(len(track), bool)
+
+    def _breaks(self) -> Bools:
+        return np.isin(self.track.point_type, [PointType.KINK, PointType.EDGE]) & (self.track.end != End.NONE)
+
     def _beside_ends(self) -> None:
         """Where a branch ends at a jump or a bound, another may begin anywhere. So search afresh on both sides."""
         searched: set[tuple[int, float]] = set()
         for _ in range(_MOST_AUDITS):
-            ends = self.track[
-                np.isin(self.track.point_type, [PointType.KINK, PointType.EDGE]) & (self.track.end != End.NONE)
-            ]
+            ends = self.track[self._breaks()]
             which = self.system.diagram_of(ends.context)
             places = set(zip(which.tolist(), self.slices.share_of(which, ends.z[:, -1]).round(6).tolist(), strict=True))
             if not (new := sorted(places - searched)[: _MOST_ENDS * len(self.slices)]) or out_of_time():

@@ -17,7 +17,17 @@ from stagebif.model.expression import ONE, TIME, Expr, named, names_in, number
 from stagebif.model.functions import builtin_named
 from stagebif.model.parser import Syntax, parse, plain_signs
 from stagebif.model.scope import Formula, Scope, member_name
-from stagebif.model.sections import CAPTIONS, Entry, Sections, listed, number_at, one_line, read_sections, split_key
+from stagebif.model.sections import (
+    CAPTIONS,
+    Entry,
+    Index,
+    Sections,
+    listed,
+    number_at,
+    one_line,
+    read_sections,
+    split_key,
+)
 from stagebif.model.spec import Definition, Model, Parameter, Species, Variable
 
 _RATE_NAME = re.compile(r"d(.+?)_?dt|(.+?)(?:_?dot|\u0307)|d(.+)")  # dNdt, dN_dt, Ndot, Ṅ and dN
@@ -289,7 +299,7 @@ class _Builder:
     def _species(self, positions: Mapping[str, int]) -> tuple[Species, ...]:
         species: list[Species] = []
         owners: dict[str, str] = {}
-        for name, node in self.sections.species.items():
+        for name, node, bound in self._species_lines():
             if len(species) == limits.SPECIES:
                 remedy = "Leave the others out of `species`, and give them `min: 0`"
                 raise node.error(f"The model has more than the limit of {limits.SPECIES} species", remedy)
@@ -297,7 +307,9 @@ class _Builder:
                 remedy = "Rename it: `none`, `+` and `|` are used to name communities"
                 raise node.error(f"A species cannot be called '{shortened(name)}'", remedy)
             items = listed(node) if node.value else [Node(name, node.file, node.line, name)]
-            stages = [stage for item in items for stage in self._stages(item, positions)]
+            stages = [stage for item in items for stage in self._stages(item, positions, bound)]
+            if any(name == other.name for other in species):
+                raise node.error(f"The species '{name}' is declared twice", "Let the ranges of its index not overlap")
             if not stages:
                 raise node.error(f"The species '{name}' has no stages", "List its variables")
             for stage in stages:
@@ -308,12 +320,28 @@ class _Builder:
             species.append(Species(name, tuple(positions[stage] for stage in stages), line=node.line))
         return tuple(species)
 
-    def _stages(self, item: Node, positions: Mapping[str, int]) -> list[str]:
+    def _species_lines(self) -> Iterator[tuple[str, Node, Mapping[str, Expr]]]:
+        """Each species, with the values of its indices. Only a key with `i = 1..n` is indexed: any other is a name."""
+        for key, node in self.sections.species.items():
+            if not re.fullmatch(r"[^][]+\[[^][]*=[^][]*\.\.[^][]*\]", key):
+                yield key, node, {}
+                continue
+            name, indices = split_key(key, node)
+            spans = self._spans(Entry(name, indices, node, ()))
+            if not node.value or not all(spans):
+                remedy = f"Write {name}[i = 1..n]: [B[i]], with a range that runs upwards"
+                raise node.error(f"'{shortened(key)}' names no species with stages", remedy)
+            for point in product(*(span[: limits.SPECIES + 1] for span in spans)):
+                bound = {index.name: number(value) for index, value in zip(indices, point, strict=True) if index.name}
+                yield member_name(name, point), node, bound
+
+    def _stages(self, item: Node, positions: Mapping[str, int], bound: Mapping[str, Expr]) -> list[str]:
         typed = plain_signs(item.text()).partition("[")[0].strip()
         if self.scope.spelling(typed) not in self.variable_names:
             cause = f"The species '{shortened(item.key)}' lists '{shortened(typed)}', which is not a variable"
             raise item.error(cause, nearest(typed, self.variable_names))
         name, indices = split_key(item.text(), item)
+        indices = tuple(self._settled(index, bound, item) for index in indices) if bound else indices
         name, entry = self.scope.spelling(name), Entry(name, indices, item, ())
         if not indices:
             return self.scope.families.get(name, [name])
@@ -322,6 +350,11 @@ class _Builder:
         if any(stage not in positions for stage in stages):
             raise item.error(f"'{shortened(item.text())}' reaches beyond the declared variables", "Narrow the range")
         return stages
+
+    def _settled(self, index: Index, bound: Mapping[str, Expr], place: Node) -> Index:
+        """The range of a stage's index, for one member of an indexed species."""
+        first, last = (self.scope.whole_number(end, place, bound) for end in (index.first, index.last))
+        return Index(index.name, parse(str(first)), parse(str(last)))
 
 
 def _declared_names(sections: Sections) -> dict[str, Node]:

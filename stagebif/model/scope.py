@@ -144,9 +144,9 @@ class Scope:
         except InputError as error:
             raise fault_under(error, formula.place) from None
 
-    def whole_number(self, syntax: Syntax, place: Node) -> int:
+    def whole_number(self, syntax: Syntax, place: Node, indices: Mapping[str, Expr] | None = None) -> int:
         with placed(place):
-            return self._whole(self.expand(Formula(syntax, place)))
+            return self._whole(self.expand(Formula(syntax, place, indices or {})))
 
     def definition(self, name: str) -> Expr:
         return self.trees.get(name) or self.expand(Formula(Syntax("name", name), self.definitions[name].place))

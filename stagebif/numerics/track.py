@@ -35,6 +35,8 @@ class End(IntEnum):
     REJECTED = 11
     """The rows beyond were found to be wrong."""
     OUT_OF_TIME = 12
+    UNSTABLE = 13
+    """The rows beyond were not asked for."""
 
 
 @dataclass(frozen=True)

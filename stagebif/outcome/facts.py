@@ -77,6 +77,7 @@ class SimulationDetails(CommonDetails):
 
 class EquilibriaOptions(CommonOptions):
     prove: bool
+    stable_only: NotRequired[bool]
 
 
 # continue
@@ -102,6 +103,7 @@ class LineOptions(AxisOptions, QuantityOptions):
     facilitation: list[str]
     elasticities: bool
     orbit_diagram: bool
+    stable_only: NotRequired[bool]
     prove_seconds: NotRequired[float]
     doublings: NotRequired[int]
     orbits: NotRequired[list[float]]
@@ -169,6 +171,7 @@ class PlaneOptions(CommonOptions, QuantityOptions):
     cycles: bool
     facilitation: list[str]
     elasticities: bool
+    stable_only: NotRequired[bool]
 
 
 class CurveEnds(TypedDict):

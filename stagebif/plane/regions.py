@@ -15,7 +15,7 @@ from stagebif.plane.cells import L, Polygon, cells_of, joined, probes
 from stagebif.plane.tracing import Curves
 from stagebif.progress import Progress, cut_short, out_of_time
 from stagebif.steady.dependence import Pair
-from stagebif.steady.search import THOROUGH, Effort, Found, Search
+from stagebif.steady.search import THOROUGH, Effort, Found
 
 _EFFORT = Effort(starts=12, rounds=4, work=3e5, kept=48)
 _GAP_PROBES = 24
@@ -61,7 +61,7 @@ def label_regions(curves: Curves, pairs: list[Pair], progress: Progress) -> Regi
 
     There are no regions if time runs out, since an equilibrium or a curve that is missing could change any label.
     """
-    search, count = Search(curves.problem), 0
+    search, count = curves.search(), 0
     helped = np.isin(np.arange(len(search.faces.invaders)), [pair.species for pair in pairs])
     for audit in range(_MOST_AUDITS):
         progress("Labelling and auditing regions", 0.7 + 0.07 * audit)

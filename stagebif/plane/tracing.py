@@ -12,11 +12,12 @@ import shapely
 from stagebif.arrays import Bools, Floats
 from stagebif.branches.axis import Slices
 from stagebif.branches.finder import Branches
+from stagebif.branches.stable import StableBranches
 from stagebif.branches.system import BranchSystem
 from stagebif.gaps import Gap, Reason, place_of, told
 from stagebif.numerics.seeding import trace_new
 from stagebif.numerics.special_points import on_bounds
-from stagebif.numerics.track import End, Track
+from stagebif.numerics.track import End, Track, without_rows
 from stagebif.plane.curve import PlaneCurve, Setup, Window
 from stagebif.plane.onset import OnsetCurve
 from stagebif.plane.seeds import CurveSystems, Seeds, along_gates, along_limits, from_near_misses, through_points
@@ -26,6 +27,8 @@ from stagebif.progress import Progress, cut_short, out_of_time, part_of, silent
 from stagebif.steady.curve import EquilibriumCurve
 from stagebif.steady.magnitudes import Magnitudes
 from stagebif.steady.problem import ONSETS, SteadyProblem
+from stagebif.steady.search import Search
+from stagebif.steady.stable_search import StableSearch
 from stagebif.steady.verification import Verification
 
 # The outer slices keep just inside the frame, where a rate of exactly 0 would make the model degenerate.
@@ -36,10 +39,21 @@ _BLUR = 5e-3  # relative
 _MOST_ISLANDS, _MIDDLE = 4, 0.47  # the very middle is often a special place
 
 
+def _bounding(system: PlaneCurve, track: Track) -> Track:
+    """The stretches of curves on which a stable equilibrium changes. Their points have no unstable exponent either."""
+    return without_rows(track, np.flatnonzero(system.unstable(track)), End.UNSTABLE)
+
+
 class Curves:
     def __init__(
-        self, problem: SteadyProblem, onset_curves: Sequence[type[OnsetCurve]], window: Window, progress: Progress
+        self,
+        problem: SteadyProblem,
+        onset_curves: Sequence[type[OnsetCurve]],
+        window: Window,
+        progress: Progress,
+        stable_only: bool = False,
     ) -> None:
+        self.stable_only = stable_only
         self.problem, self.window, self.gaps = problem, window, list[Gap]()
         self.verification = Verification(problem)
         self._seeded: list[tuple[str, Floats, PlaneCurve | None]] = []
@@ -59,6 +73,10 @@ class Curves:
             self._follow(self._from_slices(self.slices) + from_near_misses(self.systems, self.slices))
         if len(middles := self._uncut()[:_MOST_ISLANDS]) and not out_of_time():
             self.add_slices(*middles.T)
+
+    def search(self) -> Search:
+        """A fresh one, for the equilibria within regions."""
+        return StableSearch(self.problem, walks=False) if self.stable_only else Search(self.problem)
 
     def _uncut(self) -> Floats:
         """The middles of closed curves that lie between the slices. Others may lie as hidden, within or around them."""
@@ -80,7 +98,7 @@ class Curves:
         shares = np.vstack([np.column_stack([at_x, 0 * at_x]), np.column_stack([0 * at_y, at_y])])
         values = self.window.placed(self.problem.faces.model.values, self.window.at(shares))
         slices = Slices.of([y] * len(at_x) + [x] * len(at_y), values)
-        branches = Branches(self._across, slices).complete(progress)
+        branches = (StableBranches if self.stable_only else Branches)(self._across, slices).complete(progress)
         for index, gaps in branches.gaps.items():
             held = x if index < len(at_x) else y
             along = place_of([held.name], [values[index, held.index]])
@@ -124,6 +142,8 @@ class Curves:
                     return
                 z, context = map(np.vstack, zip(*(lanes for kind, *lanes in seeds if kind is system), strict=True))
                 new = self._traced(system, z, context)
+                if self.stable_only and len(new):
+                    new = _bounding(system, new)
                 if len(new):
                     self.tracks[system] = Track.joined([self.tracks.get(system, new[:0]), new])
                     smooth = new[

@@ -13,7 +13,7 @@ from stagebif.numerics.track import pairs, ranks
 from stagebif.plane.cells import Polygon
 from stagebif.plane.tracing import Curves
 from stagebif.progress import out_of_time
-from stagebif.steady.search import Effort, Found, Search
+from stagebif.steady.search import Effort, Found
 
 _ACROSS = 40  # points of the grid each way
 _INSET = 3e-4  # share of the window
@@ -26,7 +26,7 @@ class StableStates:
     """`found.origin` counts through `places`. Its rows are in that order, and `state` numbers those of one place."""
 
     def __init__(self, curves: Curves, regions: Sequence[tuple[Sequence[str], Polygon]]) -> None:
-        self._curves, self._search = curves, Search(curves.problem)
+        self._curves, self._search = curves, curves.search()
         parts = [(_points_in(polygon), len(stable)) for stable, polygon in regions if stable]
         counts = [len(points) for points, _ in parts]
         self.places = np.vstack([np.empty((0, 2)), *(points for points, _ in parts)])

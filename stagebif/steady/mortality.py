@@ -14,7 +14,7 @@ _NEARBY = 8  # every so-manyth of the spread starts lies within a decade of the 
 
 
 def dying(problem: SteadyProblem, parameter: int, low: float, high: float) -> Bools:
-    """By species: whether the parameter lowers its growth by the same amounts per head of its stages in every state.
+    """By species: whether the parameter lowers its growth in proportion, by fixed amounts per unit of its stages.
 
     What only moves matter between stages cancels in their sum, so a death rate may slow maturation too.
     """
@@ -24,7 +24,7 @@ def dying(problem: SteadyProblem, parameter: int, low: float, high: float) -> Bo
     setting = faces.settings(faces.model.values, np.tile(faces.invaders, (count, 1)))
     u = faces.on_face(spread(faces, _NEARBY * np.arange(count)), faces.present(setting))
     ends = []
-    for share in (0.21, 0.67):
+    for share in (0.21, 0.44, 0.67):
         setting[:, parameter] = low + share * (high - low)
         ends.append(problem.equations(u, setting)[0])
     defined = np.isfinite(ends).all(axis=(0, 2))
@@ -32,8 +32,8 @@ def dying(problem: SteadyProblem, parameter: int, low: float, high: float) -> Bo
         return found
     for s, species in enumerate(faces.written.species):
         stages = list(species.stages)
-        loss = (ends[0] - ends[1])[defined][:, stages].sum(axis=1)
+        loss, further = -np.diff(ends, axis=0)[:, defined][:, :, stages].sum(axis=2)
         shares = u[defined][:, stages] if len(stages) > 1 else np.ones((len(loss), 1))
         rates, allowed = np.linalg.lstsq(shares, loss)[0], ACCURACY * np.abs(loss).max()
-        found[s] = allowed > 0 and rates.min() > -allowed and np.abs(shares @ rates - loss).max() < allowed
+        found[s] = allowed > 0 and rates.min() > -allowed and np.abs(shares @ rates - [loss, further]).max() < allowed
     return found

@@ -16,7 +16,7 @@ from stagebif.model.timeless import depends_on_time
 from stagebif.outcome import Outcome
 from stagebif.progress import Progress, part_of, silent
 
-_SLOW_OPTIONS = ("cycles", "prove", "orbit_diagram", "noise")
+_SLOW_OPTIONS = ("stable_only", "cycles", "prove", "orbit_diagram", "noise")
 _SHARED_OPTIONS = ("param", "range", "log", "method", "facilitation", "extrema", "levels")
 _LARGE_MODEL = 40  # variables
 _FEWEST_CHUNKS = 8

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from stagebif.arrays import Floats
 from stagebif.outcome.schema import BranchTable, CycleTable
-from stagebif.report.pictures import period, stability
+from stagebif.report.pictures import period, stability, web
 from stagebif.report.pictures.envelopes import draw_envelopes, points_of_equilibria
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.line_axis import Pen, along_parameter, name_communities, span_parameter
@@ -26,6 +26,7 @@ from stagebif.report.pictures.scene import LineScene, say
 from stagebif.report.pictures.sheet import COLUMN, PAGE, Sheet
 from stagebif.report.pictures.shown import Shown
 from stagebif.report.pictures.views import Trace
+from stagebif.report.words.columns import is_web
 
 Painter = Callable[[Axes], None]
 _MOST_STABLE_COMPARED = 30  # runs; beyond it the pairs would take longer than the picture
@@ -37,6 +38,8 @@ _UNDERLINE = 2.3  # how much wider a stable line is drawn where another lies on 
 
 
 def figure(scene: LineScene) -> Figure:
+    if is_web(scene.model) and not scene.outcome.count(CycleTable):
+        return web.figure(scene)
     runs, size = _runs(scene), scene.options.size
     painters: list[Painter] = [partial(_panel, scene=scene, sharing=[s], runs=runs) for s in scene.shown]
     if scene.outcome.count(CycleTable):

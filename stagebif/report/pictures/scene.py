@@ -40,6 +40,7 @@ from stagebif.report.pictures.scales import set_view
 from stagebif.report.pictures.shown import MOST_PANELS, Shown, shown_of
 from stagebif.report.pictures.text import USUAL_TYPE, axis_label, plain, symbol_of
 from stagebif.report.pictures.views import Trace, View, choose_view
+from stagebif.report.words.columns import is_web
 
 TIME_AXIS = Quantity(name="t", label="Time")
 _Living = TypeVar("_Living", bound=BranchTable | EquilibriumTable | PointTable | StateTable)
@@ -80,7 +81,7 @@ class Scene(Generic[Options_co, Details_co]):
 
     def among(self, candidates: list[Shown]) -> list[Shown]:
         """All of them if they fit or were asked for, and otherwise a few: the same in every layer."""
-        if self.options.show or len(candidates) <= MOST_PANELS:
+        if self.options.show or len(candidates) <= MOST_PANELS + len(self.model.species) * is_web(self.model):
             return candidates
         alike = self.beneath is not None and self.beneath.model.variable_names == self.model.variable_names
         observed = [name for data in self.observations for name in data.columns]

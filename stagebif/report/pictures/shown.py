@@ -19,6 +19,7 @@ from stagebif.outcome.declaration import Extremes
 from stagebif.outcome.schema import CycleTable, TrajectoryTable
 from stagebif.report.pictures.options import PictureOptions
 from stagebif.report.presentations import presentation_of
+from stagebif.report.words.columns import is_web, species_across_families
 
 MOST_PANELS = 11
 _OTHER_AXES = ("t", "period")  # which `ylim` and `log_show` may name too
@@ -103,17 +104,21 @@ def shown_in(model: Model, show: Sequence[str] = ()) -> list[Shown]:
     if show:
         return [named(model, text) for text in dict.fromkeys(show)]
     groups: dict[str, list[str]] = {}
-    for gather in (_by_family, _by_species, _by_number, _by_species_or_number):
+    gatherings = (_by_family, _by_species, _by_number, _by_species_or_number)
+    for gather in [_by_species] if is_web(model) else gatherings:
         groups = {}
         for name, group in gather(model).items():
             groups.setdefault(group, []).append(name)
         if len(groups) <= MOST_PANELS:
             break
-    return [_total(model, group, members) for group, members in groups.items()]
+    totals = [_total(model, group, members) for group, members in groups.items()]
+    species = set((_owners(model) if is_web(model) else species_across_families(model)).values())
+    return [replace(one, name=group) if group in species else one for group, one in zip(groups, totals, strict=True)]
 
 
 def _by_family(model: Model) -> dict[str, str]:
-    return {variable.name: variable.family or variable.name for variable in model.variables}
+    families = {variable.name: variable.family or variable.name for variable in model.variables}
+    return families | species_across_families(model)
 
 
 def _owners(model: Model) -> dict[str, str]:

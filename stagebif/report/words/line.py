@@ -10,7 +10,7 @@ from stagebif.outcome import LineOutcome
 from stagebif.outcome.facts import FromTo, HelpedInterval, StableInterval
 from stagebif.outcome.schema import BranchTable, CycleTable, PointTable
 from stagebif.report.words.blocks import Block, Grid, Sentences
-from stagebif.report.words.columns import asked_pairs, text_columns, texts
+from stagebif.report.words.columns import asked_pairs, is_web, text_columns, texts
 from stagebif.report.words.phrases import (
     alternatives,
     capitalised,
@@ -47,11 +47,12 @@ def _touch(a: float, b: float) -> bool:
 def line_blocks(outcome: LineOutcome) -> Iterator[Block]:
     axis = _axis(outcome)
     branches = len(set(texts(outcome.table(BranchTable).branch)))
+    only = "stable " * outcome.options.get("stable_only", False)
     found = counted(branches, "branch", "branches")
     scope = f"for {axis.name} from {axis.write(axis.low)} to {axis.write(axis.high)}"
     intervals = outcome.details["intervals"]
     partial = outcome.cut_short and not intervals
-    yield Sentences("", [f"{capitalised(found)} of equilibria {scope}{', so far' * partial}."])
+    yield Sentences("", [f"{capitalised(found)} of {only}equilibria {scope}{', so far' * partial}."])
     if (branches and not partial) or outcome.count(PointTable):
         yield points_block(outcome, [axis.name])
     if partial:
@@ -59,7 +60,7 @@ def line_blocks(outcome: LineOutcome) -> Iterator[Block]:
     cycles = outcome.has(CycleTable) and (not outcome.cut_short or "cycles" in intervals[0])
     if cycles or outcome.count(CycleTable):
         yield _families(outcome.table(CycleTable), axis)
-    yield _intervals(outcome, axis)
+    yield _turnover(outcome, axis) if is_web(outcome.model) and not cycles else _intervals(outcome, axis)
     yield Sentences("", line_hints(outcome))
     state = "stable equilibrium" + ", and who on a cycle" * cycles
     yield Sentences(f"Who persists at a {state}, {scope}", list(_persistence(outcome, axis)))
@@ -87,6 +88,21 @@ def _intervals(outcome: LineOutcome, axis: _WordedAxis) -> Grid:
         ends = axis.write(interval["from"]), axis.write(interval["to"])
         rows.append((*ends, stable_states(outcome.model, *states), "; ".join(filter(None, marks))))
     return Grid(f"What is stable along {axis.name}", text_columns(["from", "to", "stable", ""], rows, ["from", "to"]))
+
+
+def _turnover(outcome: LineOutcome, axis: _WordedAxis) -> Grid:
+    """The communities of a web are long, so each is told by how it differs from the one before."""
+    rows, before = [], None
+    for interval in outcome.details["intervals"]:
+        states = interval["stable"]
+        words, now = stable_states(outcome.model, states), states[0].split("+") if len(states) == 1 else None
+        if now and before and now != before and ["none"] not in (now, before):
+            moves = {"gains": [s for s in now if s not in before], "loses": [s for s in before if s not in now]}
+            words = ", ".join(f"{verb} {listed(names)}" for verb, names in moves.items() if names)
+        mark = alternatives(states, None, interval.get("unreachable", ()))
+        rows.append((axis.write(interval["from"]), axis.write(interval["to"]), mark, words))
+        before = now
+    return Grid(f"What is stable along {axis.name}", text_columns(["from", "to", "", "stable"], rows, ["from", "to"]))
 
 
 def _facilitation_marks(interval: FromTo, zones: Sequence[HelpedInterval], axis: _WordedAxis) -> Iterator[str]:

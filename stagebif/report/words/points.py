@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from stagebif.outcome.facts import StableStates
 from stagebif.outcome.schema import CurveTable, ElasticityTable, PointTable
 from stagebif.point_types import REPORTED, PointType
 from stagebif.report.words.blocks import Block, Column, Grid, Sentences
-from stagebif.report.words.columns import numbers, state_columns, text_columns, texts
+from stagebif.report.words.columns import is_web, numbers, state_columns, text_columns, texts
 from stagebif.report.words.phrases import distinct_figures, figure, listed
 
 _POINT_DIGITS = 7
@@ -25,12 +26,16 @@ def points_block(outcome: CommonOutcome, axes: Sequence[str]) -> Block:
     points = outcome.table(PointTable)
     if not len(points):
         return Sentences("Special points", ["None found."])
+    if is_web(outcome.model) and len(axes) == 1:  # those at which the outcome changes come first
+        ends = [interval["to"] for interval in cast(LineOutcome, outcome).details["intervals"]]
+        changing = np.isclose(points[axes[0]][:, None], ends, rtol=_SAME_VALUE, atol=0).any(axis=1)
+        points = points.rows(np.argsort(~changing, kind="stable"))
     kinds = texts(points.type)
     columns = [
         Column("id", texts(points.id), numeric=True),
         Column("type", kinds),
         *(numbers(name, points[name], distinct_figures(points[name], _POINT_DIGITS)) for name in axes),
-        Column("community", texts(points.community)),
+        Column("community", texts(points.community), spare=is_web(outcome.model)),
         Column("remark", _remarks(points)),
         *state_columns(outcome.model, points),
     ]
@@ -52,6 +57,9 @@ def _cycles_hints(
     """Where cycles were not looked for, and may change the answer. `beyond` are the hints at Hopf points."""
     if outcome.cut_short:
         return []
+    if outcome.options.get("stable_only"):
+        lacking = any(not part["stable"] for part in parts)
+        return ["Where no equilibrium is stable, a cycle may be: `simulate` there to see."] * lacking
     if len(outcome.model.variables) == 1 or any("cycles" in part for part in parts) or "sinks" in outcome.details:
         return []
     hints = list(dict.fromkeys(beyond))

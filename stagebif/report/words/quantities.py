@@ -14,6 +14,7 @@ from stagebif.report.words.blocks import Block, Grid, Sentences
 from stagebif.report.words.columns import text_columns, texts
 from stagebif.report.words.phrases import figure, listed
 
+_MOST_GAINS = 10
 _ROUNDING = 1e-9  # of the larger end of a trend
 
 
@@ -35,6 +36,8 @@ def trend_blocks(outcome: LineOutcome, span: Callable[[float, float], str]) -> I
             lines.append(f"{gain['quantity']} gains from predation {where}: {change}.")
         else:
             lines.append(f"{gain['quantity']} gains from mortality {where}: it rises from {low} to {high}.")
+    if len(lines) > _MOST_GAINS:
+        lines[_MOST_GAINS - 1 :] = [f"run.json has {len(lines) - _MOST_GAINS + 1} more."]
     yield Sentences("Gains from mortality, at equilibria that are stable among those present", lines)
 
 

@@ -11,17 +11,21 @@ from stagebif.model.spec import Model
 from stagebif.outcome import AssemblyOutcome, EquilibriaOutcome, SimulationOutcome
 from stagebif.outcome.schema import EquilibriumTable, TrajectoryTable, TransitionTable
 from stagebif.report.words.blocks import Block, Column, Grid, Sentences
-from stagebif.report.words.columns import numbers, state_columns, texts, variable_groups
+from stagebif.report.words.columns import is_web, numbers, state_columns, texts, variable_groups
 from stagebif.report.words.description import undefined_at_start
 from stagebif.report.words.phrases import alternatives, capitalised, counted, figure, stable_states
+
+_SHORT = 12  # rows, among which the stable ones are easily found
 
 
 def equilibria_blocks(outcome: EquilibriaOutcome) -> Iterator[Block]:
     model, table = outcome.model, outcome.table(EquilibriumTable)
-    so_far = " so far" * outcome.cut_short
+    so_far, only = " so far" * outcome.cut_short, "stable " * outcome.options.get("stable_only", False)
     if not len(table):
-        yield Sentences("", [f"No equilibrium was found{so_far}.", *undefined_at_start(model)])
+        yield Sentences("", [f"No {only}equilibrium was found{so_far}.", *undefined_at_start(model)])
         return
+    if is_web(model) or len(table) > _SHORT:
+        table = table.rows(np.argsort(~table.stable, kind="stable"))
     columns = [
         Column("id", texts(table.id), numeric=True),
         Column("community", texts(table.community)),
@@ -29,12 +33,25 @@ def equilibria_blocks(outcome: EquilibriaOutcome) -> Iterator[Block]:
         Column("invaded by (rate)", _invaders(model, table)),
         *state_columns(model, table),
     ]
-    yield Grid(capitalised(counted(len(table), "equilibrium", "equilibria")), columns, "equilibria.csv")
+    yield Grid(capitalised(counted(len(table), f"{only}equilibrium", f"{only}equilibria")), columns, "equilibria.csv")
+    if is_web(model) and table.stable.any():
+        yield _by_species(model, table.rows(table.stable))
     stable = texts(table.rows(table.stable).community)
     cut_off = texts(table.rows(table.stable & _unreachable(table)).community)
     states, mark = stable_states(model, stable), alternatives(stable, None, cut_off)
     answer = f"Stable: {states}" if model.species and stable else capitalised(states)
     yield Sentences("", [f"{answer}{f' ({mark})' if mark else ''}{so_far and ',' + so_far}."])
+
+
+def _by_species(model: Model, table: EquilibriumTable) -> Grid:
+    """A web is too wide for a column each."""
+    totals = [sum(table[model.variable_names[stage]] for stage in each.stages) for each in model.species]
+    columns = [
+        numbers(f"id {number}", cells, lambda value: figure(value) if value else "-", spare=True)
+        for number, cells in zip(table.id.tolist(), np.array(totals).T, strict=True)
+    ]
+    names = Column("species", [each.name for each in model.species])
+    return Grid("Each species at the stable equilibria", [names, *columns], "equilibria.csv")
 
 
 def _stabilities(table: EquilibriumTable) -> list[str]:
