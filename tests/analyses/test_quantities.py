@@ -5,6 +5,7 @@ import pytest
 
 import stagebif
 from stagebif import InputError
+from stagebif.analyses.continuation import continuations
 
 
 def model(equations, parameters, variables=None, **more):
@@ -119,9 +120,10 @@ def test_a_faulty_quantity_is_refused(asked, words):
         stagebif.continuation(FISHERY, "EP", **asked)
 
 
-def test_a_sweep_locates_them_in_every_set():
-    options = {"param": "EP", "levels": ["invasion_Predator = 0.1"]}
-    points = stagebif.sweep(FISHERY, "continue", options, vary={"EN": np.linspace(0, 0.5, 40)}, jobs=1)["points"]
-    levels = points["type"] == "LEVEL"
-    assert points["EP"][levels] == pytest.approx(0.8 - 1 / (2 - np.linspace(0, 0.5, 40)), rel=1e-8)
-    assert set(points["branches"][levels]) == {"2"}
+def test_shared_lanes_locate_them_in_every_set():
+    efforts = [0, 0.2, 0.5]
+    models = [FISHERY.with_parameters(EN=effort)._spec for effort in efforts]
+    for effort, outcome in zip(efforts, continuations(models, "EP", levels=["invasion_Predator = 0.1"]), strict=True):
+        points = outcome.tables["points"]
+        assert (points["type"][-1], points["branches"][-1]) == ("LEVEL", "2")
+        assert points["EP"][-1] == pytest.approx(0.8 - 1 / (2 - effort), rel=1e-8)

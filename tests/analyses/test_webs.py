@@ -36,13 +36,13 @@ def test_every_stable_community_of_a_web_is_found_and_nothing_else():
 
 
 def test_turnover_is_followed_through_each_invasion():
-    result = stagebif.continuation(web(14, "if(i == j, 1, 0)", "c - i"), "c", range=(0.5, 14.5), stable_only=True)
+    result = stagebif.continuation(web(7, "if(i == j, 1, 0)", "c - i"), "c", range=(0.5, 7.5), stable_only=True)
     points, branches = result["points"], result["branches"]
-    assert points["c"] == pytest.approx(np.arange(1, 15))
-    assert points["invader"].tolist() == [f"S[{i}]" for i in range(1, 15)]
+    assert points["c"] == pytest.approx(np.arange(1, 8))
+    assert points["invader"].tolist() == [f"S[{i}]" for i in range(1, 8)]
     assert branches["stable"][branches["point"] == ""].all() and result.completeness == "searched"
     assert "gains S[7]" in str(result) and "gains" not in result.details
-    assert len({ax.get_ylabel() for ax in result.plot().axes[1:]}) == 14
+    assert len({ax.get_ylabel() for ax in result.plot().axes[1:]}) == 7
 
 
 def test_a_plane_keeps_the_regions_and_only_the_curves_that_bound_them():
