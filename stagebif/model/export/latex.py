@@ -91,7 +91,7 @@ def _table(
     used = [at for at in range(4) if any(row[at] for row in rows[1:])]
     head, *body = ("  " + " & ".join(row[at] for at in used) + r" \\" for row in rows)
     lines = [rf"\begin{{tabular}}{{{'l' * len(used)}}}", r"  \hline", head, r"  \hline", *body, r"  \hline"]
-    return "\n".join([*lines, r"\end{tabular}"]) if body else ""
+    return "\n".join([r"\begin{center}", *lines, r"\end{tabular}", r"\end{center}"]) if body else ""
 
 
 def _value(value: float) -> str:

@@ -81,6 +81,8 @@ def _add_label(chart: Chart, words: str, polygon: Polygon, backing: str) -> None
         return
     shape = max(shapely.get_parts(shape), key=lambda part: part.area)
     middle, half = polylabel(shape, tolerance=1), _LETTER * len(words) / 2
+    if shape.contains(shape.centroid.buffer(0.8 * shape.boundary.distance(middle))):  # as in a band
+        middle = shape.centroid
     x, y = (low + (high - low) * np.array([middle.x, middle.y]) / _PIXELS).tolist()
     label: Json = {"x": x, "y": y, "text": text(words), "bgcolor": backing, "showarrow": False}
     level, upright = (

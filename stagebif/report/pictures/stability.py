@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from stagebif.report.pictures.bands import Span, StableBand, bands_of, merged
-from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.line_axis import name_community, span_parameter
 from stagebif.report.pictures.palette import (
     GREY,
@@ -112,7 +111,7 @@ def _draw_band(ax: Axes, scene: LineScene, band: StableBand, row: int) -> None:
         if band.kind == "steady" and band.community:
             name_community(scene, band.community)
         elif band.kind != "helped":
-            scene.legend.fill(plain(band.words), COLOURS, **style)
+            scene.legend.fill(plain(band.words), **style)
         elif not stable and not any(zone["asked"] for zone in scene.outcome.details["facilitation"]):
             scene.legend.fill("facilitation, but unstable", **style)
 
@@ -137,7 +136,8 @@ def _write_words(ax: Axes, scene: LineScene, lane: Sequence[StableBand], row: in
     bars = []
     for band in lane:
         spans, style = _seen(scene, merged([*band.spans, *band.unstable])), _style(scene, band)
-        backing = {"facecolor": style["facecolor"], "linewidth": 0, "pad": 0.4} if style.get("hatch") else None
+        hatched = style.get("hatch") or band.unstable
+        backing = {"facecolor": style["facecolor"], "linewidth": 0, "pad": 0.4} if hatched else None
         bars += [(band, span, _text(ax, row + _BAR / 2, bbox=backing)) for span in spans]
 
     def arrange() -> None:
