@@ -14,7 +14,7 @@ runs:
   better_with: {label: with predation, set: {alpha: 0.6, beta: 1.2}, <<: *tall}
   worse_without:
     {label: without predation, set: {gamma: 0, delta: 0},
-     <<: &square {command: phase, x-range: [0, 130], y-range: [0, 110], arrows: none}}
+     <<: &square {command: phase, x-range: [0, 150], y-range: [0, 110], arrows: none}}
   worse_with: {label: with predation, <<: *square}
 panels:
   a: {run: [better_without, better_with]}

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from stagebif.model.spec import Quantity
 from stagebif.report.pictures.palette import INK, TABLE_STRIPE
 from stagebif.report.pictures.sheet import POINTS_PER_MM, before_drawing, size_of
-from stagebif.report.pictures.text import font, plain, width_of, wrapped
+from stagebif.report.pictures.text import font, plain, symbol_of, width_of, wrapped
 from stagebif.report.words.blocks import Column
 
 _ROW_MM, _WIDEST_ROW_MM = 4.2, 6.5
@@ -20,6 +21,11 @@ _MOST_ROWS = 60
 def table_height(columns: Sequence[Column]) -> float:
     """In mm."""
     return _ROW_MM * (min(len(columns[0].cells), _MOST_ROWS + 1) + 2)
+
+
+def _set(words: str) -> str:
+    """A cell that is one name, such as `mu`, as its symbol."""
+    return symbol_of(Quantity(name=words))
 
 
 def draw_table(ax: Axes, columns: Sequence[Column]) -> None:
@@ -33,8 +39,8 @@ def draw_table(ax: Axes, columns: Sequence[Column]) -> None:
     place: dict[str, Any] = {"transform": ax.transAxes}
     written = []
     for column in columns:
-        cells = [plain(cell).replace("-", "−" if column.numeric else "-") for cell in column.cells[:rows]]
-        header = wrapped(plain(column.header), max(62, *(width_of(cell, font()) for cell in cells)), font(), 2)
+        cells = [plain(cell).replace("-", "−") if column.numeric else _set(cell) for cell in column.cells[:rows]]
+        header = wrapped(_set(column.header), max(62, *(width_of(cell, font()) for cell in cells)), font(), 2)
         heights = [1 - step, *(1 - (2.5 + row) * step for row in range(rows))]
         style: dict[str, Any] = {"ha": "right" if column.numeric else "left", "va": "center_baseline", **place}
         written.append([ax.text(0, y, words, **style) for y, words in zip(heights, [header, *cells], strict=True)])

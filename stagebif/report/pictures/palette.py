@@ -14,7 +14,7 @@ _COLOURS = (
     *("#0072b2", "#e69f00", "#cc79a7", "#009e73", "#d55e00", "#56b4e9"),
     *("#332288", "#999933", "#882255", "#44aa99", "#661100", "#ddcc77"),
 )
-_APART = tuple(_COLOURS[position] for position in (6, 9, 8, 7, 4, 5, 10, 11, 3, 2, 1, 0))
+_APART = tuple(_COLOURS[position] for position in (6, 7, 8, 9, 4, 5, 10, 11, 3, 2, 1, 0))
 _GREYS = ("#000000", "#8c8c8c", "#4d4d4d", "#b3b3b3")
 _GREY_PENS = (
     *(("#000000", 0.5), ("#969696", 1.0), ("#000000", 1.1), ("#646464", 1.8)),
@@ -106,7 +106,8 @@ class Palette:
         free = [colour for colour in (_APART if model.species else _COLOURS) if colour not in own.values()] or list(
             _APART
         )
-        names = [*(each.family or each.name for each in model.variables if each.name not in own)]
+        order = [*(stage for each in model.species for stage in each.stages), *range(len(model.variables))]
+        names = [each.family or each.name for at in order if (each := model.variables[at]).name not in own]
         return {name: free[at % len(free)] for at, name in enumerate(dict.fromkeys(names))} | own
 
     def graded(self, depth: float) -> str:

@@ -23,6 +23,7 @@ from stagebif.report.pictures.text import font, height_of, plain, width_of
 
 _AMPLE, _CLEARANCE = 9.0, 1.5  # points around a label: wished for, and the least
 _MARKER = 4.0  # points kept free around a special point
+_OVERLAID = 9  # the depth of the marks that a study adds afterwards
 _SCALES = (1.0, 0.82)
 _SMALLEST_SHARE = 1e-3  # of the panel: a smaller region holds no word
 _THINNEST = 1.2  # points: a thinner region cannot be told from its boundary
@@ -57,7 +58,9 @@ def label_regions(
     def arrange() -> None:
         size = np.array(size_of(ax))
         frame = shapely.box(0, 0, *size)
-        dots = shapely.buffer(shapely.multipoints(in_points(marks)), _MARKER, quad_segs=2)
+        later = [np.asarray(line.get_xydata()) for line in ax.lines if line.get_zorder() >= _OVERLAID]
+        spots = in_points(np.vstack([marks, *later]))
+        dots = shapely.buffer(shapely.multipoints(spots[np.isfinite(spots).all(axis=1)]), _MARKER, quad_segs=2)
         strokes = shapely.MultiLineString([in_points(line) for line in lines]).simplify(0.5).buffer(0.5, quad_segs=1)
         boxes = [inner.get_tightbbox() for inner in ax.child_axes]
         insets = [shapely.box(*((box.get_points() - ax.bbox.min) * 72 / ax.figure.dpi).ravel()) for box in boxes if box]
@@ -75,10 +78,11 @@ def label_regions(
                 taken = taken.union(_outline(text, np.array(text.get_position()) * size))
             unnamed.append(() if text.get_visible() else shapely.get_parts(room))
         drawn = shapely.MultiLineString([in_points(line) for line in curves]).simplify(0.3)
-        for parts, label in zip(unnamed, outside, strict=True):
+        for parts, label, (words, _, _) in zip(unnamed, outside, regions, strict=True):
             room = max(parts, key=lambda part: part.area, default=shapely.Polygon())
             seen = room.area > _SMALLEST_SHARE * frame.area and not room.buffer(-_THINNEST / 2).is_empty
-            box = _lead_to(label, room, size, taken, drawn) if seen else None
+            tries = (_lead_to(label, form, room, size, taken, drawn) for form in _forms(words) if seen)
+            box = next((each for each in tries if each is not None), None)
             label.set_visible(box is not None)
             taken = taken if box is None else taken.union(box)
         name_invaders(in_points, drawn, taken)
@@ -100,9 +104,10 @@ def _outline(text: Text, centre: Floats) -> Any:
     return rotate(shapely.box(*(centre - half), *(centre + half)), text.get_rotation())
 
 
-def _lead_to(label: Annotation, room: Any, size: Floats, taken: Any, curves: Any) -> Any:
+def _lead_to(label: Annotation, words: str, room: Any, size: Floats, taken: Any, curves: Any) -> Any:
     """Put the label at the nearest free place. Returns the outline of it and its line, or None if there is no place."""
     target = shapely.get_coordinates(polylabel(room, tolerance=0.3))[0]
+    label.set_text(words)
     half = np.array(_outline(label, np.zeros(2)).bounds[2:])
     for reach in _REACHES:
         for way in np.column_stack([_DIRECTIONS.real, _DIRECTIONS.imag]):
