@@ -20,6 +20,7 @@ __all__ = [
     "StudyResult",
     "__version__",
     "assembly",
+    "basins",
     "continuation",
     "diagram",
     "equilibria",
@@ -34,7 +35,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from stagebif.api.batches import StudyResult, run_study, sweep
-    from stagebif.api.functions import assembly, continuation, diagram, equilibria, phase, simulate
+    from stagebif.api.functions import assembly, basins, continuation, diagram, equilibria, phase, simulate
     from stagebif.api.model import Model, load_model, model_from_dict
     from stagebif.api.result import Result, load_result
 else:

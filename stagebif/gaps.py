@@ -94,6 +94,15 @@ class Reason(Enum):
         "They are left out of values.csv, and the picture bridges them."
     )
 
+    # Basins
+    UNDECIDED_STARTS = (
+        "{0:,} of {1:,} starts reached no attractor that could be told. They may drift very slowly, run along a "
+        "heteroclinic loop, or leave the domain of the equations; `simulate` from one to see."
+    )
+    ENDLESS_ATTRACTORS = "Further starts kept ending in further places, as in a continuum of equilibria or of cycles."
+    ROUGH_SHARES = "The shares are good only to about {0:.1g}."
+    UNDECIDED_PUSHES = "Where some pushes lead could not be told, so a threshold may lie nearer than is reported."
+
     # Cycles
     UNCONTINUED_CYCLES = (
         "Simulation shows cycles at {0} = {1} that could not be continued. They may form a continuum, as around a "

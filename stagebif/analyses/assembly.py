@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -46,7 +48,9 @@ def run(model: Model, search: Work[EquilibriaOutcome], progress: Progress) -> As
     whole = not cut_short("the invasions and removals that are not in the table")
     states, moves = succession.states, succession.transitions
     order = sorted(range(len(states)), key=lambda i: (sum(states[i].present), states[i].present[::-1]))
-    ids = {position: number for number, position in enumerate(order, 1)}
+    further = itertools.count(steady.count(EquilibriumTable) + 1)
+    ids = {position: states[position].number or next(further) for position in order}
+    states = [replace(state, number=ids[position]) for position, state in enumerate(states)]
     routes, ends = _routes(states, moves), [i for i in range(succession.tried) if _resists(i, moves)]
     lost = [move for move in moves if move.target is None and move.result != "fails"]
     notes = [
@@ -69,12 +73,15 @@ def run(model: Model, search: Work[EquilibriaOutcome], progress: Progress) -> As
     return Outcome("assembly", model, {}, tables, level, tuple(notes), {"summary": summary})
 
 
-def _name(model: Model, state: Community) -> str:
+def _name(model: Model, states: Sequence[Community], state: Community) -> str:
+    """With its id, if its community has several states of its kind."""
+    if sum((other.present, other.kind) == (state.present, state.kind) for other in states) > 1:
+        return f"{model.community(state.present)} ({state.kind} {state.number})"
     return model.community(state.present) + {"cycle": " (cycle)", "irregular": " (irregular)"}.get(state.kind, "")
 
 
 def _doing(model: Model, states: Sequence[Community], move: Transition) -> str:
-    species, source = model.species[move.species].name, _name(model, states[move.source])
+    species, source = model.species[move.species].name, _name(model, states, states[move.source])
     return f"Adding {species} to {source}" if move.invasion else f"Removing {species} from {source}"
 
 
@@ -148,7 +155,7 @@ def _end_states(
 ) -> list[str]:
     sentences = []
     for end in ends[:_MOST_LISTED]:
-        name = _name(model, states[end])
+        name = _name(model, states, states[end])
         route = ", then ".join(model.species[move.species].name for move in routes.get(end, ()))
         way = "no sequence of single invasions leads to it" if end not in routes else f"it is built by adding {route}"
         known = any(states[end].present) and (end in routes or not cut_short())
@@ -170,7 +177,7 @@ def _invaders(model: Model, states: Sequence[Community], moves: Sequence[Transit
 
 def _losses(model: Model, states: Sequence[Community], moves: Sequence[Transition], ends: Sequence[int]) -> list[str]:
     changes = [
-        f"{_doing(model, states, move)} loses {'+'.join(lost)}, and leads to {_name(model, states[move.target])}."
+        f"{_doing(model, states, move)} loses {'+'.join(lost)}, and leads to {_name(model, states, states[move.target])}."
         for move in moves
         if move.target is not None and (lost := _lost(model, states, move)) and (move.invasion or move.source in ends)
     ]

@@ -105,6 +105,7 @@ _QUANTITIES = (
     Option("extrema", "--extrema", "text", "QUANTITY", "Locate its maxima and minima (along x).", repeats=True),
     Option("levels", "--level", "text", '"QUANTITY = VALUE"', "Locate where it has this value.", repeats=True),
 )
+_START_AT = Option("start_at", "--start-at", "text", "COMMUNITY|ID", "Start at this equilibrium, or this community's.")
 _X_RANGE = Option("x_range", "--x-range", "pair", "LO HI", "The range of x.")
 _Y_RANGE = Option("y_range", "--y-range", "pair", "LO HI", "The range of y.")
 
@@ -116,7 +117,8 @@ _SIMULATE = Analysis(
     (
         Option("t_end", "--t-end", "number", "T", "When to stop."),
         Option("at", "--at", "number", "T", "Write a row at exactly this time.", repeats=True),
-        Option("start_at", "--start-at", "text", "COMMUNITY", "Start at this community's equilibrium."),
+        _START_AT,
+        Option("ramp", "--ramp", "text", '"P=A:B:C"', "Move a parameter steadily through these values over the run."),
         Option(
             "events",
             "--event",
@@ -234,8 +236,31 @@ _ASSEMBLY = Analysis(
     SHARED_OPTIONS,
     cost=1,
 )
+_BASINS = Analysis(
+    "basins",
+    "basins",
+    "Map which start leads to which attractor, and find the pushes that tip a stable equilibrium.",
+    "competition.yaml --x N1 --y N2 --set alpha=2 --set beta=2 --push N1",
+    (
+        Option("x", "--x", "text", "VAR", "The variable along the map. Without it, all variables vary.", axis=True),
+        replace(_X_RANGE, needs="x"),
+        Option("log_x", "--log-x", "flag", "", "Spread its starts by decades.", needs="x"),
+        Option("y", "--y", "text", "VAR", "The variable up the map.", axis=True, needs="x"),
+        replace(_Y_RANGE, needs="y"),
+        Option("log_y", "--log-y", "flag", "", "The same for y.", needs="y"),
+        replace(_START_AT, help="The other variables start at this equilibrium, or this community's.", needs="x"),
+        Option(
+            "push", "--push", "text", "NAME", "Multiply this variable or species until the state tips.", repeats=True
+        ),
+        *SHARED_OPTIONS,
+    ),
+    varies_parameters=False,
+    cost=1,
+)
 
-ANALYSES = {analysis.command: analysis for analysis in (_SIMULATE, _EQUILIBRIA, _CONTINUE, _DIAGRAM, _PHASE, _ASSEMBLY)}
+ANALYSES = {
+    analysis.command: analysis for analysis in (_SIMULATE, _EQUILIBRIA, _CONTINUE, _DIAGRAM, _PHASE, _ASSEMBLY, _BASINS)
+}
 
 _DIAGRAM_AS_CONTINUE = {"x": "param", "x_range": "range", "log_x": "log"}
 

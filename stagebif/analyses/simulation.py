@@ -13,6 +13,8 @@ import numpy as np
 
 from stagebif.analyses.horizon import check_times, default_end
 from stagebif.analyses.instructions import read_noise
+from stagebif.analyses.ramp import Ramp, check_alone, read_ramp, with_branches
+from stagebif.analyses.start_at import check_start, equilibrium_start
 from stagebif.analyses.work import Work, at_once
 from stagebif.arrays import Floats
 from stagebif.dynamics.events import adds_to
@@ -21,24 +23,23 @@ from stagebif.dynamics.flow import OUT_OF_TIME, TIGHT, Flow, Integration
 from stagebif.dynamics.noise import Noise
 from stagebif.dynamics.schedule import Schedule, round_time, schedule_of
 from stagebif.dynamics.state import Path
-from stagebif.errors import InputError, suggest
+from stagebif.errors import InputError
 from stagebif.kinds.choice import kind_of
 from stagebif.model.events import read_events
-from stagebif.model.initial_parameters import has_initial_parameter
-from stagebif.model.loading import with_own_values
+from stagebif.model.loading import with_overrides, with_own_values
 from stagebif.model.spec import Event, Model, Species
-from stagebif.model.timeless import depends_on_time, without_idle_time
 from stagebif.outcome import Outcome, SimulationOutcome
 from stagebif.outcome.declaration import by_name
 from stagebif.outcome.facts import EarlyStop, FiredEvent, SimulationDetails, SimulationOptions
-from stagebif.outcome.schema import EquilibriumTable, InvasionTable, TrajectoryTable
-from stagebif.progress import Progress, cut_short, part_of
+from stagebif.outcome.schema import InvasionTable, TrajectoryTable
+from stagebif.progress import Progress, cut_short, part_of, stages
 
 _NOISY = 1e-10  # the tolerance of a step under noise, where each draw restarts the integrator and wipes out old errors
 _BURN_IN, _BATCHES = 0.2, 20  # the share of a run left out of an invasion rate, and the parts that the rest is cut into
 _ENOUGH_REPLICATES = 5  # for their own spread to give the standard error
 _MOST_CELLS, _USUAL_ROWS = 200_000_000, 1000  # of all replicates; of one, besides a row for each draw
 _EVENTS_LISTED = 1000
+_SLOWER = 10  # times the time that shows the motion at its first value: each leg of a ramp
 _PAST_BOUND = 1e-8  # of a variable's size: less is rounding
 
 
@@ -50,6 +51,7 @@ class _Protocol(NamedTuple):
     schedules: Mapping[Event, Schedule]
     noises: list[Noise]
     invaders: list[Species]
+    ramp: Ramp | None
 
 
 def prepare(
@@ -63,8 +65,11 @@ def prepare(
     seed: int = 0,
     replicates: int = 1,
     invaders: Sequence[str] = (),
+    ramp: str | None = None,
 ) -> Work[SimulationOutcome]:
     """docs/simulation.md gives the forms of `events` and `noise`."""
+    if ramped := read_ramp(model, ramp) if ramp else None:
+        model = with_overrides(model, parameters={ramped.name: ramped.values[0]})
     model = with_own_values(model, [*model.events, *read_events(model, events)])
     happenings = (*model.events, *_typed_events(model, events))
     schedules = {event: schedule for event in happenings if (schedule := schedule_of(event, model))}
@@ -74,13 +79,16 @@ def prepare(
     if t_end is not None:
         _check_size(model, t_end, noises, replicates)
     if start_at is not None:
-        _species_in(model, start_at)
+        check_start(model, start_at)
     options: SimulationOptions = {
         "t_end": math.nan if t_end is None else float(t_end), "at": list(map(float, at)), "start_at": start_at,
         "events": list(events), "noise": list(noise), "seed": seed, "replicates": replicates,
         "invaders": list(invaders),
     }  # fmt: skip
-    protocol = _Protocol(happenings, schedules, noises, _named_invaders(model, invaders, happenings))
+    if ramp and ramped:
+        check_alone(ramped, model, happenings, noises)
+        options["ramp"] = ramp
+    protocol = _Protocol(happenings, schedules, noises, _named_invaders(model, invaders, happenings), ramped)
     return partial(run, model, protocol, options)
 
 
@@ -89,20 +97,27 @@ simulation = at_once(prepare)
 
 def run(model: Model, protocol: _Protocol, options: SimulationOptions, progress: Progress) -> SimulationOutcome:
     """Integrate the model from t = 0. Where `t_end` is NaN, an end is chosen."""
-    happenings, schedules, noises, rare = protocol
+    happenings, schedules, noises, rare, ramp = protocol
     t_end, at, start_at, replicates = options["t_end"], options["at"], options["start_at"], options["replicates"]
     eventful = replace(model, events=happenings)
-    start, notes = (model.initial_state, []) if start_at is None else _equilibrium_start(model, start_at)
+    start, notes = (model.initial_state, []) if start_at is None else equilibrium_start(model, start_at)
     if noises and not rare:
         rare = _absent_throughout(model, start, happenings)
     start[[stage for species in rare for stage in species.stages]] = 0
     if math.isnan(t_end):
         t_end, reason = default_end(eventful, start, noises)
+        if ramp:
+            t_end, reason = (
+                t_end * _SLOWER * (len(ramp.values) - 1),
+                "so that the ramp is slow beside the model's own pace",
+            )
         t_end, reason = max((t_end, reason), (max(at, default=0), "the last time asked for"))
         if not cut_short("the choice of an end time, which --t-end saves"):
             notes.append(f"Simulated to t = {t_end:g}, {reason}. Choose another end with --t-end.")
         _check_size(model, t_end, noises, replicates)
 
+    if ramp:
+        eventful, (progress, tracing) = ramp.driving(eventful, t_end), stages(progress, 1, 1)
     flow = kind_of(eventful).flow(eventful, _NOISY if noises else TIGHT, rare)
     batches = _batches(t_end, [*schedules.values()]) if rare else np.empty(0)
     records = []
@@ -120,7 +135,7 @@ def run(model: Model, protocol: _Protocol, options: SimulationOptions, progress:
 
     changed = {model.parameter_index(each.target) for e in happenings for each in e.changes if not each.columns}
     changed |= {each.parameter for each in noises}
-    tables = by_name(_trajectory(model, records, sorted(changed), numbered=bool(noises)))
+    tables = by_name(_trajectory(model, records, sorted(changed), bool(noises), ramp, t_end))
     summary = [_survivors(model, records[0].path)] if model.species and replicates == 1 else []
     if rare:
         invasion = _invasion(flow, [record for record in records if not record.path.stop], batches)
@@ -130,7 +145,8 @@ def run(model: Model, protocol: _Protocol, options: SimulationOptions, progress:
     options = {**options, "t_end": float(t_end)}
     stopped = EarlyStop(t=stop.t, reason=stop.reason) if stop else None
     details = SimulationDetails(events=_listed(records[0]), stopped=stopped, summary=summary)
-    return Outcome("simulate", model, options, tables, "incomplete" if stop else "searched", tuple(notes), details)
+    outcome = Outcome("simulate", model, options, tables, "incomplete" if stop else "searched", tuple(notes), details)
+    return with_branches(outcome, ramp, tracing) if ramp else outcome
 
 
 def _typed_events(model: Model, texts: Sequence[str]) -> list[Event]:
@@ -158,56 +174,6 @@ def _check_size(model: Model, t_end: float, noises: Sequence[Noise], replicates:
     rows = sum(t_end / each.schedule.period for each in noises if each.schedule.period) + _USUAL_ROWS
     if replicates > 1 and rows * replicates * len(model.variables + model.parameters) > _MOST_CELLS:
         raise InputError(f"{replicates} replicates of {rows:,.0f} rows would not fit in memory", "Ask for fewer")
-
-
-def _species_in(model: Model, community: str) -> list[bool]:
-    """Which species a name such as `C+P` or `none` holds."""
-    names = [name.strip() for name in community.split("+")]
-    chosen = {model.species_index(name) for name in names if name not in ("", "none")}
-    return [index in chosen for index in range(len(model.species))]
-
-
-def _equilibrium_start(model: Model, community: str) -> tuple[Floats, list[str]]:
-    from stagebif.analyses.equilibria import equilibria
-    from stagebif.analyses.freezing import frozen
-
-    present = _species_in(model, community)
-    at_start = frozen(replace(model, events=()), 0.0)[0]
-    table, wanted = equilibria(at_start).table(EquilibriumTable), model.community(present)
-    if not len(rows := np.flatnonzero(table.community == wanted)):
-        if cut_short():
-            raise InputError(
-                f"The time ran out before an equilibrium of {wanted or 'the model'} was found to start at",
-                "Raise --max-seconds",
-            )
-        remedy = suggest("", dict.fromkeys(table.community.tolist()))
-        raise InputError(f"The community {wanted or 'none'} has no equilibrium at these parameter values", remedy)
-    states, start = np.column_stack([table[name] for name in model.variable_names]), model.initial_state
-    stable = rows[table.stable_within[rows]]
-    candidates, notes = stable if len(stable) else rows, []
-    distances = np.abs(states[candidates] - start) / (np.abs(states[candidates]) + np.abs(start) + math.ulp(0))
-    state = states[candidates[np.argmin(distances.sum(axis=1))]]
-    if len(candidates) > 1 or not len(stable):
-        notes.append(
-            f"The start is the {'stable' if len(stable) else 'unstable'} equilibrium of {wanted or 'the model'}"
-            + (f" nearest to the initial state, one of {len(candidates)}." if len(candidates) > 1 else ".")
-        )
-    if depends_on_time(without_idle_time(model)):
-        notes.append("The start is an equilibrium of the equations as they are at t = 0.")
-    absent = {
-        stage for species, here in zip(model.species, present, strict=True) if not here for stage in species.stages
-    }
-    varied = (each for each in model.variables if has_initial_parameter(each))
-    typed = {
-        *model.overrides.initial,
-        *(each.name for each in varied if each.initial.name in model.overrides.parameters),
-    }
-    given = [index for index, name in enumerate(model.variable_names) if name in typed]
-    newcomers = [index for index in given if index in absent]
-    state[newcomers] = start[newcomers]
-    if replaced := [model.variable_names[index] for index in given if index not in absent]:
-        notes.append(f"The equilibrium takes the place of the initial value of {', '.join(replaced)}.")
-    return state, notes
 
 
 def _is_introduced(model: Model, species: Species, events: Sequence[Event]) -> bool:
@@ -264,7 +230,9 @@ def _remarks(run: Integration, record: Record) -> list[str]:
     return notes
 
 
-def _trajectory(model: Model, records: Sequence[Record], changed: Sequence[int], numbered: bool) -> TrajectoryTable:
+def _trajectory(
+    model: Model, records: Sequence[Record], changed: Sequence[int], numbered: bool, ramp: Ramp | None, end: float
+) -> TrajectoryTable:
     values = np.concatenate([record.path.values for record in records])
     columns = {}
     for variable, column in zip(model.variables, values.T, strict=False):
@@ -273,6 +241,7 @@ def _trajectory(model: Model, records: Sequence[Record], changed: Sequence[int],
     columns |= {model.parameter_names[i]: np.concatenate([record.values[:, i] for record in records]) for i in changed}
     numbers = np.repeat(np.arange(len(records)) + 1, [len(record.path.t) for record in records])
     times = np.concatenate([record.path.t for record in records])
+    columns |= {ramp.name: ramp.at(times, end)} if ramp else {}
     return TrajectoryTable(replicate=numbers if numbered else None, t=times, user=columns)
 
 

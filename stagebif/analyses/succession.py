@@ -38,6 +38,8 @@ class Community:
     """Of invasion by each species, where the equilibrium's eigenvalues give them."""
     span: float = math.nan
     """A time that shows all of its motion."""
+    number: int = 0
+    """The id of an equilibrium, if the search found it."""
 
 
 @dataclass(frozen=True)
@@ -62,9 +64,14 @@ class Succession:
         points = np.column_stack([equilibria[name] for name in model.variable_names])
         headers = EquilibriumTable.invasion.headers_in(equilibria, model).values()
         rates = np.column_stack([equilibria[header] for header in headers])
-        for point, rate, stable in zip(points, rates, equilibria.stable_within, strict=True):
+        for number, point, rate, stable in zip(equilibria.id, points, rates, equilibria.stable_within, strict=True):
             community = Community(
-                self._present(State.of(point)), "equilibrium", State.of(point), point, rates=tuple(rate)
+                self._present(State.of(point)),
+                "equilibrium",
+                State.of(point),
+                point,
+                rates=tuple(rate),
+                number=int(number),
             )
             (self.states if stable else self._unstable).append(community)
         largest = np.abs(points).max(axis=0, initial=0)

@@ -37,7 +37,8 @@ def simulate(
     t_end: float | None = None,
     *,
     at: Sequence[float] = (),
-    start_at: str | None = None,
+    start_at: str | int | None = None,
+    ramp: str | None = None,
     events: Sequence[str] = (),
     noise: Sequence[str] = (),
     seed: int | None = None,
@@ -156,3 +157,23 @@ def assembly(
 ) -> Result:
     """Find which species invades which community, which removals bring others down, and where each leads."""
     return _call("assembly", locals())
+
+
+def basins(
+    model: Source,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    x_range: Range | None = None,
+    y_range: Range | None = None,
+    log_x: bool = False,
+    log_y: bool = False,
+    start_at: str | int | None = None,
+    push: Sequence[str] = (),
+    nonnegative: bool = False,
+    freeze_time: float | None = None,
+    max_seconds: float | None = None,
+    progress: Progress = silent,
+) -> Result:
+    """Find which start leads to which attractor, and by what factors each of `push` tips a stable equilibrium."""
+    return _call("basins", locals())

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from stagebif.steady.problem import SteadyProblem
     from stagebif.steady.samples import Ranges
 
-EXTRAS = ("simulate", "phase", "assembly", "--cycles", "--orbit-diagram", "--prove")
+EXTRAS = ("simulate", "phase", "assembly", "basins", "--ramp", "--cycles", "--orbit-diagram", "--prove")
 """The commands and flags that need more of a kind than its equilibria."""
 
 
@@ -52,7 +52,7 @@ class Kind(ABC):
         return ()
 
     def flow(self, model: Model, tolerance: float, invaders: Sequence[Species] = (), tangent: bool = False) -> Flow:
-        """Its trajectories. A kind that offers `simulate`, `assembly` or `--orbit-diagram` overrides this."""
+        """Its trajectories. A kind that offers `simulate`, `assembly`, `basins` or `--orbit-diagram` overrides this."""
         raise self._refusal("simulate", model)
 
     def with_cycles(

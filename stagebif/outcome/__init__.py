@@ -59,6 +59,7 @@ LineOutcome: TypeAlias = Outcome[facts.LineOptions, facts.LineDetails]
 PlaneOutcome: TypeAlias = Outcome[facts.PlaneOptions, facts.PlaneDetails]
 PhaseOutcome: TypeAlias = Outcome[facts.PhaseOptions, facts.PhaseDetails]
 AssemblyOutcome: TypeAlias = Outcome[facts.CommonOptions, facts.CommonDetails]
+BasinOutcome: TypeAlias = Outcome[facts.BasinOptions, facts.BasinDetails]
 SweepOutcome: TypeAlias = Outcome[facts.SweepOptions, facts.SweepDetails]
 CommonOutcome: TypeAlias = Outcome[facts.CommonOptions, facts.CommonDetails]
 """That of any command, with only what all of them have."""

@@ -53,6 +53,7 @@ class SimulationOptions(CommonOptions):
     seed: int
     replicates: int
     invaders: list[str]
+    ramp: NotRequired[str]
 
 
 class FiredEvent(TypedDict):
@@ -70,6 +71,8 @@ class EarlyStop(TypedDict):
 class SimulationDetails(CommonDetails):
     events: list[FiredEvent]
     stopped: EarlyStop | None
+    branches: NotRequired[Mapping[str, Any]]
+    """Beneath a ramp: the `options` and `details` that `continue` would have."""
 
 
 # equilibria
@@ -214,6 +217,26 @@ class PhaseOptions(CommonOptions):
 
 class PhaseDetails(CommonDetails):
     projected: bool
+
+
+# basins
+
+
+class BasinOptions(CommonOptions):
+    x: NotRequired[str]
+    y: NotRequired[str]
+    start_at: str | None
+    push: list[str]
+
+
+class StartRange(FromTo):
+    variable: str
+    log: bool
+
+
+class BasinDetails(CommonDetails):
+    ranges: list[StartRange]
+    starts: int
 
 
 # sweep

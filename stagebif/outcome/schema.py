@@ -284,6 +284,35 @@ class StateTable(DeclaredTable, name="states"):
     reachable: Own[bool]
 
 
+# basins
+
+
+class AttractorTable(DeclaredTable, name="attractors"):
+    id: Own[int]
+    kind: Own[str]
+    community: Own[str]
+    user: UserStates
+    period: Own[float]
+    share: Own[float]
+
+
+class BasinTable(DeclaredTable, name="basins"):
+    user: UserStates
+    attractor: Own[int]
+    width: Own[float]
+
+
+class TippingTable(DeclaredTable, name="tipping", option="push"):
+    id: Own[int]
+    community: Own[str]
+    user: UserStates
+    push: Own[str]
+    down: Own[float]
+    up: Own[float]
+    down_to: Own[str]
+    up_to: Own[str]
+
+
 # sweep
 
 

@@ -15,6 +15,7 @@ from stagebif.outcome.declaration import DeclaredTable, by_name
 from stagebif.outcome.facts import line_axis, plane_axes
 from stagebif.outcome.table import Table
 from stagebif.report import findings, zeros
+from stagebif.report.words.basins import basin_blocks, basin_gist
 from stagebif.report.words.blocks import Block
 from stagebif.report.words.line import line_blocks
 from stagebif.report.words.plane import plane_blocks
@@ -102,7 +103,8 @@ _ELASTICITIES = FurtherPicture("elasticities", schema.ElasticityTable)
 PRESENTATIONS = {
     "simulate": Presentation(
         tables=(schema.TrajectoryTable,),
-        further_tables=(schema.FinalTable, schema.InvasionTable),
+        further_tables=(schema.FinalTable, schema.InvasionTable, schema.BranchTable, schema.PointTable),
+        pictures=(FurtherPicture("ramp", schema.BranchTable),),
         words=trajectory_blocks,
         searches=False,
         varied=_changed_in_time,
@@ -179,6 +181,14 @@ PRESENTATIONS = {
         painter="assembly",
         panel=PanelShape(square=True),
         digest=Digest(findings.assembly_gist, (schema.StateTable,)),
+    ),
+    "basins": Presentation(
+        tables=(schema.AttractorTable, schema.BasinTable),
+        further_tables=(schema.TippingTable,),
+        words=basin_blocks,
+        painter="basins",
+        panel=PanelShape(square=True, narrow=True),
+        digest=Digest(basin_gist, (schema.AttractorTable,)),
     ),
     "sweep": Presentation(tables=(schema.SetTable,), painter="sweep"),
 }

@@ -17,6 +17,7 @@ from stagebif.sweeps.options import vary_texts
 _LISTED_WITH_COMMAS = (
     "show",
     "extrema",
+    "push",
     "log_show",
     "without",
     "communities",

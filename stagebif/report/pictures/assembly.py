@@ -20,6 +20,7 @@ from stagebif.report.pictures.palette import CELL_EDGE, GREY, INK, PAPER, tint
 from stagebif.report.pictures.scene import Scene, say
 from stagebif.report.pictures.sheet import PAGE, POINTS_PER_MM, Sheet, before_drawing, size_of
 from stagebif.report.pictures.text import figures, font, plain, width_of
+from stagebif.report.words.states import shared_names
 
 _MOST_NAMED_ARROWS = 30
 _MOST_ROWS = 48
@@ -107,9 +108,12 @@ def _words(scene: Scene, states: StateTable, row: int, face: FontProperties, roo
             lines.append(name)
         else:
             lines[-1] += f"+{name}" if lines[-1] else name
-    if (kind := states.kind[row]) in _MOTIONS:
-        lines.append(f"({kind})")
-    return "\n".join(lines)
+    return "\n".join([*lines, *filter(None, [_remark(states, row)])])
+
+
+def _remark(states: StateTable, row: int) -> str:
+    kind, number = states.kind[row], int(states.id[row])
+    return f"({kind} {number})" if number in shared_names(states) else f"({kind})" * (kind in _MOTIONS)
 
 
 def _box(ax: Axes, scene: Scene, states: StateTable, row: int, words: str, place: Floats, face: FontProperties) -> Text:
@@ -196,8 +200,8 @@ def _grid(ax: Axes, scene: Scene) -> None:
         label = kind if kind.startswith("present") else f"{kind} (growth rate when rare)"
         scene.legend.fill(label, facecolor=fills[kind], edgecolor=CELL_EDGE, linewidth=0.4)
     names = [
-        community_label(scene.model, name) + f" ({kind})" * (kind in _MOTIONS)
-        for name, kind in zip(states.community, states.kind, strict=True)
+        f"{community_label(scene.model, name)} {_remark(states, row)}".strip()
+        for row, name in enumerate(states.community)
     ]
     ax.set_xticks(range(len(species)), list(map(plain, species)))
     ax.set_yticks(range(len(names)), names)

@@ -9,7 +9,7 @@ import numpy as np
 from stagebif.arrays import Bools
 from stagebif.model.spec import Model
 from stagebif.outcome import AssemblyOutcome, EquilibriaOutcome, SimulationOutcome
-from stagebif.outcome.schema import EquilibriumTable, TrajectoryTable, TransitionTable
+from stagebif.outcome.schema import EquilibriumTable, StateTable, TrajectoryTable, TransitionTable
 from stagebif.report.words.blocks import Block, Column, Grid, Sentences
 from stagebif.report.words.columns import is_web, numbers, state_columns, texts, variable_groups
 from stagebif.report.words.description import undefined_at_start
@@ -99,13 +99,24 @@ def trajectory_blocks(outcome: SimulationOutcome) -> Iterator[Block]:
     yield Grid(title, columns, "trajectory.csv")
 
 
+def shared_names(states: StateTable) -> set[int]:
+    """The ids of the states that their community and kind do not tell from another."""
+    names = list(zip(states.community.tolist(), states.kind.tolist(), strict=True))
+    return {number for number, name in zip(states.id.tolist(), names, strict=True) if names.count(name) > 1}
+
+
 def assembly_blocks(outcome: AssemblyOutcome) -> Iterator[Block]:
     table = outcome.table(TransitionTable)
     moves = table.rows(table.result != "fails")
     changes = [f"{action} of {name}" for action, name in zip(texts(moves.action), texts(moves.species), strict=True)]
+    twins = shared_names(outcome.table(StateTable))
     ends = [
-        f"{community} ({result})".strip() if result != "equilibrium" else community
-        for community, result in zip(texts(moves.leads_to), texts(moves.result), strict=True)
+        f"{community} ({result} {to:.0f})"
+        if to in twins
+        else f"{community} ({result})".strip()
+        if result != "equilibrium"
+        else community
+        for community, result, to in zip(texts(moves.leads_to), texts(moves.result), moves.to.tolist(), strict=True)
     ]
     columns = [
         Column("state", texts(moves.from_), numeric=True),
