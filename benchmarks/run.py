@@ -28,6 +28,8 @@ JOBS = {
     "model1": "diagrams.model1",
     "plane": "planes.model1",
     "planes": "planes.of_the_texts",
+    "web": "questions.web",
+    "basins": "questions.basins",
     "sweep": "diagrams.sweep",
     "step": "steps.equilibrium",
     "cycles": "cycles.rosenzweig_macarthur",

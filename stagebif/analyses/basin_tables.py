@@ -12,8 +12,10 @@ from stagebif.arrays import Ints
 from stagebif.fates.following import UNBOUNDED, UNDECIDED, Fates
 from stagebif.fates.tipping import Thresholds, thresholds
 from stagebif.model.spec import Model
-from stagebif.outcome.schema import AttractorTable, EquilibriumTable, TippingTable
+from stagebif.outcome.schema import AttractorTable, EquilibriumTable, MotionTable, TippingTable
 from stagebif.steady.sizes import bounds
+
+_MOST_ROWS = 4000  # of an irregular attractor
 
 
 def numbers_of(fates: Fates, reached: Collection[int], equilibria: int) -> dict[int, int]:
@@ -37,6 +39,17 @@ def attractor_table(
         user=dict(zip(model.variable_names, means.T, strict=True)),
         period=[each.period if each else math.nan for each in found],
         share=[shares.get(place, 0.0) for place in numbers],
+    )
+
+
+def motion_table(model: Model, fates: Fates, numbers: Mapping[int, int]) -> MotionTable:
+    moving = {number: fates.attractors[place].paths for place, number in numbers.items() if place >= 0}
+    paths = {number: own[0][-_MOST_ROWS:] for number, own in moving.items() if own}
+    states = np.vstack([np.empty((0, len(model.variables))), *(path.values for path in paths.values())])
+    return MotionTable(
+        attractor=np.repeat(list(paths), [len(path.t) for path in paths.values()]) if paths else [],
+        t=np.concatenate([[], *(path.t - path.t[0] for path in paths.values())]),
+        user=dict(zip(model.variable_names, states.T, strict=True)),
     )
 
 

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from stagebif.analyses import equilibria
-from stagebif.analyses.basin_tables import Pushes, attractor_table, numbers_of
+from stagebif.analyses.basin_tables import Pushes, attractor_table, motion_table, numbers_of
 from stagebif.analyses.start_at import check_start, start_among
 from stagebif.analyses.work import Work, at_once
 from stagebif.arrays import Floats, Ints
@@ -153,7 +153,9 @@ def run(
     if pushes:
         cut_short("the pushes, so that an empty cell in tipping.csv means nothing")
     stable = [place for place, each in enumerate(fates.attractors) if each.number in table.id[table.stable]]
-    numbers = numbers_of(fates, {*sample.shares, *stable, *(tipping.reached.tolist() if tipping else ())}, len(table))
+    numbers = numbers_of(
+        fates, {*sample.fates.tolist(), *stable, *(tipping.reached.tolist() if tipping else ())}, len(table)
+    )
     starts = placed(sample.points)
     basin = BasinTable(
         user={model.variable_names[each.column]: starts[:, each.column] for each in varied},
@@ -161,7 +163,10 @@ def run(
         width=sample.widths,
     )
     tables = by_name(
-        attractor_table(model, fates, numbers, sample.shares), basin, *([tipping.table(numbers)] if tipping else [])
+        attractor_table(model, fates, numbers, sample.shares),
+        basin,
+        motion_table(model, fates, numbers),
+        *([tipping.table(numbers)] if tipping else []),
     )
     gaps = _gaps(fates, sample) + [Gap(Reason.UNDECIDED_PUSHES)] * bool(tipping and tipping.found.doubtful.any())
     notes += [*(steady.notes if steady.completeness == "incomplete" else ()), *sentences(gaps)]

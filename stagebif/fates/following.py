@@ -7,6 +7,7 @@ limit set is plain, and that becomes known too.
 from __future__ import annotations
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -30,6 +31,14 @@ _BOUNDLESS = 1e12  # times the usual size, and the start
 _CELLS_AT_ONCE = 2**21
 
 
+def _mean(limit: LimitSet) -> Floats:
+    """The window of a cycle is a little longer than its period."""
+    t, values = limit.window.t, limit.window.values
+    start = t[-1] - limit.period if limit.kind == "cycle" else t[0]
+    rows = np.vstack([[np.interp(start, t, column) for column in values.T], values[t > start]])
+    return np.trapezoid(rows, np.r_[start, t[t > start]], axis=0) / (t[-1] - start) * (limit.state.mantissa != 0)
+
+
 class Fates:
     def __init__(self, flow: Flow, space: Space, known: list[Attractor], others: Floats, leading: Complexes) -> None:
         """`others` are all equilibria, and `leading` their rightmost exponents, which set the pace."""
@@ -38,7 +47,9 @@ class Fates:
         self.starts = 0
         rates = np.abs(np.where(np.abs(leading.real) > 1e-9 * np.abs(leading), leading.real, leading.imag))
         rates = rates[np.isfinite(rates) & (rates > 1e-9 * np.nanmax(rates, initial=0))]
-        self._quickest, self._slowest = (1 / rates.max(), 1 / rates.min()) if len(rates) else (1.0, 1.0)
+        times = (1 / rates).tolist() or [1.0]
+        self._quickest: float = min(times)
+        self._slowest: float = max(times)
 
     @property
     def crowded(self) -> bool:
@@ -113,9 +124,9 @@ class Fates:
             if found.near(State.of(self._equilibria)).any():
                 return False
         else:
-            window, kind = limit.window, "cycle" if limit.kind == "cycle" else "other"
-            mean = np.trapezoid(window.values, window.t, axis=0) / np.ptp(window.t) * (limit.state.mantissa != 0)
-            found = Attractor(self._space, kind, mean, present, faded, period=limit.period, paths=[window])  # type: ignore[arg-type]
+            kind: Literal["cycle", "other"] = "cycle" if limit.kind == "cycle" else "other"
+            mean = _mean(limit)
+            found = Attractor(self._space, kind, mean, present, faded, period=limit.period, paths=[limit.window])
         self.attractors.append(found)
         return True
 

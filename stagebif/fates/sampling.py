@@ -55,7 +55,8 @@ def mapped(fate: Fate, axes: int, progress: Progress) -> Sample:
                 break
             grid[tuple(cells.T)], tried[tuple(cells.T)] = fates, True
             parts.append((points, fates, np.full(len(points), 1 / across)))
-    return Sample(*map(np.concatenate, zip(*parts, strict=True)), shares=_shares(grid))  # type: ignore[misc,call-arg]
+    points, fates, widths = map(np.concatenate, zip(*parts, strict=True))
+    return Sample(points, fates, widths, _shares(grid))
 
 
 def _beside_edges(grid: Ints) -> Bools:

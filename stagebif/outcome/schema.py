@@ -302,6 +302,12 @@ class BasinTable(DeclaredTable, name="basins"):
     width: Own[float]
 
 
+class MotionTable(DeclaredTable, name="motion"):
+    attractor: Own[int]
+    t: Own[float]
+    user: UserStates
+
+
 class TippingTable(DeclaredTable, name="tipping", option="push"):
     id: Own[int]
     community: Own[str]

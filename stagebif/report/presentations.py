@@ -183,7 +183,7 @@ PRESENTATIONS = {
         digest=Digest(findings.assembly_gist, (schema.StateTable,)),
     ),
     "basins": Presentation(
-        tables=(schema.AttractorTable, schema.BasinTable),
+        tables=(schema.AttractorTable, schema.BasinTable, schema.MotionTable),
         further_tables=(schema.TippingTable,),
         words=basin_blocks,
         painter="basins",

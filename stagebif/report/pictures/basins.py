@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
@@ -9,7 +11,7 @@ from matplotlib.figure import Figure
 
 from stagebif.arrays import Floats, Ints
 from stagebif.outcome.facts import BasinDetails, BasinOptions, StartRange
-from stagebif.outcome.schema import AttractorTable, BasinTable, TippingTable
+from stagebif.outcome.schema import AttractorTable, BasinTable, MotionTable, TippingTable
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.palette import INK, PAPER, tint
 from stagebif.report.pictures.scales import set_view
@@ -56,8 +58,8 @@ def _fills(scene: BasinScene) -> dict[int, str]:
 def panel(ax: Axes, scene: BasinScene) -> None:
     table, ranges, fills = scene.outcome.table(AttractorTable), scene.outcome.details["ranges"], _fills(scene)
     for row, (number, name) in enumerate(attractor_names(scene.outcome).items()):
-        style = {"facecolor": fills[number], "edgecolor": INK, "linewidth": 0.3}
-        scene.legend.fill(plain(f"{number}: {name}, {percent(table.share[row])}"), COLOURS, row, **style)
+        style: dict[str, Any] = {"facecolor": fills[number], "edgecolor": INK, "linewidth": 0.3}
+        scene.legend.fill(plain(f"{number}: {name}, {percent(table.share[row])}"), COLOURS, **style)
     if len(ranges) <= 2:
         _map(ax, scene, ranges, fills)
         return
@@ -97,17 +99,20 @@ def _map(ax: Axes, scene: BasinScene, ranges: list[StartRange], fills: dict[int,
     ax.pcolormesh(edges[0], edges[1], colours[grid.T], rasterized=True, zorder=1, gid="basins")
     ax.spines[:].set_visible(True)
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    motion = scene.outcome.table(MotionTable)
     for number, kind, x, y in zip(attractors.id.tolist(), attractors.kind, *places, strict=True):
-        if left <= x <= right and bottom <= y <= top:
-            style = {
-                "marker": "o",
-                "markersize": 5,
-                "markeredgecolor": INK,
-                "markerfacecolor": INK if kind == "equilibrium" else PAPER,
-            }
+        if len(ranges) == 2 and len(path := motion.rows(motion.attractor == number)):
+            xs, ys = (path[span["variable"]] for span in ranges)
+            width, (x, y) = 0.9 if kind == "cycle" else 0.3, (xs[np.argmax(xs)], ys[np.argmax(xs)])
+            ax.plot(xs, ys, color=INK, linewidth=width, zorder=5, gid="motion", scalex=False, scaley=False)
+            scene.legend.line("cycle" if kind == "cycle" else "irregular motion", color=INK, linewidth=width)
+        elif kind == "equilibrium" and left <= x <= right and bottom <= y <= top:
+            style: dict[str, Any] = {"marker": "o", "markersize": 5, "color": INK}
             ax.plot(x, y, linestyle="none", zorder=6, clip_on=False, gid="attractor", **style)
-            ax.annotate(str(number), (x, y), (4, 4), textcoords="offset points", zorder=6)
-            scene.legend.marker("equilibrium" if kind == "equilibrium" else "mean of the motion", **style)
+            scene.legend.marker("stable equilibrium", **style)
+        else:
+            continue
+        ax.annotate(str(number), (x, y), (4, 4), textcoords="offset points", zorder=6)
     if len(ranges) == 2:
         scene.lay_data(ax, *(span["variable"] for span in ranges))
 
@@ -142,7 +147,7 @@ def _pushes(ax: Axes, scene: BasinScene) -> None:
     ax.axvline(1, color=INK, linewidth=0.5, linestyle=(0, (1.2, 1.6)))
     set_view(ax.xaxis, View(1 / reach, reach, "log"))
     ax.set_yticks(
-        range(len(table)), [plain(f"{number}: {name}") for number, name in zip(table.id, table.push, strict=True)]
+        range(len(table)), [plain(f"{name} at {number}") for number, name in zip(table.id, table.push, strict=True)]
     )
     ax.tick_params(axis="y", length=0)
-    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel="Factor of the push", ylabel="Equilibrium, and what is pushed")
+    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel="Factor of the push", ylabel="Pushed")

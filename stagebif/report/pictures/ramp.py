@@ -50,7 +50,7 @@ def panel(ax: Axes, scene: SimulationScene) -> None:
     for shown in scene.shown:
         y = shown.on(run, scene.model)
         ax.plot(x, y, color=colour, linewidth=0.55 * scene.line_width, zorder=5, gid="trajectory")
-        arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 0, "mutation_scale": 9, "shrinkA": 0, "shrinkB": 0}
+        arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 0, "mutation_scale": 14, "shrinkA": 0, "shrinkB": 0}
         for row in rows[np.isfinite(y[rows] + y[rows - 1])]:
             tail = x[row] + 1e-3 * (x[row - 1] - x[row]), y[row] + 1e-3 * (y[row - 1] - y[row])
             ax.annotate("", (x[row], y[row]), tail, arrowprops=arrow, zorder=5)

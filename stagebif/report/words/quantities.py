@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -24,13 +24,13 @@ def trend_blocks(outcome: LineOutcome, span: Callable[[float, float], str]) -> I
     lines = []
     for quantity in outcome.options.get("extrema", ()) if trends is not None else ():
         own = sorted((each for each in trends or () if each["quantity"] == quantity), key=lambda each: each["from"])
-        lines += [f"{quantity} {_course(each)} {span(each['from'], each['to'])}{_within(each)}." for each in own]
+        lines += [f"{quantity} {_course(each)} {span(each['from'], each['to'])}{_within(each, own)}." for each in own]
         lines += [] if own else [f"{quantity} has a value at no stable equilibrium."]
     yield Sentences(f"At stable equilibria, as {name} rises", lines)
     lines = []
     for gain in outcome.details.get("gains", ()):
         low, high = _ends(gain)
-        where = f"{span(gain['from'], gain['to'])}{_within(gain)}"
+        where = f"{span(gain['from'], gain['to'])}{_within(gain, outcome.details['gains'])}"
         if predators := listed(gain["predators"]):
             change = f"it rises from {high} to {low} as the death rate of {predators} falls"
             lines.append(f"{gain['quantity']} gains from predation {where}: {change}.")
@@ -51,8 +51,15 @@ def _course(trend: QuantityTrend) -> str:
     return f"stays at {start}" if trend["way"] == "is constant" else f"{trend['way']} ({start} to {end})"
 
 
-def _within(trend: QuantityTrend) -> str:
-    return f", in {trend['community']}" if trend["community"] not in ("", "none") else ""
+def _within(trend: QuantityTrend, among: Sequence[QuantityTrend]) -> str:
+    """Its community; and its branch, where that community has another at the same time."""
+    twinned = any(
+        (other["community"] == trend["community"] and other["branch"] != trend["branch"])
+        and max(other["from"], trend["from"]) < min(other["to"], trend["to"])
+        for other in among
+    )
+    community = f", in {trend['community']}" if trend["community"] not in ("", "none") else ""
+    return community + f" (branch {trend['branch']})" * twinned
 
 
 def plane_quantity_blocks(outcome: PlaneOutcome) -> Iterator[Block]:
