@@ -70,7 +70,11 @@ def run(model: Model, prove: bool, prove_seconds: float, stable_only: bool, prog
     columns["neutral"] = ~columns["stable"] & (columns["n_unstable"] == 0) & (~spectra.open | found.continuum)
     in_reach = problem.reachable(found.u, found.setting)
     table = EquilibriumTable(
-        id=np.arange(1, len(found) + 1), user=variable_columns(faces, found.u), **columns, reachable=in_reach
+        id=np.arange(1, len(found) + 1),
+        user=variable_columns(faces, found.u),
+        **columns,
+        reachable=in_reach,
+        eigenvalue_real=spectra.rightmost.real,
     )
     tables = by_name(table, _eigenvalue_table(model, spectra.declared(len(model.species))))
 

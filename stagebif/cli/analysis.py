@@ -12,6 +12,7 @@ from stagebif.analyses.catalogue import FORMATS, MODEL_OPTIONS, PICTURE_OPTIONS,
 from stagebif.cli.flags import Command, flags, model_argument, shared_sections, taken
 from stagebif.cli.process import Process
 from stagebif.cli.screen import Screen
+from stagebif.errors import InputError
 
 if TYPE_CHECKING:
     from stagebif.model.spec import Model
@@ -56,7 +57,7 @@ def _start(command: str, /, no_plot: bool, jobs: int | None, **given: Any) -> No
 def _run(job: _Request, screen: Screen, process: Process, order: Order) -> None:
     from stagebif.analyses.preparation import prepare
     from stagebif.api.model import load_model
-    from stagebif.model.quantities import quantity_in
+    from stagebif.model.quantities import needs_stability, quantity_in
     from stagebif.report.painter import checked_options
     from stagebif.report.saving import save_outcome
     from stagebif.report.words.description import heading
@@ -69,7 +70,12 @@ def _run(job: _Request, screen: Screen, process: Process, order: Order) -> None:
     if job.picture or "html" in job.formats:
         checked_options(ready.model, job.picture, job.formats)
         for expression in job.picture.get("show", ()):
-            quantity_in(ready.model, expression, time=job.analysis.in_time)
+            tree = quantity_in(ready.model, expression, time=job.analysis.in_time)
+            if job.analysis.in_time and needs_stability(ready.model, tree):
+                cause = f"--show: '{expression}' has a value only at an equilibrium"
+                raise InputError(
+                    cause, "Use `equilibria` or `continue`; --invader measures an invasion rate along a run"
+                )
     folder = _checked_folder(job, model._spec)
     with screen.progress() as progress:
         outcome = ready.run(process.watching(progress))

@@ -51,6 +51,7 @@ class EquilibriumTable(DeclaredTable, name="equilibria"):
     neutral: Own[bool]
     invasion: PerSpecies
     reachable: Maybe[bool] = ABSENT
+    eigenvalue_real: Maybe[float] = ABSENT
     kind: Maybe[str] = ABSENT
 
 

@@ -23,7 +23,9 @@ from stagebif.report.pictures.sheet import POINTS_PER_MM, Sheet, before_drawing,
 from stagebif.report.pictures.shown import Shown
 from stagebif.report.pictures.text import figures, font, symbol_of, width_of, wrapped
 from stagebif.report.pictures.views import View
+from stagebif.report.words.columns import is_web
 
+_MOST_OF_A_WEB = 12  # rows: all of them would be hairlines
 _ROW, _TALLEST = 7.5, 190.0  # mm
 _BAR_ROOM = 0.86  # of a column's width
 _MOST_DECADES = 9
@@ -48,7 +50,11 @@ def figure(scene: Scene) -> Figure:
 def _listed(scene: Scene) -> EquilibriumTable:
     """The stable equilibria first."""
     table = scene.chosen_rows(scene.outcome.table(EquilibriumTable))
-    table = table.rows(np.argsort([KINDS.index(kind) for kind in kinds_of(table)], kind="stable"))
+    nearness = table.n_unstable * is_web(scene.model)
+    table = table.rows(np.lexsort((nearness, [KINDS.index(kind) for kind in kinds_of(table)])))
+    if is_web(scene.model) and len(table) > (most := max(_MOST_OF_A_WEB, int(table.stable.sum()))):
+        scene.legend.marker(f"equilibria.csv has {len(table) - most} more, none of them stable")
+        table = table.rows(slice(most))
     scene.palette.reserve(table.community.tolist())
     return table
 

@@ -25,7 +25,7 @@ def equilibria_blocks(outcome: EquilibriaOutcome) -> Iterator[Block]:
         yield Sentences("", [f"No {only}equilibrium was found{so_far}.", *undefined_at_start(model)])
         return
     if is_web(model) or len(table) > _SHORT:
-        table = table.rows(np.argsort(~table.stable, kind="stable"))
+        table = table.rows(np.lexsort((table.n_unstable, ~table.stable)))
     columns = [
         Column("id", texts(table.id), numeric=True),
         Column("community", texts(table.community)),
