@@ -177,7 +177,8 @@ def _invaders(model: Model, states: Sequence[Community], moves: Sequence[Transit
 
 def _losses(model: Model, states: Sequence[Community], moves: Sequence[Transition], ends: Sequence[int]) -> list[str]:
     changes = [
-        f"{_doing(model, states, move)} loses {'+'.join(lost)}, and leads to {_name(model, states, states[move.target])}."
+        f"{_doing(model, states, move)} loses {'+'.join(lost)}, "
+        f"and leads to {_name(model, states, states[move.target])}."
         for move in moves
         if move.target is not None and (lost := _lost(model, states, move)) and (move.invasion or move.source in ends)
     ]

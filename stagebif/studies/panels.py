@@ -151,6 +151,8 @@ def _axes(run: Run, show: Sequence[str]) -> tuple[str, str]:
     up = show[0] if len(show) == 1 and show[0] in variables else Y
     if run.sweep:
         return ("" if run.sweep.design.changes else run.sweep.design.names[0]), up
+    if run.command == "basins":
+        return (*(run.analysis.axes(options) or variables * (len(variables) <= 2)), "", Y)[:2]
     if not run.analysis.varies_parameters:
         from stagebif.analyses.phase import variable_axes
 

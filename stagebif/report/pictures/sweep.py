@@ -16,6 +16,7 @@ from stagebif.arrays import Bools, Floats
 from stagebif.model.spec import Quantity
 from stagebif.outcome import Table
 from stagebif.outcome.schema import (
+    AttractorTable,
     EquilibriumTable,
     FinalTable,
     IntervalTable,
@@ -118,7 +119,17 @@ def _responses(scene: SweepScene) -> list[_Response]:
     if name == PointTable.name:
         points, param = PointTable.holding(table.columns), scene.outcome.options["analysis_options"]["param"]
         rows = zip(points.type, points.community, points.invader, strict=True)
-        return [_Response(scene.parameter(param), points[param], [_point_name(scene, *row) for row in rows], every)]
+        names = [_point_name(scene, *row) for row in rows]
+        if points.quantity is not None:
+            names = [f"{own}: {asked}" if asked else own for own, asked in zip(names, points.quantity, strict=True)]
+        return [_Response(scene.parameter(param), points[param], names, every)]
+    if name == AttractorTable.name:
+        found = AttractorTable.holding(table.columns)
+        series = [
+            f"{community_name(scene.model, each)} {kind}".strip()
+            for each, kind in zip(found.community, found.kind, strict=True)
+        ]
+        return [_Response(Quantity(name="share", label="Share of the starts"), found.share, series, every)]
     if name == ShareTable.name:
         shares = ShareTable.holding(table.columns)
         series = [states_in(scene, cell) for cell in shares.stable.tolist()]

@@ -26,7 +26,8 @@ _PANEL = 17.0  # mm
 
 def figure(scene: LineScene) -> Figure:
     """Communities are too many for a colour each, so only stability has one."""
-    shown, species = scene.shown, len(scene.model.species)
+    left_out = () if scene.options.show else scene.model.overrides.without
+    shown, species = [one for one in scene.shown if one.name not in left_out], len(scene.model.species)
     columns = 3 if len(shown) <= 12 else 4 if len(shown) <= 24 else 5
     rows = -(-len(shown) // columns)
     sheet = Sheet(scene.options, [_ROW * species, *[_PANEL * (1.4 if columns == 3 else 1)] * rows], [1] * columns)
