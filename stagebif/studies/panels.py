@@ -152,7 +152,8 @@ def _axes(run: Run, show: Sequence[str]) -> tuple[str, str]:
     if run.sweep:
         return ("" if run.sweep.design.changes else run.sweep.design.names[0]), up
     if run.command == "basins":
-        return (*(run.analysis.axes(options) or variables * (len(variables) <= 2)), "", Y)[:2]
+        mapped = run.analysis.axes(options) or (variables if len(variables) <= 2 else ("",))
+        return mapped[0], mapped[1] if len(mapped) > 1 else Y
     if not run.analysis.varies_parameters:
         from stagebif.analyses.phase import variable_axes
 

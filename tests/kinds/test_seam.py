@@ -76,6 +76,15 @@ def test_its_fold_and_flip_are_located_and_drawn(model, tmp_path):
     assert any(picture.stat().st_size > 10_000 for picture in tmp_path.glob("*.png"))
 
 
+def test_its_quantities_have_extrema_and_levels_and_it_has_no_basins(model):
+    asked = {"extrema": ["(x - 2)^2"], "levels": ["x = 1"], "stable_only": True}
+    points = stagebif.continuation(model, "r", range=(1, 20), **asked).tables["points"]
+    assert points["type"].tolist() == ["LP", "PD", "LEVEL", "MIN"]
+    assert points["r"][2:] == pytest.approx([1.5 * np.e, 1.25 * np.e**2], rel=1e-8)
+    with pytest.raises(stagebif.InputError, match="`basins` does not work for toy maps"):
+        stagebif.basins(model)
+
+
 def test_it_is_swept(model):
     result = stagebif.sweep(model, "continue", {"param": "r", "range": (1, 20)}, vary={"a": [0.3, 0.6]}, jobs=1)
     points = result.tables["points"]
