@@ -20,6 +20,7 @@ from stagebif.steady.totals import conserved_totals
 
 MOST_STATES = 300
 _PATIENCE = 5
+_FEW_CHANGES = 15  # invasions and removals that are not worth a first compilation
 _INOCULUM = 1e-6  # of a species' largest size
 _SAME_STATE, _SAME_CYCLE = 2e-3, 0.02
 _MOST_TURNS, _PERIODS, _BATCHES = 200, 20, 10
@@ -80,6 +81,10 @@ class Succession:
     def _present(self, state: State) -> tuple[bool, ...]:
         return tuple(bool(state.mantissa[list(species.stages)].any()) for species in self._model.species)
 
+    def _settle(self, start: State, most_turns: int = _MOST_TURNS) -> LimitSet:
+        many = len(self.states) * len(self._model.species) > _FEW_CHANGES
+        return settle(self._flow, start, most_turns=most_turns, compiled=many)
+
     def explore(self, progress: Progress) -> None:
         """Change each state in every way. Then look for cycles round the unstable equilibria of other communities."""
         empty = State.of(self._model.initial_state).changed([i for each in self._model.species for i in each.stages], 0)
@@ -92,7 +97,7 @@ class Succession:
                 progress("Trying invasions and removals", self.tried / len(self.states))
                 self._try_next()
             elif self._present(seed := seeds.pop(0)) not in [state.present for state in self.states]:
-                self._place(settle(self._flow, seed, most_turns=_MOST_TURNS))
+                self._place(self._settle(seed))
 
     @property
     def _has_untried(self) -> bool:
@@ -114,9 +119,9 @@ class Succession:
             if not rate > doubt:
                 return Transition(position, index, True, "fails" if rate < -doubt else "neutral", rate=rate)
         start = source.state.changed(stages, _INOCULUM * self._sizes[list(stages)] * invasion)
-        limit = settle(self._flow, start, most_turns=_MOST_TURNS)
+        limit = self._settle(start)
         if limit.kind == "undecided" and not limit.history.stop:  # as when an invader creeps up beside a cycle
-            limit = settle(self._flow, limit.state, most_turns=_PATIENCE * _MOST_TURNS)
+            limit = self._settle(limit.state, _PATIENCE * _MOST_TURNS)
         return Transition(position, index, invasion, limit.kind, self._place(limit), rate)
 
     def _rate_along(self, resident: Community, index: int) -> tuple[float, float]:

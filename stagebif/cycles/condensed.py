@@ -18,22 +18,23 @@ class Collocation:
 
     slopes: Floats
     """The derivatives of h·T·g at the Gauss points by v and the free unknowns: (lanes, intervals, 4, n, n + free)."""
-    phase: Floats
+    row: Floats
+    """The gradient of the last equation."""
+    context: Floats
 
     @classmethod
     def at(
-        cls, formula: Formula, z: Floats, widths: Floats, values: Floats, phase: Floats
+        cls, formula: Formula, intervals: int, z: Floats, context: Floats, values: Floats
     ) -> tuple[Floats, Collocation]:
-        """The defects and the phase condition, with their Jacobians. The formula is a field's `linearised`."""
-        (lanes, intervals), n, nodes = widths.shape, formula.sizes[0], phase.shape[1]
-        slopes = np.empty((lanes, intervals, DEGREE, n, n + z.shape[1] - nodes))
-        assert formula.sizes == [n, values.shape[1], n * slopes.shape[-1]]
-        assert nodes == DEGREE * intervals * n and len(z) == len(values) == lanes
-        residual, flat = np.empty((lanes, nodes + 1)), slopes.reshape(-1, *slopes.shape[-2:])
-        given = map(np.ascontiguousarray, (z, widths, values))
-        collocation.linearise(formula.address, *given, flat, residual, np.empty(n))
-        residual[:, -1] = np.vecdot(phase, z[:, :nodes])
-        return residual, cls(slopes, phase)
+        """The residuals, with their Jacobians. The formula is a field's `linearised`."""
+        lanes, n, columns = len(z), formula.sizes[0], formula.sizes[2] // formula.sizes[0]
+        slopes, fixed = np.empty((lanes, intervals, DEGREE, n, columns)), z.shape[1] + n - columns
+        widths = {DEGREE * intervals * n: 1 + DEGREE * n, (DEGREE * n + 1) * intervals: n + 2}  # rigid, loose
+        assert context.shape == (lanes, widths[fixed] * intervals) and values.shape == (lanes, formula.sizes[1])
+        residual, row, context = np.empty((lanes, fixed + 1)), np.empty(z.shape), np.ascontiguousarray(context)
+        z, flat = np.ascontiguousarray(z), slopes.reshape(-1, n, columns)
+        collocation.linearise(formula.address, z, context, values, flat, residual, row, np.empty(n))
+        return residual, cls(slopes, row, context)
 
     def factor(self, scale: Floats, border: Floats | None = None) -> Condensed:
         """`border` is one row for each lane, or as many as make the matrix square."""
@@ -47,16 +48,19 @@ class Condensed:
     def __init__(self, jacobians: Collocation, scale: Floats, borders: Floats) -> None:
         lanes, self._intervals, _, self._size, columns = jacobians.slopes.shape
         self._slopes, free = jacobians.slopes.reshape(-1, self._size, columns), columns - self._size
-        assert scale.shape == (lanes, DEGREE * self._intervals * self._size + free)
+        assert scale.shape == jacobians.row.shape
+        self._context, self._loose = jacobians.context, scale.shape[1] > DEGREE * self._intervals * self._size + free
         self._scale, self._rows = np.ascontiguousarray(scale), np.zeros((lanes, free, scale.shape[1]))
-        self._rows[:, 0, :-free], self._rows[:, 1:] = jacobians.phase, borders / scale[:, None]
+        self._rows[:, 0], self._rows[:, 1:] = jacobians.row, borders / scale[:, None]
         self._signs: Floats | None = None
 
     def solve(self, right: Floats) -> Floats:
         assert right.shape[:2] == self._scale.shape
         sides, self._signs = np.array(right.transpose(0, 2, 1), float, order="C"), np.empty(len(right))
-        blocks = collocation.blocks_for(self._intervals, self._size, self._rows.shape[1], right.shape[2])
-        collocation.solve(self._slopes, self._rows, self._scale, sides, self._signs, blocks, np.empty(blocks.shape[2]))
+        blocks = collocation.blocks_for(self._intervals, self._size, self._rows.shape[1], right.shape[2], self._loose)
+        collocation.solve(
+            self._slopes, self._context, self._rows, self._scale, sides, self._signs, blocks, np.empty(blocks.shape[2])
+        )
         sides /= self._scale[:, None]
         return sides.transpose(0, 2, 1)
 

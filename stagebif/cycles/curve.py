@@ -80,7 +80,7 @@ class CycleCurve(EndingSystem):
     def _lingering(self, z: Floats, context: Floats) -> Floats:
         """The log of the mean of 1/speed. Holding it keeps an orbit equally near its saddle, whatever the period."""
         slowness = np.array([1 / self.speeds(row[None]) for row in z])
-        return np.log((slowness * np.repeat(self.widths(context), mesh.DEGREE, axis=1)).sum(axis=1))
+        return np.log((slowness * np.repeat(self.widths(z, context), mesh.DEGREE, axis=1)).sum(axis=1))
 
     def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Factorable]:
         (residual, jacobians), excess = self.collocation(z, context), self.excess(z, context)

@@ -105,7 +105,7 @@ class EndingSystem(CycleSystem):
 
     def shapes(self, z: Floats, context: Floats, stop: CycleEnd) -> Floats:
         """What vanishes at a Hopf point, or where a doubled family meets its parent."""
-        nodes, widths = self.nodes(z), self.widths(context)
+        nodes, widths = self.nodes(z), self.widths(z, context)
         if stop == CycleEnd.HOPF:
             others = mesh.mean(mesh.AT_GAUSS @ mesh.pieces(nodes), widths)[:, None, :]
         else:
@@ -131,7 +131,7 @@ class EndingSystem(CycleSystem):
     def _laps_alike(self, z: Floats, context: Floats) -> Bools:
         """A quick look at whether each orbit is back near its start after half a period."""
         nodes, near = self.nodes(z), 0.1 * self.node_units(z)
-        opposite = mesh.DEGREE * (self.widths(context).cumsum(axis=1) < 0.5).sum(axis=1, keepdims=True)
+        opposite = mesh.DEGREE * (self.widths(z, context).cumsum(axis=1) < 0.5).sum(axis=1, keepdims=True)
         places = (opposite + np.arange(mesh.DEGREE + 1)) % nodes.shape[1]
         gaps = nodes[np.arange(len(z))[:, None], places] - nodes[:, :1]
         return ((gaps.min(axis=1) < near) & (gaps.max(axis=1) > -near)).all(axis=1)

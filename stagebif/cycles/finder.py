@@ -43,7 +43,7 @@ _FIRST, _USUAL, _LAST = range(3)
 class CycleEffort:
     doublings: int
     work: float = 1e6
-    """In units of `work_of`, about a minute. One family may take half of it."""
+    """In units of `work_of`, a few seconds. One family may take half of it."""
     cuts: tuple[float, ...] = (0.137, 0.389, 0.631, 0.883)
     """Shares of the range at which to simulate."""
     gaps: int = 6
@@ -85,7 +85,7 @@ class Cycles:
     def from_hopfs(self, progress: Progress = silent) -> Cycles:
         for point in self.hopfs:
             self._plan(_FIRST, partial(self._from_hopf, point))
-        self._work_off(progress)
+        self._work_off(progress, sparing=True)
         return self
 
     def add(self, orbit: Orbit, depth: int) -> None:
@@ -132,8 +132,12 @@ class Cycles:
     def _plan(self, priority: int, run: Callable[[], None]) -> None:
         heapq.heappush(self._tasks, _Task((priority, next(self._serial)), run))
 
-    def _work_off(self, progress: Progress) -> None:
+    def _work_off(self, progress: Progress, sparing: bool = False) -> None:
+        """If `sparing`, unstable offshoots leave half the work to the stable families that simulation may yet find."""
         while self._tasks and self.work < self.effort.work and not out_of_time():
+            last = self._tasks[0].rank[0] == _LAST
+            if last and sparing and not self.effort.strict and self.work > self.effort.work / 2:
+                return
             progress("Following cycles", len(self.families) / (len(self.families) + len(self._tasks)))
             heapq.heappop(self._tasks).run()
         if self._tasks and not cut_short():
@@ -187,7 +191,7 @@ class Cycles:
 
     def _through(self, orbit: Orbit, depth: int) -> bool:
         """Trace the family of the cycle near a rough orbit, unless it is known. Returns whether there is one."""
-        start = starts.at_fixed_value(orbit, self.axis)
+        start = starts.at_fixed_value(orbit, self.axis) or starts.at_fixed_value(orbit, self.axis, loose=True)
         start = start and resolved(self._define, start)
         if start and start.laps > 1:
             return self._through(start.first_of(start.laps), depth)
@@ -266,6 +270,7 @@ class Cycles:
         """At some shares of the range, and in the widest stretches where nothing is known to be stable."""
         steady, axis = self.equilibria, self.axis
         if not 1 < len(self.fields.model.variables) <= MOST_VARIABLES or self.work > self.effort.work:
+            self._work_off(silent)
             return self
         edges = np.unique(np.r_[0, 1, axis.share_of(np.r_[self.cuts, steady.value[steady.point_type != 0]]).clip(0, 1)])
         widths = np.diff(edges)
@@ -276,6 +281,7 @@ class Cycles:
             self._search_at(value)
             if self.work > self.effort.work or cut_short():
                 break
+        self._work_off(silent)
         progress("Simulating", 1)
         return self
 
@@ -296,7 +302,7 @@ class Cycles:
                 continue
             if orbit and not self._through(orbit, 0) and settled and self._nothing_stable_at(value):
                 self._retry(orbit)
-            self._work_off(silent)
+            self._work_off(silent, sparing=True)
 
     def _retry(self, orbit: Orbit) -> None:
         if not any(self._through(better, 0) for better in self._simulator.retraced(orbit)) and not cut_short():

@@ -38,7 +38,7 @@ def in_batches(system: CycleSystem, count: int) -> list[slice]:
 
 
 def floquet(system: CycleSystem, z: Floats, context: Floats) -> Floquet:
-    field, widths = system.field, system.widths(context)
+    field, widths = system.field, system.widths(z, context)
     found = _by_quadrature(system, z, context) if field.size == 2 else _by_transfers(system, z, context)
     if not (count := len(field.fields.stabilised.totals)):
         return found
@@ -51,7 +51,7 @@ def floquet(system: CycleSystem, z: Floats, context: Floats) -> Floquet:
 
 def _by_quadrature(system: CycleSystem, z: Floats, context: Floats) -> Floquet:
     """In a plane, Liouville's formula is exact however stiff the orbit. The trivial multiplier stretches the flow."""
-    spans, nodes = system.widths(context) * system.periods(z)[:, None], system.nodes(z)
+    spans, nodes = system.widths(z, context) * system.periods(z)[:, None], system.nodes(z)
     swing = (system.field.sizes(nodes)[1] + 1e-9 * system.field.typical).repeat(nodes.shape[1], axis=0)
     traces, stretches = (
         spans * (rate.reshape(*spans.shape, mesh.DEGREE) @ mesh.GAUSS_WEIGHTS)
@@ -95,7 +95,7 @@ def transfers(system: CycleSystem, z: Floats, context: Floats, formula: Formula,
     assert formula.sizes[2] % n == 0 and formula.sizes[2] >= n * n
     across, terms = np.empty((len(z), system.intervals, n, n)), np.empty(len(z))
     multipliers.transfer(
-        formula.address, nodes, system.widths(context) * system.periods(z)[:, None], values, 1 / size,
+        formula.address, nodes, system.widths(z, context) * system.periods(z)[:, None], values, 1 / size,
         across.reshape(-1, n, n), terms, np.empty((mesh.DEGREE + 1, nodes.shape[2])),
         np.empty((mesh.DEGREE, n, formula.sizes[2] // n)), padded(5 * n, 5 * n), np.empty(nodes.shape[2]),
     )  # fmt: skip
@@ -154,7 +154,7 @@ def invasion_rates(system: CycleSystem, z: Floats, context: Floats) -> tuple[Flo
 
 
 def invasion_rate(system: CycleSystem, z: Floats, context: Floats, s: int) -> tuple[Floats, Floats]:
-    block, periods, widths = system.field.invasion[s], system.periods(z), system.widths(context)
+    block, periods, widths = system.field.invasion[s], system.periods(z), system.widths(z, context)
     if len(system.field.fields.populations[s].stages) == 1:
         growth = np.empty((*widths.shape, mesh.DEGREE, 1))
         block.rows(*system.at_gauss(z), growth.reshape(-1, 1))

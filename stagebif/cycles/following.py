@@ -27,6 +27,7 @@ Definition: TypeAlias = Callable[[Orbit], EndingSystem]
 
 _MOST_SEGMENTS = 400
 _MOST_STALLS = 2  # each is answered with twice the intervals
+_MANY_STEPS, _CRAWLING = 30, 0.1  # so many in a segment, most of them shorter than this, call for a loose mesh
 _HEADWAY = 10  # steps after which earlier stalls no longer count
 _SHORT_OF_TIP = 0.02 * 0.2 ** np.arange(3)  # the distances of the last rows from a singular end, in units of length
 _MOST_FOLDS, _WIDE_MOVE, _FAR_UNSTABLE = 8, 3e-4, 5.0  # of a snaking family; share of the range; e-folds
@@ -103,8 +104,18 @@ def follow(define: Definition, start: Orbit, budget: float, monitored: bool = Fa
             return HalfCurve(segments, Ending(CycleEnd.OUT_OF_TIME, orbit), work)
         if work > budget:
             break
-        orbit = resolved(define, orbit, 2 * len(orbit.widths) * (stop != CycleEnd.REMESH)) or orbit
+        least = 2 * len(orbit.widths) * (stop != CycleEnd.REMESH)
+        loosened = _crawls(traced.segment) and resolved(define, orbit.heading(0, orbit.free_rates, loose=True), least)
+        orbit = loosened or resolved(define, orbit, least) or orbit
     return HalfCurve(segments, Ending(CycleEnd.TOO_LONG, orbit), work)
+
+
+def _crawls(segment: Segment) -> bool:
+    """Whether a rigid mesh holds the steps back."""
+    system, steps = segment.system, segment.track.steps
+    if system.loose or len(system.axes) > 1 or len(steps) < _MANY_STEPS:
+        return False
+    return bool(np.median(Arcs.of(system, segment.track, steps).length) < _CRAWLING)
 
 
 class _Attempt(NamedTuple):

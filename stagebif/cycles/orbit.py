@@ -24,6 +24,8 @@ class Orbit:
     node_rates: Floats
     """How the nodes change along the family."""
     free_rates: Floats
+    width_rates: Floats | None = None
+    """How the logarithms of the widths change, if the mesh is loose."""
 
     @classmethod
     def at_rest(cls, field: CycleField, widths: Floats, nodes: Floats, period: float, values: Floats) -> Orbit:
@@ -48,7 +50,16 @@ class Orbit:
         both = mesh.interpolated(np.hstack([self.nodes, self.node_rates]), self.widths, laps * mesh.times(widths))
         free = np.append(self.free[0] + np.log(laps), self.values)
         size = self.field.size
-        return replace(self, widths=widths, nodes=both[:, :size], node_rates=both[:, size:], free=free)
+        moved = replace(self, widths=widths, nodes=both[:, :size], node_rates=both[:, size:], free=free)
+        if self.width_rates is None:
+            return moved
+        middles = laps * (mesh.times(widths, 1) + widths / 2) % 1
+        return replace(moved, width_rates=self.width_rates[np.searchsorted(mesh.times(self.widths, 1), middles) - 1])
+
+    def heading(self, node_rates: Floats | float, free_rates: Floats | float, loose: bool = False) -> Orbit:
+        """In another direction, in which the mesh stands still."""
+        rates = node_rates + np.zeros(self.nodes.shape), free_rates + np.zeros(self.free.shape)
+        return Orbit(self.field, self.widths, self.nodes, self.free, *rates, 0 * self.widths if loose else None)
 
     @property
     def error_indicator(self) -> Floats:
@@ -96,4 +107,5 @@ class Orbit:
         return next(k for k in counts if (np.abs(self.at(t + 1 / k % 1) - self.at(t)) <= allowed).all())
 
     def reversed(self) -> Orbit:
-        return replace(self, node_rates=-self.node_rates, free_rates=-self.free_rates)
+        width_rates = None if self.width_rates is None else -self.width_rates
+        return replace(self, node_rates=-self.node_rates, free_rates=-self.free_rates, width_rates=width_rates)

@@ -100,7 +100,7 @@ def rows_of(segment: Segment) -> CycleRows:
 
 def extent(system: CycleSystem, z: Floats, context: Floats) -> tuple[Floats, Floats, Floats]:
     """The least, greatest and mean value of each quantity."""
-    field, nodes, widths = system.field, system.nodes(z), system.widths(context)
+    field, nodes, widths = system.field, system.nodes(z), system.widths(z, context)
     x, at_gauss = (
         measured(field.fields, field.states(v), system.values(z))
         for v in (mesh.sampled(nodes, _SAMPLES), mesh.AT_GAUSS @ mesh.pieces(nodes))

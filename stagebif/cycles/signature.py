@@ -16,7 +16,7 @@ _SAME = 1e-4
 
 def signatures(system: CycleSystem, track: Track) -> Floats:
     """Each coordinate's mean and standard deviation over time, then log T and the free parameters."""
-    values, widths = mesh.AT_GAUSS @ mesh.pieces(system.nodes(track.z)), system.widths(track.context)
+    values, widths = mesh.AT_GAUSS @ mesh.pieces(system.nodes(track.z)), system.widths(track.z, track.context)
     mean = mesh.mean(values, widths)
     spread = np.sqrt(mesh.mean((values - mean[:, None, None]) ** 2, widths))
     return np.hstack([mean, spread, track.z[:, -system.free :]])

@@ -43,12 +43,14 @@ def from_hopf(field: CycleField, state: Floats, values: Floats, omega: float, ax
 def doubled(orbit: Orbit, axis: Axis) -> Orbit | None:
     """On the family of twice the period that begins at a period doubling."""
     twice = orbit.doubled()
-    first, second = np.split(_second_direction(twice, axis).node_rates, 2)
-    return _departed(
-        replace(twice, node_rates=np.vstack([first - second, second - first]), free_rates=0 * twice.free),
-        axis,
-        _DISTANCES[2:5],
-    )
+    across = _second_direction(twice, axis)
+
+    def unlike(rates: Floats) -> Floats:
+        return rates - np.roll(rates, len(rates) // 2, axis=0)
+
+    way = twice.heading(unlike(across.node_rates), 0)
+    way = way if across.width_rates is None else replace(way, width_rates=unlike(across.width_rates))
+    return _departed(way, axis, _DISTANCES[2:5])
 
 
 def branching(orbit: Orbit, axis: Axis) -> list[Orbit | None]:
@@ -93,7 +95,7 @@ def invaded(orbit: Orbit, invader: int, sign: int, axis: Axis) -> Orbit | None:
     member = field.members.index(invader)
     growth = np.zeros((len(logs), field.size))
     growth[:, field.logs[member]] = 1
-    larger = replace(orbit, field=field, nodes=field.packed(state), node_rates=growth, free_rates=0 * orbit.free)
+    larger = replace(orbit, field=field, nodes=field.packed(state)).heading(growth, 0)
     system = CycleSystem(larger, [axis])
     for _ in range(_FADINGS):
         row = system.row_of(larger)
@@ -122,7 +124,7 @@ def without(orbit: Orbit, gone: Sequence[int]) -> Orbit:
     for population in gone:
         field = field.changed(population, 0)
     nodes = field.packed(orbit.field.unpacked(orbit.nodes))
-    return replace(orbit, field=field, nodes=nodes, node_rates=0 * nodes)
+    return replace(orbit, field=field, nodes=nodes).heading(0, orbit.free_rates)
 
 
 def from_path(field: CycleField, path: Path, period: float, values: Floats) -> Orbit:
@@ -135,10 +137,10 @@ def from_path(field: CycleField, path: Path, period: float, values: Floats) -> O
     return Orbit.at_rest(field, widths, nodes, period, values)
 
 
-def at_fixed_value(orbit: Orbit, axis: Axis) -> Orbit | None:
+def at_fixed_value(orbit: Orbit, axis: Axis, loose: bool = False) -> Orbit | None:
     """The cycle near an orbit at its own parameter value, heading towards higher ones."""
     rates = np.eye(len(orbit.free))[1 + axis.index]
-    orbit = replace(orbit, node_rates=0 * orbit.nodes, free_rates=rates)
+    orbit = orbit.heading(0, rates, loose)
     system = CycleSystem(orbit, [axis])
     guess = system.row_of(orbit)
     for _ in range(_BOLD_STEPS):

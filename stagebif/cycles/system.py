@@ -5,6 +5,14 @@ AUTO (Doedel, Keller and Kernévez 1991).
 
 The unknowns are the nodes of v, log T and the free parameters. A lane's context is its mesh and the phase condition's
 row, which is made from an earlier orbit w.
+
+On such a rigid mesh a step can move a sharp jump by only part of its own length, and a relaxation cycle takes thousands
+of steps. So a mesh may be loose: the logarithms l of its widths are unknowns too, after the nodes. Each mesh point is
+pinned to its place on w, the harder the faster w moves there, against a spring that keeps the stretching even:
+
+    (v − w)·Δw/unit² + β·(δl before − δl after) = 0.
+
+These add up to a phase condition. In the place of that one stands Σ exp(l) = 1.
 """
 
 from __future__ import annotations
@@ -37,6 +45,8 @@ _PERIOD_UNIT = 0.3  # the share by which it may change in one unit of length
 _SAME_PHASE = 0.9  # cosine between the phase condition in use and a fresh one
 _TOLERATED, _UNEVEN = 1.1, 1.4  # an error indicator above the first, and so many times the mean, moves the mesh
 _RUN, _RUN_OPERATIONS = 12, 3e6  # easy steps in one call of the kernel, at most; and intervals × size³ in all of them
+_SPRING = 3.0  # β
+_LOOSE_RUN, _MOST_STRETCH = 6, 0.5  # easy steps on a loose mesh, and the change in an l, before it is pinned afresh
 _CROSSING = 0.02  # the length of a step that may pass a branch point; a family that swerves more gently is followed
 
 
@@ -61,19 +71,23 @@ class CycleSystem(System):
     def __init__(self, orbit: Orbit, axes: Sequence[Axis]) -> None:
         self.field, self.axes, self._values = orbit.field, axes, orbit.values
         self.intervals, self.free = len(orbit.widths), 1 + len(axes)
+        self.loose, self._nodes = orbit.width_rates is not None, orbit.nodes.size
         self._indices = [axis.index for axis in axes]
         self.places = [0, *(1 + index for index in self._indices)]
         low, high, log = (np.array([getattr(axis, key) for axis in axes]) for key in ("low", "high", "log"))
         relative, floor = unit_length(low, high, log)
         self._relative, self._floor = np.append(0, relative), np.append(_PERIOD_UNIT, floor)
-        far = np.full(orbit.nodes.size + 1, np.inf)
+        far = np.full(self._nodes + self.loose * self.intervals + 1, np.inf)
         self._bounds = np.append(-far, low)[None], np.append(far, high)[None]
 
     def nodes(self, z: Floats) -> Floats:
-        return z[:, : -self.free].reshape(len(z), mesh.DEGREE * self.intervals, self.field.size)
+        return z[:, : self._nodes].reshape(len(z), mesh.DEGREE * self.intervals, self.field.size)
 
-    def widths(self, context: Floats) -> Floats:
-        return context[:, : self.intervals]
+    def widths(self, z: Floats, context: Floats) -> Floats:
+        if not self.loose:
+            return context[:, : self.intervals]
+        widths = np.exp(z[:, self._nodes : -self.free])
+        return widths / widths.sum(axis=1, keepdims=True)
 
     def periods(self, z: Floats) -> Floats:
         return np.exp(z[:, -self.free])
@@ -84,19 +98,41 @@ class CycleSystem(System):
         return values
 
     def row_of(self, orbit: Orbit) -> Track:
-        z = np.append(orbit.nodes, orbit.free[self.places])[None]
-        tangent = np.append(orbit.node_rates, orbit.free_rates[self.places])[None]
+        logs, rates = ([], []) if orbit.width_rates is None else (np.log(orbit.widths), orbit.width_rates)
+        z = np.concatenate([orbit.nodes.ravel(), logs, orbit.free[self.places]])[None]
+        tangent = np.concatenate([orbit.node_rates.ravel(), rates, orbit.free_rates[self.places]])[None]
         return Track.of(z, tangent, self.context_of(z, orbit.widths[None]), np.zeros(1, int))
 
     def orbit_of(self, track: Track, row: int) -> Orbit:
         z, tangent = track.z[row][None], track.tangent[row][None]
         free, rates = np.append(0, self._values), np.zeros(1 + len(self._values))
         free[self.places], rates[self.places] = z[0, -self.free :], tangent[0, -self.free :]
-        widths = track.context[row, : self.intervals]
-        return Orbit(self.field, widths, self.nodes(z)[0], free, self.nodes(tangent)[0], rates)
+        widths = self.widths(z, track.context[row][None])[0]
+        width_rates = tangent[0, self._nodes : -self.free] if self.loose else None
+        return Orbit(self.field, widths, self.nodes(z)[0], free, self.nodes(tangent)[0], rates, width_rates)
 
     def context_of(self, z: Floats, widths: Floats) -> Floats:
-        return np.hstack([widths, self._phase_rows(self.nodes(z))])
+        if not self.loose:
+            return np.hstack([widths, self._phase_rows(self.nodes(z))])
+        nodes, logs = self.nodes(z), z[:, self._nodes : -self.free]
+        pins, ends = self._pins(z), np.roll(nodes[:, :: mesh.DEGREE], -1, axis=1)
+        return np.hstack([widths, pins.reshape(len(z), -1), dots(pins, ends) + logs - np.roll(logs, -1, axis=1)])
+
+    def _pins(self, z: Floats) -> Floats:
+        """For the end of each interval."""
+        middles = self.nodes(z)[:, mesh.DEGREE // 2 :: mesh.DEGREE]
+        return (np.roll(middles, -1, axis=1) - middles) / (_SPRING * self.node_units(z)[:, None] ** 2)
+
+    def _is_stale(self, z: Floats, context: Floats) -> Bools:
+        """Whether an orbit has moved too far from the one that fixes its phase."""
+        if not self.loose:
+            return dots(self._phase_rows(self.nodes(z)), context[:, self.intervals :]) < _SAME_PHASE
+        unit, old = self.node_units(z)[:, None], context[:, self.intervals : -self.intervals]
+        before, now = (
+            (pins.reshape(len(z), self.intervals, -1) * unit).reshape(len(z), -1) for pins in (old, self._pins(z))
+        )
+        stretch = np.abs(np.log(self.widths(z, context) / context[:, : self.intervals])).max(axis=1)
+        return (dots(units(before), units(now)) < _SAME_PHASE) | (stretch > _MOST_STRETCH)
 
     def _phase_rows(self, nodes: Floats) -> Floats:
         size = self.field.sizes(nodes)[0][:, None, :]
@@ -115,25 +151,28 @@ class CycleSystem(System):
         return self.collocation(z, context)
 
     def collocation(self, z: Floats, context: Floats) -> tuple[Floats, Collocation]:
-        return Collocation.at(self.formula, z, self.widths(context), self.values(z), context[:, self.intervals :])
+        return Collocation.at(self.formula, self.intervals, z, context, self.values(z))
 
     def easy_steps(self, front: Front, pace: Pace, most: int) -> Run | None:
         if len(self.axes) > 1:
             return None
-        n, size, widths = self.field.size, len(front.z), self.widths(front.context[None])[0].copy()
-        assert size == mesh.DEGREE * self.intervals * n + 2
-        z, tangents = np.empty((2, 1 + max(1, min(most, _RUN, int(_RUN_OPERATIONS / self.intervals / n**3))), size))
+        n, size, context = self.field.size, len(front.z), np.ascontiguousarray(front.context)
+        assert size == self._bounds[0].size and len(context) == self.intervals * (
+            n + 2 if self.loose else 1 + mesh.DEGREE * n
+        )
+        most = min(most, _LOOSE_RUN if self.loose else _RUN, int(_RUN_OPERATIONS / self.intervals / n**3))
+        z, tangents = np.empty((2, 1 + max(1, most), size))
         z[0], tangents[0], cubic = front.z, front.tangent, np.array([front.bend, front.twist])
-        state, rows = np.array([front.step, front.sign, front.steps, 0], float), np.zeros((2, size))
-        rows[0, :-2], blocks = front.context[self.intervals :], collocation.blocks_for(self.intervals, n, 2, 2)
+        state = np.array([front.step, front.sign, front.steps, 0], float)
+        blocks = collocation.blocks_for(self.intervals, n, 2, 2, self.loose)
         count = cycle_steps.advance(
             self.formula.address, z, tangents, cubic, state,
-            widths, self._weights(widths), self._values.copy(), self._indices[0], self.field.coordinates,
+            context, self._weights(context), self._values.copy(), self._indices[0], self.field.coordinates,
             np.array([self._relative, self._floor]), self.axes[0].low, self.axes[0].high,
             self.tolerance, self.max_step, *pace,
             *(_INDICATOR_AIM * bound for bound in (*self.loads, _TOLERATED)), _UNEVEN,
-            rows, np.empty((7, size)), np.empty((4, n)), np.empty((mesh.DEGREE * self.intervals, n, n + 2)),
-            blocks, np.empty(blocks.shape[2]),
+            np.empty((2, size)), np.empty((8, size)), np.empty((4, n)),
+            np.empty((mesh.DEGREE * self.intervals, n, n + 2)), blocks, np.empty(blocks.shape[2]),
         )  # fmt: skip
         taken = slice(count + 1)
         return Run(
@@ -143,14 +182,15 @@ class CycleSystem(System):
     def node_units(self, z: Floats) -> Floats:
         return self.field.units(self.nodes(z))
 
-    def _weights(self, widths: Floats) -> Floats:
+    def _weights(self, context: Floats) -> Floats:
         """Of each interval's nodes. Length is a mean over time, in which a thin layer still counts a little."""
-        return np.sqrt(mesh.DEGREE / 0.9 / (widths + 1 / (9 * self.intervals)))
+        return np.sqrt(mesh.DEGREE / 0.9 / (context[..., : self.intervals] + 1 / (9 * self.intervals)))
 
     def scales(self, z: Floats, context: Floats) -> Floats:
-        nodes = self._weights(self.widths(context))[:, :, None] * self.node_units(z)[:, None, :]
-        nodes = nodes.repeat(mesh.DEGREE, axis=1).reshape(len(z), z.shape[1] - self.free)
-        return np.concatenate([nodes, self.free_scales(z)], axis=1)
+        weights = self._weights(context)
+        nodes = (weights[:, :, None] * self.node_units(z)[:, None, :]).repeat(mesh.DEGREE, axis=1)
+        logs = weights if self.loose else weights[:, :0]
+        return np.concatenate([nodes.reshape(len(z), self._nodes), logs, self.free_scales(z)], axis=1)
 
     def free_scales(self, z: Floats) -> Floats:
         return np.abs(z[:, -self.free :]) * self._relative + self._floor
@@ -169,7 +209,7 @@ class CycleSystem(System):
 
     def influences(self, z: Floats, context: Floats) -> Floats:
         """(lanes, members): how far the orbit would be pushed in one period if a population were e times larger."""
-        field, widths = self.field, self.widths(context)
+        field, widths = self.field, self.widths(z, context)
         effects = np.abs(field.jacobian(*self.at_gauss(z))[0][:, :, field.logs]).reshape(*widths.shape, mesh.DEGREE, -1)
         effects = mesh.mean(effects, widths).reshape(len(z), field.size, -1) / field.sizes(self.nodes(z))[0][:, :, None]
         return effects.max(axis=1) * self.periods(z)[:, None]
@@ -191,12 +231,12 @@ class CycleSystem(System):
 
     def error_indicators(self, z: Floats, context: Floats) -> Floats:
         """In units of what one interval may bear."""
-        return self.field.error_indicators(self.nodes(z), self.widths(context)) / _INDICATOR_AIM
+        return self.field.error_indicators(self.nodes(z), self.widths(z, context)) / _INDICATOR_AIM
 
     def adapt(self, z: Floats, tangent: Floats, context: Floats) -> tuple[Bools, Floats, Floats, Floats] | None:
         indicator = self.error_indicators(z, context)
         uneven = indicator.max(axis=1) > np.maximum(_TOLERATED, _UNEVEN / self.intervals * indicator.sum(axis=1))
-        stale = uneven | (dots(self._phase_rows(self.nodes(z)), context[:, self.intervals :]) < _SAME_PHASE)
+        stale = uneven | self._is_stale(z, context)
         if not np.count_nonzero(stale):
             return None
         old = Track.of(z, tangent, context, np.zeros(len(z), int))

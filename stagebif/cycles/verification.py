@@ -22,7 +22,7 @@ def sound_cycles(system: CycleSystem, rows: Track) -> Bools:
 
 
 def _sound(system: CycleSystem, z: Floats, context: Floats) -> Bools:
-    field, spans = system.field, system.widths(context) * system.periods(z)[:, None]
+    field, spans = system.field, system.widths(z, context) * system.periods(z)[:, None]
     v = _MIDDLES @ mesh.pieces(system.nodes(z))
     lift = np.where(field.is_log, np.maximum(_LEAST_LOG - v[:, :, 1], 0), 0)
     before, x, after = np.moveaxis(field.states(v + lift[:, :, None]), 2, 0)

@@ -18,18 +18,18 @@ _SHORTEST = 1e-4  # step; a shorter one means a corner or a stall
 
 
 def _corrected(
-    formula: int, z: Vector, widths: Vector, p: Vector, parameter: int, rows: Matrix, scale: Vector, right: Matrix,
+    formula: int, z: Vector, context: Vector, p: Vector, parameter: int, rows: Matrix, scale: Vector, right: Matrix,
     slopes: Stack, blocks: Stack, x: Vector, tolerance: float, allowed: float,
 ) -> int:  # fmt: skip
     """Newton's method, in place. Returns the determinant's sign, or 0 for a failure. The tangent is left in `right`."""
     size = len(z)
     for _ in range(_MOST_ITERATIONS):
-        p[parameter], phase, square = z[size - 1], 0.0, 0.0
-        evaluate(formula, z, widths, p, slopes, right[0], x)
+        p[parameter], square = z[size - 1], 0.0
+        evaluate(formula, z, context, p, slopes, right[0], rows[0], x)
         for i in range(size):
-            right[1, i], phase = 0, phase + rows[0, i] * z[i]
-        right[0, size - 2], right[0, size - 1], right[1, size - 1] = phase, 0, 1
-        sign = condense(slopes, rows, scale, right, blocks, x)
+            right[1, i] = 0
+        right[0, size - 1], right[1, size - 1] = 0, 1
+        sign = condense(slopes, context, rows, scale, right, blocks, x)
         for i in range(size):
             change = right[0, i] / scale[i]
             z[i], square = z[i] - right[0, i], square + change * change
@@ -51,19 +51,20 @@ def _length(vector: Vector, scale: Vector) -> float:
 @Kernel
 def advance(
     formula: int, z: Matrix, tangents: Matrix, cubic: Matrix, front: Vector,
-    widths: Vector, weights: Vector, p: Vector, parameter: int, coordinates: Matrix, free_units: Matrix,
+    context: Vector, weights: Vector, p: Vector, parameter: int, coordinates: Matrix, free_units: Matrix,
     low: float, high: float, tolerance: float, longest: float, most_turn: float, aimed_turn: float, most_wiggle: float,
     least_load: float, most_load: float, tolerated: float, uneven: float,
     rows: Matrix, work: Matrix, measures: Matrix, slopes: Stack, blocks: Stack, x: Vector,
 ) -> int:  # fmt: skip
     """Fill the rows of `z` and `tangents` after the first, and return how many. The parameter keeps within bounds.
 
-    `cubic` holds the bend and the twist of the predictor, and the first of `rows` the phase condition. A free unknown's
-    unit is its size times the first row of `free_units`, plus the second. The run also ends where the mesh is due to
-    change: the mean error indicator is beyond the two loads, or the largest is above `tolerated` and `uneven` means.
+    `cubic` holds the bend and the twist of the predictor. A free unknown's unit is its size times the first row of
+    `free_units`, plus the second. The run also ends where the mesh is due to change: the mean error indicator is beyond
+    the two loads, or the largest is above `tolerated` and `uneven` means.
     """
     n, size, done = coordinates.shape[1], z.shape[1], 0
     right, scale, chord, swerve, stray, indicators = work[:2], work[2], work[3], work[4], work[5], work[6]
+    widths, nodes = work[7][: len(weights)], DEGREE * len(weights) * n
     measure(z[0], DEGREE * len(widths), coordinates, measures)
     front[HARD] = 1
     while front[STEP] > _SHORTEST:
@@ -71,6 +72,8 @@ def advance(
         for node in range(DEGREE * len(widths)):
             for a in range(n):
                 scale[node * n + a] = weights[node // DEGREE] * measures[UNIT, a]
+        for j in range(size - 2 - nodes):
+            scale[nodes + j] = weights[j]
         for b in range(2):
             scale[size - 2 + b] = abs(here[size - 2 + b]) * free_units[0, b] + free_units[1, b]
         slowness = 1 / _length(tangent, scale)
@@ -81,7 +84,7 @@ def advance(
         if not low < new[size - 1] < high:
             break
         enough, allowed = min(tolerance, 1e-3 * step), most_turn * step
-        sign = _corrected(formula, new, widths, p, parameter, rows, scale, right, slopes, blocks, x, enough, allowed)
+        sign = _corrected(formula, new, context, p, parameter, rows, scale, right, slopes, blocks, x, enough, allowed)
         for i in range(size):
             chord[i] = new[i] - here[i]
         length, shrinkage = _length(chord, scale), 1 / _length(right[1], scale)
@@ -101,6 +104,8 @@ def advance(
         )
         front[COUNT], done = front[COUNT] + 1, done + 1
         measure(new, DEGREE * len(widths), coordinates, measures)
+        for j in range(len(widths)):
+            widths[j] = math.exp(new[nodes + j]) if size - 2 > nodes else context[j]
         indicate(new, widths, measures, indicators)
         load = worst = 0.0
         for j in range(len(widths)):

@@ -19,7 +19,7 @@ from stagebif.model.symbolic import SX
 _MOST_LANES = 1024  # per call into casadi; its buffers stay within the cache
 _MOST_CELLS = 2**20
 # Compiling an operation costs as much as interpreting it for so many lanes, and there is a fixed cost in operations.
-_COMPILED_FROM, _FIXED_COST = 15_000, 400
+_COMPILED_FROM, _FIXED_COST = 10_000, 1000
 _MOST_OPERATIONS = 30_000  # compiling more would keep Ctrl-C waiting for a second
 
 
@@ -50,8 +50,8 @@ class Batched:
         lanes = next((len(argument) for argument in arguments if argument.ndim == 2), 1)
         results = np.empty((lanes, self._cuts[-1] + 1))
         self._lanes_left -= lanes
-        if self._lanes_left < 0:
-            self._run_compiled(arguments, results)
+        if self._lanes_left < 0 and (formula := self.compiled()):
+            self._run_compiled(formula, arguments, results)
         else:
             self._interpret(arguments, results)
         return [
@@ -59,14 +59,18 @@ class Batched:
             for start, stop, shape in zip(self._cuts, self._cuts[1:], self._shapes, strict=False)
         ]
 
-    def _run_compiled(self, arguments: Sequence[Floats], results: Floats) -> None:
-        if self._formula is None:
-            self._formula, self._buffers = Formula(self._function), {}
-        packed, first = np.empty((len(results), self._formula.sizes[0])), 0
+    def compiled(self) -> Formula | None:
+        """From all arguments, one after another, to all results; each with a spare cell. None if it is too long."""
+        if self._formula is None and self._lanes_left < np.inf:
+            self._formula, self._buffers, self._lanes_left = Formula(self._function), {}, -1
+        return self._formula
+
+    def _run_compiled(self, formula: Formula, arguments: Sequence[Floats], results: Floats) -> None:
+        packed, first = np.empty((len(results), formula.sizes[0])), 0
         for size, argument in zip(self._sizes, arguments, strict=True):
             packed[:, first : first + size] = argument
             first += size
-        self._formula.rows(packed, results)
+        formula.rows(packed, results)
 
     def _interpret(self, arguments: Sequence[Floats], results: Floats) -> None:
         lanes = len(results)

@@ -5,11 +5,27 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints, Lanes
+from stagebif.kernels import newton as kernel
+from stagebif.kernels.newton import (
+    BOLD_STEPS,
+    CLOSING,
+    LONGEST_STRIDE,
+    MOST_BOUND_HITS,
+    MOST_ITERATIONS,
+    NEAR_ZERO_STEPS,
+    OVERSHOOT,
+    SHORT_OF_ROOT,
+    SHORTENING,
+    TINY,
+    TOO_FAR,
+    UNDERFLOW,
+)
+from stagebif.kernels.primitives import padded
 from stagebif.numerics.linear import Dense, Jacobians, dots, finite_or_identity, null_vector, solved
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.tolerances import ACCURACY, ROUNDING, SINGULAR_REACH
@@ -17,20 +33,19 @@ from stagebif.numerics.tolerances import ACCURACY, ROUNDING, SINGULAR_REACH
 Equations: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Jacobians, Floats]]
 """From unknowns and contexts to F, its Jacobian, and the size of the terms of F, to which its rounding is relative."""
 
-_TINY = 1e-15  # of its typical size: an unknown's own rounding, when its root is 0
-_NEAR_ZERO_STEPS = 3  # iterations for which a point must stay a root if it is one only to within that
 _ASIDE = 1e-3  # relative distance at which a pole has lost its hold
 _PROPORTIONS = (1, 0.3, 0.02, 1e-3, 30)
-_BOLD_STEPS, _SHORTENING = 10, 0.88
-_OVERSHOOT, _SHORT_OF_ROOT = 1.2, 1.01  # the root may lie on the edge of the domain
-_UNDERFLOW = 1e-250
-_MOST_ITERATIONS = 50
-_MOST_BOUND_HITS = 9  # times that a start may be turned back at a bound or the edge of the domain
-_LONGEST_STRIDE = 10.0  # times an unknown's size
-_CLOSING = 0.03  # a relative step
-_TOO_FAR = 1e25
+_CALL = 1e7  # operations of one iteration of all starts in a call of the kernel: under a tenth of a second
 _MANY = 100  # unknowns
 _SVD_LIMIT = 300  # unknowns up to which a singular Jacobian is worth a least-squares step
+
+
+class Compiled(Protocol):
+    """Square `Equations` as machine code: from the unknowns and the context to the Jacobian, F and its terms."""
+
+    address: int
+    sizes: list[int]
+    operations: int
 
 
 @dataclass(frozen=True)
@@ -79,6 +94,8 @@ class _Ends(NamedTuple):
     near_zero: Bools
     linear_error: Floats
     """Of those that converged only linearly."""
+    slow: Bools
+    """They were still going after the last iteration."""
 
 
 def find_roots(
@@ -89,14 +106,19 @@ def find_roots(
     lower: Floats,
     upper: Floats,
     *,
-    patience: int = _MOST_ITERATIONS,
+    patience: int = MOST_ITERATIONS,
+    compiled: Compiled | None = None,
 ) -> Roots:
     """Roots within the bounds, by Newton's method with `Strategies.mixed`.
 
     With one unknown more than equations, the shortest (Gauss-Newton) steps lead onto the curve. `typical`, `lower` and
-    `upper` have the shape of `starts`. After `patience` iterations, only starts that are closing in go on.
+    `upper` have the shape of `starts`. After `patience` iterations, only starts that are closing in go on. The
+    `compiled` equations let a kernel do the iterations.
     """
-    z, converged, near_zero, linear_error = _iterated(equations, starts, context, typical, lower, upper, patience)
+    given = starts, context, typical, lower, upper, patience
+    ends = _iterated_by_kernel(compiled, *given) if compiled else _iterated(equations, *given)
+    _try_zeros(equations, ends, context, typical, lower)
+    z, converged, near_zero, linear_error, _ = ends
     small = np.where(near_zero, 1e-9, ROUNDING)[:, None] * typical
     _snap_to_zero(equations, z, context, np.flatnonzero(converged), small)
     quadratic = np.flatnonzero(converged & ~linear_error.any(axis=1))
@@ -119,9 +141,11 @@ def _iterated(
     equations: Equations, starts: Floats, context: Floats, typical: Floats, lower: Floats, upper: Floats, patience: int
 ) -> _Ends:
     count, strategies = len(starts), Strategies.mixed(len(starts))
-    ends = _Ends(starts.copy(), np.zeros(count, bool), np.zeros(count, bool), np.zeros(starts.shape))
+    ends = _Ends(
+        starts.copy(), np.zeros(count, bool), np.zeros(count, bool), np.zeros(starts.shape), np.zeros(count, bool)
+    )
     left = _Starts(np.arange(count), starts, starts, np.zeros(starts.shape), *np.zeros((2, count), int))
-    for iteration in range(_MOST_ITERATIONS if count else 0):
+    for iteration in range(MOST_ITERATIONS if count else 0):
         lanes, size, usual = left.lane, np.abs(left.z), typical[left.lane]
         residual, jacobians, terms = equations(left.z, context[lanes])
         square = residual.shape == size.shape
@@ -131,18 +155,38 @@ def _iterated(
         step = _globalised(left, step, size + 0.1 * usual, iteration * square, strategies[lanes])
         moved = _move(left, step, size + usual, strategies.confined[lanes] & ~done, lower[lanes], upper[lanes])
         ends.z[lanes], ends.converged[lanes], ends.near_zero[lanes] = left.z, done, left.near_zero > 0
-        going = ~done & (left.bound_hits < _MOST_BOUND_HITS) & (moved | (left.near_zero > 0))
-        going &= (size < _TOO_FAR * usual).all(axis=1)
+        going = ~done & (left.bound_hits < MOST_BOUND_HITS) & (moved | (left.near_zero > 0))
+        going &= (size < TOO_FAR * usual).all(axis=1)
         if iteration >= patience:
-            going &= (np.abs(step) < _CLOSING * (size + usual)).all(axis=1)
+            going &= (np.abs(step) < CLOSING * (size + usual)).all(axis=1)
         if not len(left := left[going]):
             break
     if len(left):  # still going: a root of high multiplicity is approached by a fixed share in each step
         near = (np.abs(step) <= ACCURACY * size).all(axis=1) & (np.abs(residual) <= ACCURACY * terms).all(axis=1)
         ends.converged[lanes[near & going]] = True
         ends.linear_error[lanes[near & going]] = 10 * ACCURACY * size[near & going]
-    _try_zeros(equations, ends, left.lane, context, typical, lower)
+    ends.slow[left.lane] = True
     return ends
+
+
+def _iterated_by_kernel(
+    compiled: Compiled, starts: Floats, context: Floats, typical: Floats, lower: Floats, upper: Floats, patience: int
+) -> _Ends:
+    z, (count, n), mixed = np.array(starts, float, order="C"), starts.shape, Strategies.mixed(len(starts))
+    assert compiled.sizes[0] >= n + context.shape[1] and compiled.sizes[1] >= n * (n + 2) and len(context) == count
+    assert typical.shape == lower.shape == upper.shape == z.shape
+    fates = kernel.CONFINED * mixed.confined + kernel.DAMPED * mixed.damped + kernel.SECANT * mixed.secant
+    scratch = *map(np.zeros, compiled.sizes), np.zeros((5, n)), padded(n + 1, n + 1)
+    scratch[-1].fill(0)
+    for first in range(0, count, most := int(_CALL / (compiled.operations + n**3)) + 1):
+        rows = slice(first, first + most)
+        given = (np.ascontiguousarray(each[rows], float) for each in (context, typical, lower, upper))
+        limits = patience, ROUNDING, ACCURACY, SINGULAR_REACH
+        kernel.iterate(compiled.address, z[rows], *given, fates[rows], *limits, *scratch)
+    converged, near_zero, linear, slow = (
+        fates & flag > 0 for flag in (kernel.CONVERGED, kernel.NEAR_ZERO, kernel.LINEAR, kernel.GOING)
+    )
+    return _Ends(z, converged | linear, near_zero, np.where(linear[:, None], 10 * ACCURACY * np.abs(z), 0), slow)
 
 
 def _curve_scale(size: Floats, usual: Floats, iteration: int, strategies: Strategies) -> Floats:
@@ -156,14 +200,14 @@ def _arrived(
     left: _Starts, step: Floats, residual: Floats, jacobians: Jacobians, terms: Floats, usual: Floats
 ) -> Bools:
     """An asymptote has a small residual too, so the step must be small as well. An infinite slope leaves no step."""
-    done = (np.abs(step) <= SINGULAR_REACH * np.abs(left.z) + _TINY * 1e3 * usual).all(axis=1)
+    done = (np.abs(step) <= SINGULAR_REACH * np.abs(left.z) + TINY * 1e3 * usual).all(axis=1)
     exact = ~np.isfinite(step).all(axis=1) & _vanishes(residual, terms)
     step[exact], done = 0, done | exact
     if done.any():
-        nearly = done & _vanishes(residual, terms, _TINY * jacobians.reach(usual))
+        nearly = done & _vanishes(residual, terms, TINY * jacobians.reach(usual))
         done &= _vanishes(residual, terms)
         left.near_zero = (left.near_zero + 1) * (nearly & ~done)
-        done |= left.near_zero > _NEAR_ZERO_STEPS
+        done |= left.near_zero > NEAR_ZERO_STEPS
     return done
 
 
@@ -171,8 +215,8 @@ def _globalised(left: _Starts, newton: Floats, scale: Floats, iteration: int, st
     """Full steps can cycle for ever across a steep sigmoid. Ever shorter ones follow Newton's flow to the root."""
     step, last = newton, left.newton
     left.newton = np.where(np.isfinite(newton), newton, last)
-    if iteration >= _BOLD_STEPS:
-        shortened = np.minimum(1, _SHORTENING ** (iteration - _BOLD_STEPS + 4) / (np.abs(step) / scale).max(axis=1))
+    if iteration >= BOLD_STEPS:
+        shortened = np.minimum(1, SHORTENING ** (iteration - BOLD_STEPS + 4) / (np.abs(step) / scale).max(axis=1))
         step = step * np.where(strategies.damped, shortened, 1)[:, None]
     if iteration:
         step = np.where(
@@ -184,7 +228,7 @@ def _globalised(left: _Starts, newton: Floats, scale: Floats, iteration: int, st
 def _move(left: _Starts, step: Floats, size: Floats, confined: Bools, lower: Floats, upper: Floats) -> Bools:
     """Take the steps; a start that has left the domain goes most of the way back. Returns which have moved."""
     here = left.z
-    target = here + np.clip(step, -_LONGEST_STRIDE * size, _LONGEST_STRIDE * size)
+    target = here + np.clip(step, -LONGEST_STRIDE * size, LONGEST_STRIDE * size)
     lost, inside = ~np.isfinite(target).all(axis=1), _confined(here, target, lower, upper)
     held = confined & ~lost & (inside != target).any(axis=1)
     target[held], target[lost] = inside[held], (0.7 * left.previous + 0.3 * here)[lost]
@@ -193,10 +237,10 @@ def _move(left: _Starts, step: Floats, size: Floats, confined: Bools, lower: Flo
     return (target != here).any(axis=1)
 
 
-def _try_zeros(equations: Equations, ends: _Ends, slow: Ints, context: Floats, typical: Floats, lower: Floats) -> None:
+def _try_zeros(equations: Equations, ends: _Ends, context: Floats, typical: Floats, lower: Floats) -> None:
     """Newton's method only creeps towards a multiple root at 0, and overshoots one of infinite slope."""
     z, small = ends.z, SINGULAR_REACH * typical
-    ends.converged[_snap_to_zero(equations, z, context, slow, small)] = True
+    ends.converged[_snap_to_zero(equations, z, context, np.flatnonzero(ends.slow), small)] = True
     if len(lanes := np.flatnonzero(~ends.converged & ((z > 0) & (z < small) & (lower == 0)).any(axis=1))):
         snapped = np.where(np.abs(z[lanes]) < small[lanes], 0.0, z[lanes])
         exact = _vanishes(*equations(snapped, context[lanes])[::2])
@@ -210,7 +254,7 @@ def _without_overshoot(step: Floats, before: Floats, moved: Floats, scale: Float
     """
     change, moved = (step - before) / scale, moved / scale
     multiple = -dots(change, moved) / dots(moved, moved)
-    return step / np.where(multiple > _OVERSHOOT, multiple * _SHORT_OF_ROOT, 1)[:, None]
+    return step / np.where(multiple > OVERSHOOT, multiple * SHORT_OF_ROOT, 1)[:, None]
 
 
 def _at_poles(equations: Equations, z: Floats, context: Floats, typical: Floats, lanes: Ints) -> Ints:
@@ -225,7 +269,7 @@ def _at_poles(equations: Equations, z: Floats, context: Floats, typical: Floats,
 
 
 def _vanishes(residual: Floats, terms: Floats, floor: Floats | float = 0.0) -> Bools:
-    underflowed = (terms > 0) & (terms < _UNDERFLOW)
+    underflowed = (terms > 0) & (terms < UNDERFLOW)
     return ((np.abs(residual) <= ROUNDING * terms + floor) & ~underflowed & np.isfinite(terms)).all(axis=1)
 
 
@@ -256,7 +300,7 @@ def weakest_directions(jacobians: Jacobians, scale: Floats) -> Floats:
     if not isinstance(jacobians, Dense):
         push = jacobians.reach(scale) * (scattered(1, scale.shape[1]) - 0.45)
         return null_vector(partial(solved, jacobians.factor(scale)), push, 1)
-    matrices = np.nan_to_num(jacobians.matrices * scale[:, None, :], posinf=_TOO_FAR, neginf=-_TOO_FAR)
+    matrices = np.nan_to_num(jacobians.matrices * scale[:, None, :], posinf=TOO_FAR, neginf=-TOO_FAR)
     matrices /= np.abs(matrices).max(axis=2, keepdims=True) + 1e-300
     return np.linalg.svd(finite_or_identity(matrices)[0])[2][:, -1]
 

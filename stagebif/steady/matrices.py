@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from stagebif.arrays import Floats
 from stagebif.model.batched import Batched
 from stagebif.model.derivatives import Split
+from stagebif.model.native import Formula
 from stagebif.model.symbolic import SX
 from stagebif.numerics.linear import Dense, Jacobians
 from stagebif.numerics.sparse import Pattern, Sparse
@@ -23,6 +24,10 @@ class WithMatrix:
             self._function = Batched(inputs, [matrix.entries, matrix.left, matrix.right, *others], matrices=[1, 2])
         else:
             self._function = Batched(inputs, [matrix, *others], matrices=[0])
+
+    def compiled(self) -> Formula | None:
+        """For a kernel, if the matrix is dense."""
+        return None if self.pattern else self._function.compiled()
 
     def __call__(self, *arguments: Floats) -> tuple[Jacobians, list[Floats]]:
         results = self._function(*arguments)

@@ -15,7 +15,7 @@ import numpy as np
 from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.gaps import Gap
 from stagebif.numerics.linear import Jacobians
-from stagebif.numerics.roots import Roots
+from stagebif.numerics.roots import Compiled, Roots
 from stagebif.point_types import PointType
 from stagebif.steady.embedding import CurveEquations, Embedding
 from stagebif.steady.faces import Faces
@@ -99,6 +99,10 @@ class SteadyProblem(ABC):
         """Starts for Newton's method, nearer to a stable equilibrium than these states or else the initial one."""
         initial = np.tile(self.faces.model.initial_state, (len(setting), 1))
         return self.faces.populated(initial if states is None else states)
+
+    def compiled(self) -> Compiled | None:
+        """Its `equations` as machine code, which makes a large search several times quicker."""
+        return None
 
     def polished(self, roots: Roots, setting: Floats) -> Roots:
         """A chance to mend or drop roots that rounding has made uncertain. `setting` is that of the starts."""

@@ -31,6 +31,7 @@ _FAR_OUT = 1e4  # times the typical size
 _MOST_ROOTS = 1000  # at one parameter set, after which no further round is begun
 _FLOWING_UP_TO = 60  # unknowns
 _ONE_PATH_IN = 3  # of those starts
+_SMALL_JOB, _SEVERAL_RANGES = 4e5, 5  # starts times squared unknowns that are not worth a first compilation
 _RELAX_FROM = 9  # unknowns
 
 
@@ -78,7 +79,7 @@ class Search:
         """Those that were tried last."""
         self.home = faces.model.initial_state
         """Of a continuum or an endless list, the points nearest to this state are kept."""
-        self._serial = 0
+        self._serial = self._work = 0
 
     @np.errstate(all="ignore")
     def __call__(self, values: Floats, effort: Effort) -> Found:
@@ -233,7 +234,12 @@ class Search:
         limits = (
             np.broadcast_to(row, starts.shape) for row in (self.faces.typical, self.faces.lower, self.faces.upper)
         )
-        roots = self.problem.polished(find_roots(self.problem.equations, starts, setting, *limits), setting)
+        self._work += len(starts) * self.faces.size**2
+        # With several parameters free, this is the first of many searches.
+        large = self._work > _SMALL_JOB / (_SEVERAL_RANGES if len(self.faces.ranges) > 1 else 1)
+        compiled = self.problem.compiled() if large else None
+        roots = find_roots(self.problem.equations, starts, setting, *limits, compiled=compiled)
+        roots = self.problem.polished(roots, setting)
         return self.faces.on_face(roots.z, self.faces.present(setting[roots.lane])), roots.lane, roots.error
 
     def belongs(self, u: Floats, error: Floats, setting: Floats) -> Bools:

@@ -27,7 +27,9 @@ def test_condensed_factors_agree_with_the_whole_matrix(free):
     whole[:, inner, :inner] = rows[:, 0, :inner]
     whole *= scale[:, None, :]
     whole[:, inner + 1 :] = rows[:, 1:]
-    factors = Collocation(np.concatenate([slopes, drives], axis=4), rows[:, 0, :inner]).factor(scale, rows[:, 1:])
+    rows[:, 0, inner:] = 0
+    jacobians = Collocation(np.concatenate([slopes, drives], axis=4), rows[:, 0], np.empty((lanes, 0)))
+    factors = jacobians.factor(scale, rows[:, 1:])
     assert factors.solve(right) == pytest.approx(np.linalg.solve(whole, right), rel=1e-7, abs=1e-9)
     assert abs(factors.determinant(np.arange(lanes))[0] @ np.linalg.slogdet(whole)[0]) == lanes
 

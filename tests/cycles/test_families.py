@@ -256,3 +256,22 @@ def test_two_families_that_cross_share_one_point():
 def test_simulation_knows_a_cycle_on_which_a_fast_variable_rests():
     model = rotor("1 - p^2 - (z - 2)^2", start=1.2, z="1e6*(r2 - z)")
     assert points(continuation(model, "p", range=(-1.5, 1.5), cycles=True), "LPC")["p"] == pytest.approx([-1, 1])
+
+
+@pytest.mark.usefixtures("hopf_only")
+def test_a_relaxation_cycle_is_followed_through_its_canard_in_few_steps():
+    """Van der Pol's cycles explode at p = 1 − ε/8 − 3ε²/32. On a rigid mesh this takes thousands of steps."""
+    equations = {"x": "(y - x^3/3 + x)/0.001", "y": "p - x"}
+    model = model_from_dict({"variables": {"x": 1, "y": 0}, "parameters": {"p": 1}, "equations": equations})
+    outcome = continuation(model, "p", range=(0, 1.2), cycles=True)
+    cycles = outcome.tables["cycles"]
+    assert outcome.completeness == "searched" and len(cycles) < 600
+    assert cycles["p"][(cycles["x_min"] < 0) & (cycles["x_min"] > -1)] == pytest.approx(1 - 1e-3 / 8, abs=1e-5)
+    assert cycles["period"][cycles["p"] == 0] == pytest.approx([3 - 2 * np.log(2) + 7.014322e-2], abs=5e-3)
+
+
+def test_a_rotation_is_named_and_not_followed():
+    equations = {"x": "y", "y": "p - sin(x) - 0.5*y"}
+    model = model_from_dict({"variables": {"x": 0, "y": 0}, "parameters": {"p": 2}, "equations": equations})
+    outcome = continuation(model, "p", range=(1.5, 2), cycles=True)
+    assert any("the angle x turns round" in note for note in outcome.notes)

@@ -12,6 +12,7 @@ from stagebif.arrays import Floats
 from stagebif.kinds.formulas.posing import Posed
 from stagebif.model.batched import Batched
 from stagebif.model.derivatives import LARGE, Split, jacobian_of
+from stagebif.model.native import Formula
 from stagebif.model.percapita import per_head
 from stagebif.model.populations import PerCapita
 from stagebif.model.rounding import centres, poles, switches
@@ -129,6 +130,9 @@ class FaceEquations:
         symbols = self.symbols
         jacobian = jacobian_of(symbols.residual, symbols.u)
         return WithMatrix([symbols.u, symbols.setting], jacobian, [symbols.residual, symbols.terms])
+
+    def compiled(self) -> Formula | None:
+        return self._equations.compiled()
 
     def __call__(self, u: Floats, setting: Floats) -> tuple[Floats, Jacobians, Floats]:
         jacobians, (residual, terms) = self._equations(u, setting)

@@ -13,6 +13,7 @@ from stagebif.kinds.ode.lyapunov import Lyapunov
 from stagebif.kinds.ode.pseudo_transient import PseudoTransient
 from stagebif.kinds.ode.reach import reachable
 from stagebif.kinds.ode.resting import resting_gaps
+from stagebif.numerics.roots import Compiled
 from stagebif.steady.problem import Onset
 from stagebif.steady.spectra import critical_frequency
 
@@ -21,6 +22,9 @@ class OdeProblem(FormulaProblem):
     @cached_property
     def lyapunov(self) -> Lyapunov:
         return Lyapunov(self)
+
+    def compiled(self) -> Compiled | None:
+        return self.formulas.compiled()
 
     def onset(self, u: Floats, setting: Floats, within: Complexes) -> Onset:
         omega = critical_frequency(within)
