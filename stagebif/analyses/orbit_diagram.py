@@ -58,10 +58,11 @@ def orbit_diagram(
         AttractorSampler(*(kind_of(model).flow(model, ROUGH, tangent=tangent) for tangent in (False, True))),
         list[Attractor](),
     )
-    for value in grid.tolist():
+    changed = [with_overrides(model, parameters={param: value}) for value in grid.tolist()]
+    starts, values = np.array([each.initial_state for each in changed]), np.array([each.values for each in changed])
+    progress("Simulating for the orbit diagram", 0)
+    for value, attractor in zip(grid.tolist(), survey.each(starts, values), strict=True):
         progress("Simulating for the orbit diagram", len(found) / steps)
-        changed = with_overrides(model, parameters={param: value})
-        attractor = survey(changed.initial_state, changed.values)
         if out_of_time(f"the orbit diagram from {param} = {value:.4g} on"):
             break
         found.append(attractor)

@@ -1,31 +1,33 @@
 """The local maxima and the largest Lyapunov exponent of the attractor that a start leads to.
 
-The exponent is the mean growth rate of log|v| along v' = J·v; at an equilibrium, the rightmost eigenvalue. Explicit
+The exponent is the mean growth rate of log|v| along v' = J·v; at an equilibrium, the rightmost eigenvalue. Compiled
 steps do the work where they can, a fixed number of them, so that the length of a run follows the model's own pace.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Literal
 
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.dynamics.cvodes import Solver
+from stagebif.dynamics.ensemble import CompiledFlow
 from stagebif.dynamics.flow import Flow
 from stagebif.dynamics.limit_set import settle
-from stagebif.dynamics.state import Path
-from stagebif.dynamics.tangent_steps import TangentSteps
+from stagebif.dynamics.state import Path, State
+from stagebif.dynamics.tangent_steps import Steps, TangentSteps
 from stagebif.model.derivatives import ModelJacobian
 from stagebif.numerics.peaks import rise_to_peak
 
 STEPS = 6000
-"""Explicit steps that are measured, after as many for the transient: each a few hundred oscillations."""
+"""Steps that are measured, after as many for the transient: each a few hundred oscillations."""
 
 _AT_REST = 3e-5  # of a variable's largest size
-_STIFF = 2.5  # step × fastest decay, at which stability limits the step
+_AT_ONCE, _FIRST_STEP = 24, 0.01  # runs; share of the time scale
 _FEWEST_MAXIMA, _STIFF_TURNS, _BATCHES = 12, 60, 10
 _CHAOTIC = 8.0  # e-folds of stretching; shear along a cycle or torus gives fewer
 
@@ -45,31 +47,46 @@ class AttractorSampler:
         self._flow = flow
         self._jacobian = ModelJacobian(self._flow.model)
         self._tangent_flow = tangent_flow
-        self._steppers: dict[Solver, TangentSteps] = {}
+        self._steppers: dict[tuple[int, ...], TangentSteps] = {}
 
     def __call__(self, start: Floats, values: Floats, steps: int = STEPS) -> Attractor:
-        found = None if self._flow.forcing else self._explicitly(start, values, steps)
-        return found or self._implicitly(start, values, steps)
+        return next(self.each(start[None], values[None], steps))
 
-    def _explicitly(self, start: Floats, values: Floats, steps: int) -> Attractor | None:
-        state = self._flow.state(start)
-        solver = self._flow.solver(state)
-        if solver.is_empty:
-            return None
-        stepper = self._steppers.get(solver) or self._steppers.setdefault(solver, TangentSteps(solver))
-        taken = stepper(state, values, steps)
-        if len(x := taken.variables) < steps // 4 or not np.isfinite(x).all():
+    def each(self, starts: Floats, values: Floats, steps: int = STEPS) -> Iterator[Attractor]:
+        """For each row of starts and values. Neighbours of one community are integrated side by side."""
+        for signs, alike in groupby(range(len(starts)), lambda row: self._flow.signs(State.of(starts[row]))):
+            rows = np.array(list(alike))
+            for batch in np.split(rows, range(_AT_ONCE, len(rows), _AT_ONCE)):
+                for row, taken in zip(batch, self._taken(signs, starts[batch], values[batch], steps), strict=True):
+                    found = taken and self._from_steps(signs, taken, starts[row], values[row])
+                    yield found or self._by_settling(starts[row], values[row], steps)
+
+    def _taken(self, signs: tuple[int, ...], starts: Floats, values: Floats, steps: int) -> list[Steps | None]:
+        compiled = self._flow.compiled(signs)
+        if not (CompiledFlow.serves(self._flow) and compiled.field.columns):
+            return [None] * len(starts)
+        if signs not in self._steppers:
+            self._steppers[signs] = TangentSteps(compiled)
+        states = State.of(starts)
+        scales = [self._flow.solver(states[0]).time_scale(states[row], own) for row, own in enumerate(values)]
+        return self._steppers[signs](compiled.field.pack(states), values, _FIRST_STEP * np.array(scales), steps)
+
+    def _from_steps(
+        self, signs: tuple[int, ...], taken: Steps, start: Floats, values: Floats, again: bool = True
+    ) -> Attractor | None:
+        if not np.isfinite(x := taken.variables).all():
             return None
         if (np.ptp(x[len(x) // 2 :], axis=0) <= _AT_REST * np.maximum(np.abs(x).max(axis=0), np.abs(start))).all():
             rest = self._at_rest(x[-1], start, values)
             return rest if rest.exponent < 0 else None
-        if stepper.stiffness(taken, values) > _STIFF:
-            return None
-        maxima = stepper.maxima(taken, values)
-        return _moving(taken.t, taken.stretch, maxima, x[-1]) if max(map(len, maxima)) >= _FEWEST_MAXIMA else None
+        maxima = self._steppers[signs].maxima(taken, values)
+        if 1 < (turns := max(map(len, maxima))) < _STIFF_TURNS and again:  # implicit steps are short
+            longer = self._taken(signs, start[None], values[None], len(x) * math.ceil(_STIFF_TURNS / turns))[0]
+            return self._from_steps(signs, longer, start, values, again=False) if longer else None
+        return _moving(taken.t, taken.stretch, maxima, x[-1]) if turns >= _FEWEST_MAXIMA else None
 
-    def _implicitly(self, start: Floats, values: Floats, steps: int) -> Attractor:
-        limit = settle(self._flow, start, values, most_turns=_STIFF_TURNS)
+    def _by_settling(self, start: Floats, values: Floats, steps: int) -> Attractor:
+        limit = settle(self._flow, start, values, most_turns=_STIFF_TURNS, compiled=True)
         if limit.history.stop or limit.kind == "unbounded":
             return Attractor("unbounded" if limit.kind == "unbounded" else "undecided")
         if limit.kind == "equilibrium":

@@ -20,9 +20,9 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.dynamics.extrapolation import ExtrapolatedSteps
 from stagebif.dynamics.field import FlowField
 from stagebif.dynamics.state import State
+from stagebif.dynamics.stepping import LOG_ROUNDING, Stepper
 from stagebif.model.batched import Batched
 from stagebif.model.buffers import BoundFunction
 from stagebif.model.derivatives import LARGE_TO_INTEGRATE, rough_jacobian, sparse_order
@@ -42,7 +42,8 @@ _LONGEST_STEP = 16  # rows; a quiet stretch must not grow a step that leaps over
 _MOST_DRIFT = 60.0  # e-folds that a group may move from its held logarithm in one call
 _ABSURD = 1e3
 _HAIR = 1e-8  # relative: within the accuracy promised, yet wide enough for a 0/0 beside it to keep eight digits
-_FEWEST_PIECES = 16  # pieces for which a block of explicit steps pays
+_FEW_PIECES = 500  # of time, in all, which are not worth a first compilation
+_ATTEMPTS, _REST = 3000, 2000  # at a compiled step in one piece; and the pieces that are left to CVODES if those fail
 _STIFF_STEP, _EASY_STEP = 1.0, 0.2  # mean step × fastest decay above which BDF is used, and below which Adams
 
 
@@ -65,6 +66,7 @@ class Solver:
 
     def __init__(self, field: FlowField, tolerance: float) -> None:
         self.field, self.tolerance, self.stiff, self.steps = field, tolerance, True, 0
+        self._careful_pieces = _FEW_PIECES if len(field.columns) <= LARGE_TO_INTEGRATE else math.inf
         z, rates = field.z, field.rates
         before_logs = int(np.argmax(np.append(field.is_log, True)))
         self.plain = dict(enumerate(field.columns[:before_logs]))
@@ -157,10 +159,13 @@ class Solver:
 
     def pieces(self, z: Floats, sizes: Floats, values: Floats, edges: Floats) -> Floats:
         """z at the end of each piece of time, with a fresh start and a row of `values` for each."""
-        if len(z) <= LARGE_TO_INTEGRATE and len(values) >= _FEWEST_PIECES:
-            rows = self._explicit_steps.through(z, values, edges, self.tolerance * _HEADROOM * sizes, self.tolerance)
-            if rows is not None:
-                return rows
+        self._careful_pieces -= len(values)
+        if self._careful_pieces < 0 and (np.diff(edges) > 0).all():  # to restart CVODES is most of its work
+            starts, spans, absolute = np.tile(z, (len(values), 1)), np.diff(edges), self.tolerance * _HEADROOM * sizes
+            runs = self._stepper(starts, values, spans, absolute, _ATTEMPTS, step=spans, order="end to end")
+            if not runs.failed.any():
+                return runs.z[runs.t == spans]
+            self._careful_pieces = _REST
         call, restore = self._prepare(z, sizes, 1)
         heads = np.column_stack([edges[:-1], np.diff(edges), values])
         head, rows = call.p[: heads.shape[1]], np.full((len(heads), len(z)), np.nan)
@@ -173,8 +178,9 @@ class Solver:
         return restore(rows)
 
     @cached_property
-    def _explicit_steps(self) -> ExtrapolatedSteps:
-        return ExtrapolatedSteps(self.field)
+    def _stepper(self) -> Stepper:
+        field = self.field
+        return Stepper(field.z, field.p, field.rates, self.tolerance * np.where(field.is_log, LOG_ROUNDING, 1))
 
     def _prepare(self, z: Floats, sizes: Floats, count: int) -> tuple[_Call, Callable[[Floats], Floats]]:
         if (count, self.stiff) not in self._calls:

@@ -19,7 +19,7 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.dynamics.field import FlowField
 from stagebif.dynamics.state import HUGE, OUT_OF_TIME, State, Stop
-from stagebif.dynamics.stepping import Runs, Stepper
+from stagebif.dynamics.stepping import LOG_ROUNDING, Order, Runs, Stepper
 from stagebif.model.derivatives import LARGE_TO_INTEGRATE
 from stagebif.progress import out_of_time
 from stagebif.steady.sizes import typical_sizes
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 
 _ATTEMPTS = 200_000  # at a step, after which a run is likely to be chattering across a switch
 _SMALL = 1e-6  # share of its usual size below which a variable's error is no longer relative
-_LOG_ROUNDING = 1e-3  # the error of a logarithm is absolute, until its own rounding comes near
 _EXPLODED = 1e9  # times its usual size: a variable beyond it, where the steps have shrunk to nothing, is blowing up
 
 
@@ -48,7 +47,7 @@ class CompiledFlow:
 
     def __init__(self, field: FlowField, tolerance: float) -> None:
         self.field, self._tolerance = field, tolerance
-        self._stepper = Stepper(field.z, field.p, field.rates, tolerance * np.where(field.is_log, _LOG_ROUNDING, 1))
+        self._stepper = Stepper(field.z, field.p, field.rates, tolerance * np.where(field.is_log, LOG_ROUNDING, 1))
 
     @staticmethod
     def serves(flow: Flow) -> bool:
@@ -69,9 +68,10 @@ class CompiledFlow:
         attempts: float = _ATTEMPTS,
         room: int = 0,
         step: Floats | float | None = None,
+        order: Order = "side by side",
     ) -> Runs:
         absolute = self._tolerance * np.where(self.field.is_log, 1, _SMALL * self.typical)
-        return self._stepper(z, values, duration, absolute, attempts, room, step)
+        return self._stepper(z, values, duration, absolute, attempts, room, step, order)
 
     def explosion(self, z: Floats, t: float) -> Stop | None:
         """For a run that has failed."""

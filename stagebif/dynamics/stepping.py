@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Literal, TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -11,12 +12,19 @@ import numpy as np
 from stagebif.arrays import Bools, Floats, Ints, Lanes
 from stagebif.kernels import trajectories as kernels
 from stagebif.kernels.primitives import padded
-from stagebif.kernels.trajectories import LANES
 from stagebif.model.native import Formula
 from stagebif.model.symbolic import SX
 from stagebif.progress import out_of_time
 
+Order: TypeAlias = Literal["side by side", "one by one", "end to end"]
+"""In the last, each starts where the one before it has arrived."""
+
+LOG_ROUNDING = 1e-3
+"""The share of a tolerance that is relative for a logarithm: its error is absolute until its rounding comes near."""
+
 _CALL = 3e7  # operations in one call of a kernel: a few hundredths of a second
+_LANES = 8
+_PATIENCE, _COMPILING = 300, 20_000  # explicit steps that cost as much as implicit ones; and as compiling for those
 _FIRST_STEP = 1e-6  # of the duration; the control soon finds a better one
 
 
@@ -38,21 +46,13 @@ class Runs(Lanes):
 
 
 class Stepper:
-    """Each trajectory takes explicit steps, eight side by side, and implicit ones once it turns out stiff."""
+    """Each trajectory takes explicit steps, and implicit ones once it turns out stiff."""
 
     def __init__(self, z: SX, p: SX, rates: SX, relative: Floats) -> None:
         """A step may be out by `relative`·|z|, and by an absolute error that each call gives."""
         self._z, self._p, self._rates, self._relative = z, p, rates, np.array(relative, float).reshape(z.numel())
-
-    @cached_property
-    def _side_by_side(self) -> Formula:
-        return Formula.of([self._z, self._p], [self._rates], LANES)
-
-    @cached_property
-    def _linearised(self) -> Formula:
-        jacobian = ca.jacobian(self._rates, self._z)
-        finite = ca.if_else(ca.fabs(jacobian) < np.inf, jacobian, 0)  # a root has no slope at 0
-        return Formula.of([self._z, self._p], [ca.vertcat(finite, self._rates.T)])
+        self._formulas: dict[int, Formula] = {}
+        self._linearised: Formula | None = None
 
     def __call__(
         self,
@@ -63,6 +63,7 @@ class Stepper:
         attempts: Floats | float,
         room: int = 0,
         step: Floats | float | None = None,
+        order: Order = "side by side",
     ) -> Runs:
         """From t = 0, until each has arrived, failed or filled its `room` for rows; or until time is up."""
         count, n = len(starts), self._z.numel()
@@ -72,19 +73,35 @@ class Stepper:
         clock[:, kernels.END], clock[:, kernels.ATTEMPTS] = duration, attempts
         clock[:, kernels.STEP] = _FIRST_STEP * duration if step is None else step
         status = np.where(clock[:, kernels.END] > 0, kernels.EXPLICIT, kernels.ARRIVED).astype(np.int64)
+        if order == "end to end":
+            status[1:] = kernels.WAITING
         rows, filled = np.empty((count, room, 1 + n)), np.zeros(count, np.int64)
         arrays = z, values, clock, status, self._relative, absolute, rows, filled
         while (status < kernels.ARRIVED).any():
             if (status == kernels.IMPLICIT).any():
-                cost = 6 * self._linearised.operations + n**3 // 3 + 200
-                scratch = [np.empty((n + 1, n)), padded(n, 2 * n), np.empty((8, n))]
-                kernels.implicit(self._linearised.address, *arrays, int(_CALL // cost) + 1, *scratch)
+                self._implicitly(arrays)
             else:
-                cost = 12 * (self._side_by_side.operations + 20 * n)
-                scratch = [np.zeros((13, n * LANES)), np.zeros((7, n * LANES)), np.zeros(values.shape[1] * LANES)]
-                scratch += list(np.zeros((2, LANES), np.int64))
-                kernels.explicit(self._side_by_side.address, *arrays, int(_CALL // cost) + 200, *scratch)
+                self._explicitly(arrays, count, _LANES if order == "side by side" else 1)
             if (status < kernels.ARRIVED).any() and out_of_time():
                 break
         t, _, steps, left = clock.T
         return Runs(z, t, steps, left, status == kernels.FAILED, rows, filled)
+
+    def _explicitly(self, arrays: Sequence[Floats], count: int, lanes: int) -> None:
+        if lanes not in self._formulas:
+            self._formulas[lanes] = Formula.of([self._z, self._p], [self._rates], lanes)
+        formula, n = self._formulas[lanes], self._z.numel()
+        work = int(_CALL / (12 * (formula.operations + 20 * n))) + 200
+        patience = _PATIENCE + (0 if self._linearised else _COMPILING // count)
+        scratch = np.zeros((13, n * lanes)), np.zeros((7, n * lanes)), np.zeros(self._p.numel() * lanes)
+        kernels.explicit(formula.address, *arrays, work, patience, *scratch, *np.zeros((2, lanes), np.int64))
+
+    def _implicitly(self, arrays: Sequence[Floats]) -> None:
+        if not self._linearised:
+            jacobian = ca.jacobian(self._rates, self._z)
+            finite = ca.if_else(ca.fabs(jacobian) < np.inf, jacobian, 0)  # a root has no slope at 0
+            self._linearised = Formula.of([self._z, self._p], [ca.vertcat(finite, self._rates.T)])
+        n = self._z.numel()
+        work = int(_CALL / (6 * self._linearised.operations + n**3 + 200)) + 1
+        scratch = np.empty((n + 1, n)), padded(n, 2 * n), np.empty((8, n))
+        kernels.implicit(self._linearised.address, *arrays, work, *scratch)

@@ -1,24 +1,25 @@
-"""Adaptive explicit steps of a trajectory and a tangent vector v' = J·v, with the step control inside casadi."""
+"""A set number of compiled steps along many trajectories, each with a tangent vector v' = J·v."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Floats, Ints
-from stagebif.dynamics.cvodes import Solver
-from stagebif.dynamics.extrapolation import Repeated, gragg_step
-from stagebif.dynamics.field import FlowField
-from stagebif.dynamics.state import State
+from stagebif.dynamics.ensemble import CompiledFlow
+from stagebif.dynamics.stepping import LOG_ROUNDING, Stepper
 from stagebif.model.batched import Batched
 from stagebif.numerics.bracketing import bracketed_zeros
+from stagebif.numerics.linear import norms
 
-_TOLERANCE = 1e-6  # of the lower order's error, so the step taken is better still
-_FIRST_STEP = 0.01  # of the time scale
+_TOLERANCE, _TANGENT_TOLERANCE = 1e-7, 1e-3
+_SMALL = 1e-2  # share of the size lately seen, below which a variable's error is absolute
+_STRETCH = 250  # steps between two renormalisations (Benettin and others 1980), in which v cannot overflow
+_FOR_EVER = 1e30  # first steps: only a run that has come to rest gets there
 _LEVEL = 1e-6  # of the slopes at the ends of a step; a maximum is then out by the square of this
+_ATTEMPTS = 2000  # for part of a step, which may be stiff
 
 
 @dataclass(frozen=True)
@@ -31,68 +32,60 @@ class Steps:
 
 
 class TangentSteps:
-    """For the community of one solver. The vector is renormalised after each step (Benettin and others 1980)."""
+    """For one community."""
 
-    def __init__(self, solver: Solver) -> None:
-        self._solver, field = solver, solver.field
-        self._repeated = _controlled_step(field)
-        z, p, t, h = field.z, field.p, field.t, ca.SX.sym("h")
-        rates = ca.Function("rates", [z, p, t], [field.rates])
-        here = ca.Function("here", [z, p, t], [field.variables, ca.jtimes(field.variables, z, field.rates)])
-        self._slopes = Batched([z, p, t], [here(z, p, t)[1]])
-        self._ahead = Batched([z, p, t, h], here(gragg_step(lambda y, at: rates(y, p, at), z, t, h)[0], p, t + h))
+    def __init__(self, compiled: CompiledFlow) -> None:
+        self._compiled, field = compiled, compiled.field
+        z, p, v = field.z, field.p, ca.SX.sym("v", field.z.numel())
+        own = _TOLERANCE * np.where(field.is_log, LOG_ROUNDING, 1)
+        rates = ca.vertcat(field.rates, ca.jtimes(field.rates, z, v))
+        self._stepper = Stepper(ca.vertcat(z, v), p, rates, np.append(own, 0 * own + _TANGENT_TOLERANCE))
+        self._slopes = Batched([z, p], [field.variables, ca.jtimes(field.variables, z, field.rates)])
 
-    def __call__(self, state: State, values: Floats, count: int) -> Steps:
-        """The accepted ones among `count` steps, which follow as many for the transient."""
-        field = self._solver.field
-        z, first = field.pack(state), _FIRST_STEP * self._solver.time_scale(state, values)
-        start = np.concatenate([[first, 0, 0], z, np.random.default_rng(0).normal(size=len(z)), np.abs(z)])
-        rows = self._repeated(start, np.tile(np.append(values, 0), (2 * count, 1)))[count:]
-        rows = rows[np.isfinite(rows[:, : 3 + len(z)]).all(axis=1)]
-        rows = rows[np.diff(rows[:, 1], prepend=-math.inf) > 0]
-        coordinates = rows[:, 3 : 3 + len(z)]
-        return Steps(rows[:, 1], coordinates, field.unpack(coordinates).values, rows[:, 2])
-
-    def stiffness(self, steps: Steps, values: Floats) -> float:
-        """The usual step times the fastest decay."""
-        sample = slice(None, None, len(steps.t) // 8)
-        decay = self._solver.measure(steps.coordinates[sample], values, steps.t[sample]).fastest_decay
-        return float(np.median(np.diff(steps.t))) * decay
+    @np.errstate(all="ignore")
+    def __call__(self, z: Floats, values: Floats, first_steps: Floats, count: int) -> list[Steps | None]:
+        """For each start, `count` steps that follow as many for the transient; None if the steps fail."""
+        (lanes, n), is_log, stretches = z.shape, self._compiled.field.is_log, -(-count // _STRETCH)
+        sizes = np.where(is_log, 1, np.where(z == 0, self._compiled.typical, np.abs(z)))
+        v, step, sound = np.random.default_rng(0).normal(size=n) * sizes, first_steps, np.ones(lanes, bool)
+        reached, grown, parts = np.zeros(lanes), np.zeros(lanes), []
+        for stretch in range(2 * stretches):
+            absolute = np.hstack([_TOLERANCE * np.where(is_log, 1, _SMALL) * sizes, _TANGENT_TOLERANCE * sizes])
+            duration, step = _FOR_EVER * first_steps * sound, np.minimum(step, _FOR_EVER * first_steps)
+            runs = self._stepper(np.hstack([z, v]), values, duration, absolute, 4 * _STRETCH, _STRETCH, step)
+            last = np.minimum(np.arange(_STRETCH), runs.filled[:, None] - 1)
+            rows, step = runs.rows[np.arange(lanes)[:, None], last], runs.step
+            sound &= ~runs.failed & (runs.filled > 0)
+            sizes = np.where(is_log, 1, np.maximum(0.5 * sizes, np.abs(rows[:, :, 1 : 1 + n]).max(axis=1)) + 1e-150)
+            lengths = norms(rows[:, :, 1 + n :] / sizes[:, None]) + 1e-300
+            if stretch >= stretches:
+                times, logs = reached[:, None] + rows[:, :, 0], grown[:, None] + np.log(lengths)
+                parts.append((times, rows[:, :, 1 : 1 + n], logs))
+                reached, grown = times[:, -1], logs[:, -1]
+            z, v = runs.z[:, :n], runs.z[:, n:] / lengths[:, -1:]
+        t, coordinates, stretched = (np.concatenate(each, axis=1) for each in zip(*parts, strict=True))
+        unpack = self._compiled.field.unpack
+        return [
+            Steps(t[lane], coordinates[lane], unpack(coordinates[lane]).values, stretched[lane])
+            if sound[lane]
+            else None
+            for lane in range(lanes)
+        ]
 
     @np.errstate(all="ignore")
     def maxima(self, steps: Steps, values: Floats) -> list[Floats]:
         """Of each variable. Where its slope turns negative within a step, part of that step is taken again."""
-        slopes = self._slopes(steps.coordinates, values, steps.t[:, None])[0]
+        slopes = self._slopes(steps.coordinates, values)[1]
         row, column = np.nonzero((slopes[:-1] > 0) & (slopes[1:] <= 0))
-        rise, fall, lengths, heights = (
-            slopes[row, column],
-            slopes[row + 1, column],
-            np.diff(steps.t),
-            np.empty(len(row)),
-        )
+        rise, fall = slopes[row, column], slopes[row + 1, column]
+        lengths, heights = np.diff(steps.t), np.empty(len(row))
 
         def slope(shares: Floats, lanes: Ints) -> Floats:
-            at, own = row[lanes], (np.arange(len(lanes)), column[lanes])
-            x, rates = self._ahead(steps.coordinates[at], values, steps.t[at, None], (shares * lengths[at])[:, None])
+            spans, own = shares * lengths[row[lanes]], (np.arange(len(lanes)), column[lanes])
+            ahead = self._compiled(steps.coordinates[row[lanes]], values, spans, _ATTEMPTS, step=spans)
+            x, rates = self._slopes(ahead.z, values)
             heights[lanes] = x[own]
             return np.where(np.abs(rates[own]) < _LEVEL * (rise - fall)[lanes], 0, rates[own])
 
         bracketed_zeros(slope, rise, fall)
         return [heights[column == variable] for variable in range(slopes.shape[1])]
-
-
-def _controlled_step(field: FlowField) -> Repeated:
-    """One attempt at a step. Its state is h, t, log|v|, z, v and the sizes of z; a rejected step changes only h."""
-    z, p, t, count = field.z, field.p, field.t, field.z.numel()
-    v, sizes, h, stretch = ca.SX.sym("v", count), ca.SX.sym("sizes", count), ca.SX.sym("h"), ca.SX.sym("stretch")
-    both = ca.Function("both", [ca.vertcat(z, v), p, t], [ca.vertcat(field.rates, ca.jtimes(field.rates, z, v))])
-    new, errors = gragg_step(lambda zv, at: both(zv, p, at), ca.vertcat(z, v), t, h)
-    # Each error is measured against the largest size lately seen; that of a logarithm is relative already.
-    seen = ca.if_else(ca.DM(field.is_log.astype(float)), 1, ca.fmax(0.999 * sizes, ca.fabs(new[:count])) + 1e-150)
-    error = ca.norm_2(errors[:count] / seen) / _TOLERANCE
-    length = ca.norm_2(new[count:] / seen)
-    moved = ca.vertcat(t + h, stretch + ca.log(length), new[:count], new[count:] / length, seen)
-    state = ca.vertcat(t, stretch, z, v, sizes)
-    factor = ca.if_else(error < 1e6, ca.fmin(0.8 * (error + 1e-9) ** (-1 / 7), 2), 0.1)
-    following = ca.vertcat(h * factor, ca.if_else(error <= 1, moved, state))
-    return Repeated(ca.vertcat(h, state), ca.vertcat(p, ca.SX.sym("spare")), following)

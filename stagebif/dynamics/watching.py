@@ -17,6 +17,7 @@ _ROOM = 4096  # steps in one call
 _STEPS_A_CALL = 200  # that count as one call of CVODES
 _MOST_STEPS = 1e6
 _CHATTERING = 1e3  # calls still to go, at the last one's pace, in equations that jump
+_DYING = 10.0  # e-folds
 _SAG = 4e-4  # the most that a curve may leave the line between two rows, as a share of its range
 _FLAT = 1e-5  # a range below this share of a coordinate's size is a level line
 _MOST_PIECES = 24  # of a step
@@ -55,14 +56,14 @@ class Watch:
         compiled, field = self._compiled, self._compiled.field
         parts = [np.append(self.t, field.pack(self.state))[None]]
         while self.t < end and field.columns and not self.stop:
-            runs = compiled(parts[-1][-1:, 1:], self._values, end - self.t, 4 * _ROOM, _ROOM, self._step)
+            runs = compiled(parts[-1][-1:, 1:], self._values, end - self.t, 4 * _ROOM, _ROOM, self._step, "one by one")
             rows, advance, left = runs.rows[0, : runs.filled[0]], float(runs.t[0]), end - self.t
             rows[:, 0] += self.t
             parts += [rows] if len(rows) else []
             self.t, self._step = end if advance >= left else self.t + advance, float(runs.step[0])
             self._steps_left -= len(rows)
             if runs.failed[0]:
-                self.stop = compiled.explosion(runs.z[0], self.t)
+                self.stop = compiled.explosion(runs.z[0], self.t) or self._dead_end(parts[0][0, 1:], runs.z[0])
                 break
             if self.t < end and _CHATTERING * advance < left and self._flow.switches:
                 break
@@ -76,6 +77,16 @@ class Watch:
         states = field.unpack(rows[1:, 1:])
         self.state = states[-1] if len(rows) > 1 else self.state
         return Path(rows[1:, 0], states, self.stop)
+
+    def _dead_end(self, start: Floats, end: Floats) -> Stop | None:
+        """An `Integration` can go on along a switch, from a 0/0, and without a population that dies in finite time.
+
+        It takes long to confirm a pole, so a caller with limited work is spared that.
+        """
+        dying = (end < start - _DYING)[self._compiled.field.is_log].any()
+        if self._most_calls == math.inf or self._flow.switches or dying or self.t == 0:
+            return None
+        return Stop(self.t, "the steps shrink to nothing, as at a pole")
 
 
 @np.errstate(all="ignore")
@@ -97,6 +108,6 @@ def _spaced(compiled: CompiledFlow, rows: Floats, values: Floats) -> Floats:
     more = np.ceil(due).astype(int).clip(1) - 1
     step = np.repeat(np.arange(len(gaps)), more)
     spans = gaps[step] * (ranks(more) + 1) / (more[step] + 1)
-    inner = compiled(rows[step, 1:], values, spans, attempts=4, step=spans)
+    inner = compiled(rows[step, 1:], values, spans, attempts=4, step=spans, order="one by one")
     rows = np.vstack([rows[keep], np.column_stack([t[step] + spans, inner.z])[inner.t == spans]])
     return rows[np.unique(rows[:, 0], return_index=True)[1]]

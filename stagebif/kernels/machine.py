@@ -27,9 +27,12 @@ def _target(level: int) -> Any:
     return llvm().Target.from_default_triple().create_target_machine(cpu=name, features=features, opt=level, jit=True)
 
 
+_emitter = cache(_target)  # an engine takes its target for itself, but these may be shared
+
+
 def object_code(text: str, level: int) -> bytes:
     """From LLVM's language, with so much effort (0 to 3)."""
-    target, module = _target(level), llvm().parse_assembly(text)
+    target, module = _emitter(level), llvm().parse_assembly(text)
     module.triple, module.data_layout = target.triple, str(target.target_data)
     return target.emit_object(module)
 

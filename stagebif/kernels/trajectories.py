@@ -15,14 +15,13 @@ from stagebif.kernels.loading import Kernel
 from stagebif.kernels.primitives import Indices, Matrix, Stack, Vector, call
 from stagebif.kernels.tableaus import DORMAND_PRINCE, RODAS_COUPLINGS, RODAS_DIAGONAL, RODAS_POINTS
 
-LANES = 8
-"""Of the formula that the explicit method calls."""
-EXPLICIT, IMPLICIT, ARRIVED, FULL, FAILED = range(5)
+EXPLICIT, IMPLICIT, ARRIVED, FULL, FAILED, WAITING = range(6)
+"""One that is waiting starts where the row before it arrives."""
 TIME, END, STEP, ATTEMPTS = range(4)
 
 _SHORTEST = 1e-14  # step, as a share of the time reached: below it the clock stands still
 _STABLE = 5.0  # step × fastest rate, near which stability and not accuracy bounds an explicit step
-_STIFF_STEPS, _WORTH_CHANGING = 30, 300  # so bounded, and still to go
+_STIFF_STEPS = 30  # so bounded
 
 
 def _judged(error: float, growth: float, own: int, clock: Floats, status: Ints) -> bool:
@@ -42,13 +41,19 @@ def _judged(error: float, growth: float, own: int, clock: Floats, status: Ints) 
     return taken
 
 
-def _record(own: int, z: Floats, clock: Floats, status: Ints, rows: Floats, filled: Ints) -> None:
-    rows[own, filled[own], 0] = clock[own, TIME]
-    for i in range(z.shape[1]):
-        rows[own, filled[own], 1 + i] = z[own, i]
-    filled[own] += 1
-    if filled[own] == rows.shape[1] and status[own] < ARRIVED:
-        status[own] = FULL
+def _record(own: int, z: Floats, clock: Floats, status: Ints, rows: Floats, filled: Ints, method: int) -> None:
+    """After a step that is taken."""
+    if rows.shape[1]:
+        rows[own, filled[own], 0] = clock[own, TIME]
+        for i in range(z.shape[1]):
+            rows[own, filled[own], 1 + i] = z[own, i]
+        filled[own] += 1
+        if filled[own] == rows.shape[1] and status[own] < ARRIVED:
+            status[own] = FULL
+    if status[own] == ARRIVED and own + 1 < len(z) and status[own + 1] == WAITING:
+        status[own + 1], clock[own + 1, STEP] = method, clock[own, STEP]
+        for i in range(z.shape[1]):
+            z[own + 1, i] = z[own, i]
 
 
 def _combine(row: int, count: int, slopes: Floats, h: Floats, start: Floats, out: Floats) -> None:
@@ -67,32 +72,33 @@ def _combine(row: int, count: int, slopes: Floats, h: Floats, start: Floats, out
 @Kernel
 def explicit(
     rates: int, z: Matrix, values: Matrix, clock: Matrix, status: Indices, relative: Vector, absolute: Matrix,
-    rows: Stack, filled: Indices, work: int, slopes: Matrix, held: Matrix, p: Vector, owner: Indices, bounded: Indices,
+    rows: Stack, filled: Indices, work: int, patience: int,
+    slopes: Matrix, held: Matrix, p: Vector, owner: Indices, bounded: Indices,
 ) -> int:  # fmt: skip
-    """Order 8. A lane takes the next trajectory once its own has ended, or has turned out stiff.
+    """Order 8. A lane takes the next trajectory once its own has ended, or is stiff with `patience` steps to go.
 
     The scratch is zeros: 13 `slopes` and 7 `held` rows for n coordinates, and the parameters, each times the lanes.
     """
-    n, waiting = z.shape[1], 0
+    n, lanes, waiting = z.shape[1], len(owner), 0
     x, stage, new, fine, coarse, h, zero = held[0], held[1], held[2], held[3], held[4], held[5], held[6]
-    for lane in range(LANES):
+    for lane in range(lanes):
         owner[lane] = -1
     for _ in range(work):
         busy = fresh = False
-        for lane in range(LANES):
+        for lane in range(lanes):
             while owner[lane] < 0 and waiting < len(z):
                 if status[waiting] == EXPLICIT:
                     owner[lane], bounded[lane], fresh = waiting, 0, True
                     for i in range(n):
-                        x[i * LANES + lane] = z[waiting, i]
+                        x[i * lanes + lane] = z[waiting, i]
                     for i in range(values.shape[1]):
-                        p[i * LANES + lane] = values[waiting, i]
+                        p[i * lanes + lane] = values[waiting, i]
                 waiting += 1
             own, step = owner[lane], 0.0
             if own >= 0:
                 busy, step = True, min(clock[own, STEP], clock[own, END] - clock[own, TIME])
             for i in range(n):
-                h[i * LANES + lane] = step
+                h[i * lanes + lane] = step
         if not busy:
             break
         if fresh:
@@ -103,13 +109,13 @@ def explicit(
             call(rates, point, p, slopes[k])
         for k in range(13, 15):
             _combine(k, len(slopes) - 1, slopes, h, zero, fine if k == 13 else coarse)
-        for lane in range(LANES):
+        for lane in range(lanes):
             own = owner[lane]
             if own < 0:
                 continue
             high = low = apart = bent = 0.0
             for i in range(n):
-                at = i * LANES + lane
+                at = i * lanes + lane
                 weight = 1 / (absolute[own, i] + relative[i] * max(abs(x[at]), abs(new[at])))
                 a, b = weight * fine[at], weight * coarse[at]
                 c, d = weight * (new[at] - stage[at]), weight * h[at] * (slopes[12, at] - slopes[11, at])
@@ -117,13 +123,12 @@ def explicit(
             error = high / math.sqrt(n * (high + 0.01 * low) + 1e-300) + 0 * bent  # a NaN at the new point counts
             if _judged(error, 0.8 / math.sqrt(math.sqrt(math.sqrt(error))), own, clock, status):
                 for i in range(n):
-                    at = i * LANES + lane
+                    at = i * lanes + lane
                     z[own, i] = x[at] = new[at]
                     slopes[0, at] = slopes[12, at]
-                if rows.shape[1]:
-                    _record(own, z, clock, status, rows, filled)
+                _record(own, z, clock, status, rows, filled, EXPLICIT)
                 bounded[lane] = bounded[lane] + 2 if bent > _STABLE * _STABLE * apart else max(bounded[lane] - 1, 0)
-                far = clock[own, END] - clock[own, TIME] > _WORTH_CHANGING * clock[own, STEP]
+                far = clock[own, END] - clock[own, TIME] > patience * clock[own, STEP]
                 if bounded[lane] > 2 * _STIFF_STEPS and far and status[own] == EXPLICIT:
                     status[own] = IMPLICIT
             if status[own] != EXPLICIT:
@@ -173,6 +178,5 @@ def implicit(
             if _judged(error, 0.85 / math.sqrt(math.sqrt(error)), own, clock, status):
                 for i in range(n):
                     z[own, i] = point[i]
-                if rows.shape[1]:
-                    _record(own, z, clock, status, rows, filled)
+                _record(own, z, clock, status, rows, filled, IMPLICIT)
     return 0

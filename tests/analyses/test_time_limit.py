@@ -119,9 +119,9 @@ def test_a_state_that_was_not_tried_is_not_said_to_resist_invasion(monkeypatch):
 
 
 def test_a_cut_orbit_diagram_and_phase_plane_keep_what_was_done(monkeypatch):
-    options = {"range": (1, 2), "orbit_diagram": True, "after": 3}
+    options = {"range": (1, 2), "orbit_diagram": True, "after": 100}
     result = stopped_in("Simulating", monkeypatch, stagebif.continuation, MODEL, "K", **options)
-    assert 0 < len(result["lyapunov"]["K"]) < 4
+    assert 0 < len(result["lyapunov"]["K"]) < 100
     assert set(result["lyapunov"]["kind"]) == {"equilibrium"}
     result = stopped_in("Following separatrices", monkeypatch, stagebif.phase, MODEL)
     assert result.details["not_done"] == ["the separatrices and cycles"]

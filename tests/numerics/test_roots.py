@@ -10,7 +10,7 @@ from stagebif.steady.starts import spread
 
 EQUATIONS = {
     "steep": {"x": "tanh(20*(y - 0.3)) - x", "y": "1 - x - y^3"},
-    "a root and a bound": {"x": "sqrt(x) - y*x", "y": "2 - y"},
+    "a root and a bound": {"x": "x^0.5 - y*x", "y": "2 - y"},
     "a multiple root": {"x": "(x - 1)^2", "y": "y^3 + y"},
     "a continuum": {"x": "x*y - 1", "y": "2*(1 - x*y)*x"},
     "a singular start": {"x": "max(x - 1, 0) + y - 2", "y": "y - min(x, 1)"},
@@ -25,7 +25,7 @@ def test_the_kernel_takes_each_start_where_numpy_does(name):
     model = model_from_dict(data) if name in EQUATIONS else load_model(name)
     problem = kind_of(model).steady(model, {})
     faces, count = problem.faces, 300
-    setting = faces.settings(np.tile(faces.model.values, (count, 1)), np.ones((count, len(model.species)), bool))
+    setting = faces.settings(np.tile(faces.model.values, (count, 1)), np.ones((count, len(faces.model.species)), bool))
     starts = spread(faces, np.arange(count))
     given = starts, setting, *(np.broadcast_to(row, starts.shape) for row in (faces.typical, faces.lower, faces.upper))
     plain, compiled = (find_roots(problem.equations, *given, compiled=each) for each in (None, problem.compiled()))
