@@ -114,6 +114,11 @@ class Reason(Enum):
         "is {1}."
     )
     UNSTARTED_FAMILY = "No cycle could be found beside the {0} point at {place}."
+    UNSTARTED_ORBIT = "No family could be followed from the cycle of {0} times the shortest period at {place}."
+    UNRESOLVED_YEAR = (
+        "Even the most steps leave an error of about {0:.0e} in one period, as where the state crosses a jump in the "
+        "equations. The results are no more accurate than that."
+    )
     FALSE_CYCLE = "The cycle found at {place} fails the check against the equations."
     FALSE_POINT = "The {0} point at {place} fails the check against the equations."
     STOPPED_FAMILY = "A family of cycles{of} stops at {place}, period {0:.6g}: {1}."

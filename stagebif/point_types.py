@@ -74,6 +74,17 @@ class PointType(IntEnum):
     GH = "GH", "generalised Hopf", _full("D"), None, "generalised Hopf point"
     ZH = "ZH", "zero-Hopf", _open("^"), None, "zero-Hopf point"
     HH = "HH", "double Hopf", _open("*"), None, "double Hopf point"
+    CPC = "CPC", "cusp of cycles", _open("v")
+    GPD = "GPD", "generalised flip", _full("D"), None, "generalised period doubling"
+    CH = "CH", "Chenciner", _full("p"), None, "Chenciner point"
+    LPPD = "LPPD", "fold-flip", _open("^")
+    LPNS = "LPNS", "fold-torus", _open("^")
+    PDNS = "PDNS", "flip-torus", _open("*")
+    NSNS = "NSNS", "double torus", _open("*")
+    R1 = "R1", "1:1 resonance", _full("s")
+    R2 = "R2", "1:2 resonance", _full("^")
+    R3 = "R3", "1:3 resonance", _open("s")
+    R4 = "R4", "1:4 resonance", _open("D")
     MEET = "MEET", "curves meet", _open("o"), None, "meeting of curves"
     APPROACH = "MEET"
     """A meeting that this curve can only come near, since its equations are singular there."""

@@ -40,7 +40,7 @@ def adapt(analysis: Analysis, model: Model, options: Mapping[str, Any]) -> Adapt
 
         ready, more = frozen(ready, options["freeze_time"], axes)
         notes += more
-    elif not analysis.in_time:
+    elif not analysis.in_time and not ready.period:
         if depends_on_time(ready) and not depends_on_time(ready := without_idle_time(ready, axes)):
             notes.append("Time drops out of the equations at these parameter values.")
         ready.require_autonomous()

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, size_notes, total_notes
-from stagebif.analyses.state_columns import names_of, stability_columns, variable_columns
+from stagebif.analyses.state_columns import solution_columns, stability_columns, variable_columns
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.axis import Axis
 from stagebif.branches.diagram import Diagram
@@ -23,8 +23,7 @@ from stagebif.outcome.facts import LineDetails, LineOptions
 from stagebif.outcome.schema import BranchTable, PointTable
 from stagebif.point_types import PointType, codes_of
 from stagebif.steady.dependence import Pair, lives_on, with_unasked
-from stagebif.steady.faces import Faces
-from stagebif.steady.problem import ONSETS, Onset, SteadyProblem
+from stagebif.steady.problem import ONSETS, SteadyProblem, onsets_at
 from stagebif.steady.spectra import Spectra
 
 _NEUTRAL = "Some equilibria are neutral: an eigenvalue has real part 0 and none is above. They are not called stable."
@@ -58,7 +57,7 @@ def outcomes_of(
     pairs = with_unasked(asked, feeds)
     # Branches and points are numbered within their own slice.
     numbers = track.curve - track.curve[np.searchsorted(diagram.slice, diagram.slice)] + 1
-    rows = branch_table(faces, axis, track, numbers, diagram.setting, diagram.spectra, diagram.reachable)
+    rows = branch_table(problem, axis, track, numbers, diagram.setting, diagram.spectra, diagram.reachable)
     points = _point_table(problem, axis, diagram, numbers)
     neutral = diagram.spectra.neutral & np.roll(diagram.spectra.neutral, -1) & track.linked
     plain = (track.point_type == PointType.NONE) & (track.end == End.NONE)
@@ -95,12 +94,12 @@ def outcomes_of(
 
 
 def branch_table(
-    faces: Faces, axis: Axis, track: Track, numbers: Ints, setting: Floats, spectra: Spectra, reachable: Bools
+    problem: SteadyProblem, axis: Axis, track: Track, numbers: Ints, setting: Floats, spectra: Spectra, reachable: Bools
 ) -> BranchTable:
-    rightmost = spectra.rightmost
+    faces, rightmost = problem.faces, problem.reported(spectra.rightmost, setting)
     return BranchTable(
         branch=numbers,
-        user={axis.name: track.z[:, -1], **variable_columns(faces, track.z[:, :-1])},
+        user={axis.name: track.z[:, -1], **solution_columns(problem, track.z[:, :-1], setting)},
         **stability_columns(faces, setting, spectra),
         eigenvalue_real=rightmost.real,
         eigenvalue_imag=np.abs(rightmost.imag),
@@ -123,19 +122,17 @@ def _edge_note(rows: Track, axis: Axis) -> str:
 def _point_table(problem: SteadyProblem, axis: Axis, diagram: Diagram, numbers: Ints) -> PointTable:
     faces, points = problem.faces, diagram.points
     rows = diagram.track[points.row]
-    at_onset, onset = np.isin(rows.point_type, ONSETS), Onset.none(len(rows))
-    own = points.row[at_onset]
-    located = problem.onset(rows.z[at_onset, :-1], diagram.setting[own], diagram.spectra.within[own])
-    for column, values in zip(onset, located, strict=True):
-        column[at_onset] = values
+    setting, within = diagram.setting[points.row], diagram.spectra.within[points.row]
+    onset = onsets_at(problem, rows.z[:, :-1], setting, within, np.isin(rows.point_type, ONSETS))
     owner = diagram.slice[points.row]
     return PointTable(
         id=np.arange(1, len(rows) + 1) - np.searchsorted(owner, owner),
         type=codes_of(rows.point_type),
         user={axis.name: rows.z[:, -1], **variable_columns(faces, rows.z[:, :-1])},
         community=faces.communities(points.present),
-        invader=names_of(faces, points.invaders),
+        invader=faces.species_names(points.invaders),
         branches=["|".join(map(str, sorted(set(numbers[at].tolist())))) for at in points.rows],
         period=onset.period,
         l1=onset.l1,
+        angle=onset.angle if problem.has_multipliers else None,
     )

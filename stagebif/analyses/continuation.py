@@ -116,7 +116,7 @@ def run(model: Model, axis: Axis, asked: list[Pair], options: LineOptions, progr
 
         outcome = with_orbit_diagram(outcome, simulating)
     if cycles and not out_of_time("the cycles"):
-        outcome = kind_of(model).with_cycles(outcome, branches.system.problem, axis, diagram, cycling)
+        outcome = kind_of(model).with_cycles(outcome, branches, axis, diagram, cycling)
     questions = read_questions(model, options.get("extrema", ()), options.get("levels", ()))
     if questions and not out_of_time("the extrema and levels"):
         (outcome,) = with_quantities([outcome], branches.system, diagram, axis, questions)

@@ -8,9 +8,10 @@ import numpy as np
 
 from stagebif.analyses.proving import complete_equilibria, with_proof
 from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, size_notes, total_notes
-from stagebif.analyses.state_columns import stability_columns, variable_columns
+from stagebif.analyses.state_columns import solution_columns, stability_columns
 from stagebif.analyses.webs import pointing, require_without_unstable, shortcut
 from stagebif.analyses.work import Work, at_once
+from stagebif.arrays import Floats
 from stagebif.gaps import Gap, Reason, sentences
 from stagebif.kinds.choice import kind_of
 from stagebif.model.spec import Model
@@ -20,6 +21,7 @@ from stagebif.outcome.declaration import by_name
 from stagebif.outcome.facts import EquilibriaOptions, SearchDetails
 from stagebif.outcome.schema import EigenvalueTable, EquilibriumTable
 from stagebif.progress import Progress, cut_short, out_of_time, stages
+from stagebif.steady.problem import SteadyProblem
 from stagebif.steady.search import THOROUGH, Found, Search
 from stagebif.steady.spectra import Spectra
 from stagebif.steady.stable_search import StableSearch
@@ -71,12 +73,12 @@ def run(model: Model, prove: bool, prove_seconds: float, stable_only: bool, prog
     in_reach = problem.reachable(found.u, found.setting)
     table = EquilibriumTable(
         id=np.arange(1, len(found) + 1),
-        user=variable_columns(faces, found.u),
+        user=solution_columns(problem, found.u, found.setting),
         **columns,
         reachable=in_reach,
         eigenvalue_real=spectra.rightmost.real,
     )
-    tables = by_name(table, _eigenvalue_table(model, spectra.declared(len(model.species))))
+    tables = by_name(table, _eigenvalue_table(problem, found.setting, spectra))
 
     gaps = [*search.gaps(found), *verification.gaps(), *problem.gaps(model.values[None])]
     gaps += [Gap(Reason.UNDECIDED)] * bool((spectra.undecided & ~found.continuum).any())
@@ -99,7 +101,11 @@ def run(model: Model, prove: bool, prove_seconds: float, stable_only: bool, prog
 
 def _with_destination(search: Search, found: Found) -> Found:
     """With the point of each continuum that is nearest to where the initial state leads."""
-    if not found.continuum.any() or "simulate" not in kind_of(search.faces.written).offers:
+    if (
+        not found.continuum.any()
+        or search.problem.has_multipliers
+        or "simulate" not in kind_of(search.faces.written).offers
+    ):
         return found
     from stagebif.dynamics.flow import ROUGH
     from stagebif.dynamics.limit_set import settle
@@ -112,8 +118,10 @@ def _with_destination(search: Search, found: Found) -> Found:
     return search.merged(found + search.solved(starts, continua.setting, continua.origin))
 
 
-def _eigenvalue_table(model: Model, spectra: Spectra) -> EigenvalueTable:
-    values = np.hstack([spectra.within, *spectra.invaders])
+def _eigenvalue_table(problem: SteadyProblem, setting: Floats, spectra: Spectra) -> EigenvalueTable:
+    model = problem.faces.written
+    spectra = spectra.declared(len(model.species))
+    values = problem.reported(np.hstack([spectra.within, *spectra.invaders]), setting)
     names = [""] * spectra.within.shape[1] + [
         species.name for species, block in zip(model.species, spectra.invaders, strict=True) for _ in block.T
     ]

@@ -23,6 +23,7 @@ _MOST_NAMED = 6
 def frozen(model: Model, time: float, axes: Sequence[str] = ()) -> tuple[Model, list[str]]:
     """The model without time and events, and notes on what that did. All still follows the parameters on the `axes`."""
     model.require_set_times()
+    model = replace(model, period=None)
     if not model.events and TIME not in names_in(formulas_of(model)):
         return model, ["Nothing in the model depends on time, so --freeze-time changes nothing."]
     notes = [f"Time is held at t = {time:g}."]

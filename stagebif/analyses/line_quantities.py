@@ -45,7 +45,7 @@ def with_quantities(
     # Branches are numbered within their own slice.
     earlier = np.append(track.curve, 0)[np.searchsorted(slices, np.arange(len(outcomes)))] - 1
     reachable = problem.reachable(track.z[:, :-1], setting)
-    branches = branch_table(problem.faces, axis, track, track.curve - earlier[slices], setting, spectra, reachable)
+    branches = branch_table(problem, axis, track, track.curve - earlier[slices], setting, spectra, reachable)
     for index, outcome in enumerate(outcomes):
         own, points = system.diagram_of(rows.context) == index, outcome.table(PointTable)
         points = points.widened(quantity=np.full(len(points), ""), value=np.full(len(points), np.nan))

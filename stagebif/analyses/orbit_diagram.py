@@ -11,8 +11,7 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.branches.axis import chosen_axis
-from stagebif.dynamics.attractor import Attractor, AttractorSampler
-from stagebif.dynamics.flow import ROUGH
+from stagebif.dynamics.attractor import Attractor
 from stagebif.errors import InputError
 from stagebif.kinds.choice import kind_of
 from stagebif.model.derivatives import LARGE_TO_INTEGRATE
@@ -53,15 +52,11 @@ def orbit_diagram(
         raise InputError(_TOO_LARGE, "Simulate at a few values instead", model.file)
     if steps < 2:
         raise InputError("An orbit diagram needs at least two values of the parameter")
-    grid, survey, found = (
-        (np.geomspace if log else np.linspace)(low, high, steps),
-        AttractorSampler(*(kind_of(model).flow(model, ROUGH, tangent=tangent) for tangent in (False, True))),
-        list[Attractor](),
-    )
+    grid, found = (np.geomspace if log else np.linspace)(low, high, steps), list[Attractor]()
     changed = [with_overrides(model, parameters={param: value}) for value in grid.tolist()]
     starts, values = np.array([each.initial_state for each in changed]), np.array([each.values for each in changed])
     progress("Simulating for the orbit diagram", 0)
-    for value, attractor in zip(grid.tolist(), survey.each(starts, values), strict=True):
+    for value, attractor in zip(grid.tolist(), kind_of(model).attractors(model, axis, starts, values), strict=True):
         progress("Simulating for the orbit diagram", len(found) / steps)
         if out_of_time(f"the orbit diagram from {param} = {value:.4g} on"):
             break
@@ -72,6 +67,11 @@ def orbit_diagram(
         exponent=[each.exponent for each in found],
         standard_error=[each.error for each in found],
         kind=[each.kind for each in found],
+        invasion={
+            species.name: [each.invasion[s] if len(each.invasion) else math.nan for each in found]
+            for s, species in enumerate(model.species)
+            if any(len(each.invasion) for each in found)
+        },
     )
     tables = by_name(_maxima(model, param, grid, found), exponents)
     notes = [*filter(None, [axis.note]), "The orbit diagram shows only the attractor that the initial state leads to."]

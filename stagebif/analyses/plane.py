@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from stagebif.analyses.plane_quantities import with_quantity_curves, with_values
-from stagebif.analyses.plane_tables import curve_ends, curve_table, number_curves, point_table
+from stagebif.analyses.plane_tables import curve_table, ends_of, number_curves, point_table
 from stagebif.analyses.quantity_options import quantity_options
 from stagebif.analyses.remarks import SLIDING, UNREACHABLE, sink_notes, sinks, total_notes
 from stagebif.analyses.webs import pointing, require_without_unstable, shortcut
@@ -82,7 +82,7 @@ def run(model: Model, window: Window, asked: list[Pair], options: PlaneOptions, 
     problem = kind.steady(model, {axis.name: (axis.low, axis.high) for axis in (window.x, window.y)}, whole=True)
     steady, cycling = stages(progress, 1, 9 * cycles)
     stable_only = options.get("stable_only", False)
-    curves = Curves(problem, kind.onset_curves, window, pointing(steady, model, stable_only), stable_only)
+    curves = Curves(problem, kind.onset_curves, window, stable_only).complete(pointing(steady, model, stable_only))
     cut_short("the search for curves")
     samples, notes = curves.slices.samples, [window.x.note, window.y.note, *total_notes(problem.faces, model)]
     pairs = [] if stable_only else with_unasked(asked, lives_on(problem, samples.u, samples.setting))
@@ -98,7 +98,7 @@ def run(model: Model, window: Window, asked: list[Pair], options: PlaneOptions, 
     steady("Labelling and auditing regions", 1)
 
     numbered, points = number_curves(curves, outlines, shaded), merged_points(curves)
-    ends, unfinished = curve_ends(numbered)
+    ends, unfinished = ends_of(numbered)
     areas = [StableRegion(region=i, stable=list(names), share=each.area) for i, (names, each) in enumerate(regions, 1)]
     for area, outline in zip(areas, outlines, strict=True):
         if cut_off := labelled.unreachable(outline):

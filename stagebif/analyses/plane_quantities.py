@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stagebif.analyses.plane_tables import Curve, curve_ends, curve_table, place_columns
+from stagebif.analyses.plane_tables import Curve, curve_table, ends_of, place_columns
 from stagebif.gaps import Gap, Reason, sentences
 from stagebif.model.expression import Expr
 from stagebif.model.quantities import Question
@@ -46,7 +46,7 @@ def with_quantity_curves(outcome: PlaneOutcome, curves: Curves, questions: Seque
     table = table.extended(curve_table(curves, numbered)).widened(
         quantity=np.concatenate(texts), value=np.concatenate(values), stable=np.concatenate(stable)
     )
-    ends, gaps = curve_ends([curve for curve, piece in zip(numbered, found.pieces, strict=True) if piece.traced])
+    ends, gaps = ends_of([curve for curve, piece in zip(numbered, found.pieces, strict=True) if piece.traced])
     for entry in ends:
         entry["start"], entry["end"] = (
             _TURNS if f" {PointType.CP} " in end else end for end in (entry["start"], entry["end"])

@@ -7,17 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from stagebif.analyses.state_columns import names_of, variable_columns
+from stagebif.analyses.state_columns import variable_columns
 from stagebif.arrays import Bools, Floats
-from stagebif.branches.diagram import END_WORDS
-from stagebif.gaps import Gap, Reason
-from stagebif.numerics.special_points import on_bounds
-from stagebif.numerics.track import End, Track
+from stagebif.gaps import Gap
+from stagebif.numerics.track import Track
 from stagebif.outcome.facts import CurveEnds
 from stagebif.outcome.schema import CurveTable, PointTable
 from stagebif.plane.cells import Polygon
 from stagebif.plane.curve import PlaneCurve, Window
-from stagebif.plane.onset import OnsetCurve
+from stagebif.plane.ends import curve_ends
 from stagebif.plane.points import PlanePoints
 from stagebif.plane.tracing import Curves
 from stagebif.point_types import PointType, codes_of
@@ -67,8 +65,8 @@ def curve_table(curves: Curves, numbered: list[Curve]) -> CurveTable:
     states = [curve.system.equilibria(curve.rows) for curve in numbered]
     u = np.vstack([np.empty((0, faces.size)), *(u for u, _ in states)])
     setting = np.vstack([np.empty((0, faces.setting_size)), *(setting for _, setting in states)])
-    period, l1 = np.hstack([np.empty((2, 0)), *(np.array(curve.system.onset(curve.rows)) for curve in numbered)])
-    invaders = [names_of(faces, curve.system.invaders(curve.rows.context[:1]))[0] for curve in numbered]
+    period, l1, angle = np.hstack([np.empty((3, 0)), *(np.array(curve.system.onset(curve.rows)) for curve in numbered)])
+    invaders = [faces.species_names(curve.system.invaders(curve.rows.context[:1]))[0] for curve in numbered]
     return CurveTable(
         curve=np.repeat(np.array([curve.number for curve in numbered], int), counts),
         type=np.repeat(codes_of([curve.type for curve in numbered]), counts),
@@ -78,48 +76,35 @@ def curve_table(curves: Curves, numbered: list[Curve]) -> CurveTable:
         period=period,
         l1=l1,
         boundary=np.concatenate([np.zeros(0, bool), *(curve.boundary for curve in numbered)]),
+        angle=angle if curves.problem.has_multipliers else None,
     )
 
 
 def point_table(curves: Curves, points: PlanePoints, numbered: list[Curve]) -> PointTable:
     faces = curves.problem.faces
     numbers = {(curve.system, int(curve.rows.curve[0])): curve.number for curve in numbered}
-    meeting, oscillation = [], np.full((2, len(points.point_type)), np.nan)
-    for index, rows in enumerate(points.rows):
+    meeting, onset = [], points.onsets(curves)
+    for rows in points.rows:
         found = {numbers.get((system, int(curves.tracks[system].curve[row]))) for system, row in rows}
         meeting.append("|".join(map(str, sorted(filter(None, found)))))
-        for system, row in rows:
-            if isinstance(system, OnsetCurve):
-                oscillation[:, index] = np.array(system.onset(curves.tracks[system][[row]]))[:, 0]
     return PointTable(
         id=np.arange(1, len(points.point_type) + 1),
         type=codes_of(points.point_type),
         user=place_columns(faces, curves.window, points.u, points.setting),
         community=faces.communities(faces.present(points.setting)),
-        invader=names_of(faces, points.invaders),
+        invader=faces.species_names(points.invaders),
         branches=meeting,
-        period=oscillation[0],
-        l1=oscillation[1],
+        period=onset.period,
+        l1=onset.l1,
+        angle=onset.angle if curves.problem.has_multipliers else None,
     )
 
 
-def curve_ends(numbered: list[Curve]) -> tuple[list[CurveEnds], list[Gap]]:
+def ends_of(numbered: list[Curve]) -> tuple[list[CurveEnds], list[Gap]]:
     """Why each curve ends; and a gap for each that could not be finished."""
-    ends, unfinished = [], []
+    ends, unfinished = list[CurveEnds](), list[Gap]()
     for curve in numbered:
-        rows, words = curve.rows[[0, -1]], []
-        framed = on_bounds(curve.system, rows)[:, -2:].any(axis=1) | curve.system.window.on_parameter_bound(
-            rows.z[:, -2:]
-        )
-        for end, point_type, at_parameter_bound, place in zip(
-            rows.end, rows.point_type, framed, rows.z[:, -2:], strict=True
-        ):
-            reason = (
-                f"a {PointType(point_type)} point" if point_type else "a bound" if end == End.BOUND else END_WORDS[end]
-            )
-            words.append("the frame" if at_parameter_bound else reason)
-            if end in (End.STALLED, End.TOO_LONG) and not (point_type or at_parameter_bound):
-                where = curve.system.window.place(place)
-                unfinished.append(Gap(Reason.STOPPED_CURVE, where, facts=(curve.type, curve.number, reason)))
-        ends.append(CurveEnds(curve=curve.number, start=words[0], end=words[1]))
+        (start, end), gaps = curve_ends(curve.system, curve.rows, curve.type, curve.number)
+        ends.append({"curve": curve.number, "start": start, "end": end})
+        unfinished += gaps
     return ends, unfinished

@@ -41,8 +41,8 @@ class Prepared:
 def prepare(analysis: Analysis, model: Model, options: Mapping[str, Any]) -> Prepared:
     """Refuse all that can be refused without doing the work. `options` are as `resolve` returns them."""
     flags = [option.flag for option in analysis.options if options.get(option.name)]
-    kind_of(model).require(model, [analysis.command, *flags])
     model, options, notes = adapt(analysis, model, options)
+    kind_of(model).require(model, [analysis.command, *flags])
     own = {name: value for name, value in options.items() if name not in _SHARED}
     return Prepared(model, options, notes, import_module(f"stagebif.analyses.{analysis.module}").prepare(model, **own))
 

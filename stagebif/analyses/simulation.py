@@ -119,7 +119,7 @@ def run(model: Model, protocol: _Protocol, options: SimulationOptions, progress:
     if ramp:
         eventful, (progress, tracing) = ramp.driving(eventful, t_end), stages(progress, 1, 1)
     flow = kind_of(eventful).flow(eventful, _NOISY if noises else TIGHT, rare)
-    batches = _batches(t_end, [*schedules.values()]) if rare else np.empty(0)
+    batches = _batches(t_end, [*schedules.values(), *[Schedule(0, 1)] * model.discrete]) if rare else np.empty(0)
     records = []
     for number in range(replicates):
         going = flow.start(start, float(t_end), progress=part_of(progress, number / replicates, 1 / replicates))

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import Any, TypedDict
 
-import numpy as np
 from numpy.typing import NDArray
 
 from stagebif.arrays import Bools, Floats, Ints
+from stagebif.model.memory import is_hidden
+from stagebif.outcome.declaration import Extremes
 from stagebif.steady.faces import Faces
+from stagebif.steady.problem import SteadyProblem
 from stagebif.steady.spectra import Spectra
 
 
@@ -22,13 +24,14 @@ class StabilityColumns(TypedDict):
 
 
 def variable_columns(faces: Faces, u: Floats) -> dict[str, Floats]:
-    return dict(zip(faces.model.variable_names, faces.states(u).T, strict=True))
+    columns = zip(faces.model.variable_names, faces.states(u).T, strict=True)
+    return {name: column for name, column in columns if not is_hidden(name)}
 
 
-def names_of(faces: Faces, chosen: Bools) -> Floats:
-    """For each row of (rows, species), the chosen species joined by `|`."""
-    names = np.array([species.name for species in faces.written.species], str)
-    return np.array(["|".join(names[row]) for row in faces.declared(chosen)], str)
+def solution_columns(problem: SteadyProblem, u: Floats, setting: Floats) -> dict[str, Floats]:
+    """The variables; and their least, most and mean, if they move within a period."""
+    named = (zip(Extremes.headers(name), rows, strict=True) for name, rows in problem.extremes(u, setting).items())
+    return variable_columns(problem.faces, u) | {header: cells for three in named for header, cells in three}
 
 
 def stability_columns(faces: Faces, setting: Floats, spectra: Spectra) -> StabilityColumns:

@@ -20,6 +20,8 @@ def compiled(model: Model, jacobian: bool) -> Callable[[float, ArrayLike], Float
     from stagebif.model.removable import without_removable_forms
     from stagebif.model.symbolic import model_symbols, to_casadi
 
+    if model.discrete:
+        raise InputError("A map has no right-hand side to integrate", "Use simulate", model.file)
     if model.events:
         cause = f"A right-hand side cannot hold the event '{model.events[0].text}'"
         raise InputError(cause, "Use simulate, or take the events out of the model", model.file, model.events[0].line)

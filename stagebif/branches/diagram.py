@@ -24,6 +24,7 @@ END_WORDS = {
     End.JUMP: "a kink or a jump in the equations",
     End.STALLED: "no further step converges",
     End.TOO_LONG: "too many steps",
+    End.STOPPED: "its period halves",
     End.POLE: "it runs into a pole of the equations",
     End.REJECTED: "the rows beyond do not solve the equations",
     End.UNSTABLE: "it is no longer stable",

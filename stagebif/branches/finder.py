@@ -24,7 +24,7 @@ from stagebif.numerics.cover import covered, covering
 from stagebif.numerics.linear import Jacobians, dots, units
 from stagebif.numerics.roots import find_roots, multiple, root_errors
 from stagebif.numerics.sampling import scattered
-from stagebif.numerics.seeding import trace_new
+from stagebif.numerics.seeding import Traced, trace_new
 from stagebif.numerics.sparse_branch_point import smooth_moves
 from stagebif.numerics.tracer import start_tangents
 from stagebif.numerics.track import Arcs, End, Track, subdivided, without_rows
@@ -90,9 +90,8 @@ class Branches:
             self._effort = replace(self._effort, starts=starts, work=work, rounds=self._effort.rounds + 2)
             found, which = self._at_cuts(_CUTS)
         self.samples = found
-        self.sizes = Magnitudes(self.system.faces, found.u, found.setting, which, self.slices.depth)
-        z, context = self._lanes(found.u, found.setting, which)
-        self.track = self.special.with_point_types(Track.of(z[:0], z[:0], context[:0], which[:0]))
+        self.begin(Magnitudes(self.system.faces, found.u, found.setting, which, self.slices.depth))
+        z, context = self.lanes(found.u, found.setting, which)
         progress("Tracing branches", 0.3)
         # Even when time is up, a step each way keeps the equilibria that were found.
         loose_z, loose_context = (z[:0], context[:0]) if out_of_time() else self._with_parameter_free()
@@ -100,9 +99,13 @@ class Branches:
         progress("Auditing the branches", 0.8)
         self._beside_ends()
         self._audit()
-        self._finish()
+        self.finish()
         progress("Auditing the branches", 1)
         return self
+
+    def begin(self, sizes: Magnitudes) -> None:
+        self.sizes, z, context = sizes, np.empty((0, self.system.size)), np.empty((0, self.system.layout.width))
+        self.track: Track = self.special.with_point_types(Track.of(z, z, context, np.zeros(0, int)))
 
     @property
     def communities(self) -> Bools:
@@ -133,20 +136,20 @@ class Branches:
             blow_up_ratio == blow_up_ratio.min()
         )  # from beyond infinity only a stub is traced
         self._trace(z[near], context[near])
-        self._finish()
+        self.finish()
 
     def _from_states(self, states: Floats, values: Floats) -> tuple[Floats, Floats]:
         u, present = self.system.faces.unknowns(states)
         setting = self.system.faces.settings(self.slices.values[0], present)
         setting[:, self.slices.parameter[0]] = values
-        return self._lanes(u, setting, np.zeros(len(u), int))
+        return self.lanes(u, setting, np.zeros(len(u), int))
 
-    def _lanes(self, u: Floats, setting: Floats, which: Ints) -> tuple[Floats, Floats]:
+    def lanes(self, u: Floats, setting: Floats, which: Ints) -> tuple[Floats, Floats]:
         return self.system.lanes(u, setting, which, self.slices, self.sizes)
 
-    def _on_branches(self, z: Floats, context: Floats) -> Bools:
+    def lie_on(self, track: Track, z: Floats, context: Floats) -> Bools:
         group_of = self.system.group_of
-        return covered(self.system, self.track, group_of(self.track.context), z, group_of(context))
+        return covered(self.system, track, group_of(track.context), z, group_of(context))
 
     def _note(self, which: Ints, gap: Gap) -> None:
         for index in np.unique(which).tolist():
@@ -239,7 +242,7 @@ class Branches:
         which, serials = problem // max(len(present), 1), self._search.next_serials(problems, each)
         shares, zoom = self.slices.crowded_at_zero(which, serials * 0.7548776662 % 1, serials)
         setting = np.hstack([self.slices.at(which, shares), present[problem % max(len(present), 1)]])
-        z, context = self._lanes(faces.on_face(spread(faces, serials), faces.present(setting)), setting, which)
+        z, context = self.lanes(faces.on_face(spread(faces, serials), faces.present(setting)), setting, which)
         # Some starts move mostly in the parameter and some mostly in the state, for branches that are thin either way.
         stride = zoom * self.system.scales(z, context)[:, -1] * _PARAMETER_STRIDES[serials % len(_PARAMETER_STRIDES)]
         return self._landed(z, context, np.column_stack([np.broadcast_to(faces.typical, z[:, 1:].shape), stride]))
@@ -268,7 +271,7 @@ class Branches:
             crowded[self.system.diagram_of(self.track.context[self.track.end == End.TOO_LONG])] = True
             if crowded.all():
                 break
-            new, left, superseded = trace_new(self.system, z, context, self.system.group_of, self.track, self._natural)
+            new, left, superseded = self._new_curves(z, context)
             failed = left if failed is None else failed
             if not len(new):
                 break
@@ -282,6 +285,9 @@ class Branches:
         else:
             self._note(self.system.diagram_of(context), Gap(Reason.ENDLESS_BRANCHING))
         return np.empty(0, int) if failed is None or cut_short() else failed
+
+    def _new_curves(self, z: Floats, context: Floats) -> Traced:
+        return trace_new(self.system, z, context, self.system.group_of, self.track, self._natural)
 
     def _without_false_ends(self, track: Track) -> Track:
         """Where a derivative is infinite, as at the edge of a domain, Newton's steps are small off the curve too."""
@@ -314,12 +320,12 @@ class Branches:
         row, invader = np.nonzero(self.special.invading(track, thresholds))
         rows = track[thresholds[row]]
         larger = self.system.problem.with_invader(rows.z[:, :-1], system.setting_of(rows.z, rows.context), invader)
-        seeds = [self._lanes(*larger, system.diagram_of(rows.context))]
+        seeds = [self.lanes(*larger, system.diagram_of(rows.context))]
 
         rows = track[thresholds[track.end[thresholds] != End.NONE]]
         setting = system.setting_of(rows.z, rows.context)
         setting[:, faces.parameters :] = present = faces.present(setting) & ~system.vanishing(rows)
-        seeds.append(self._lanes(faces.on_face(rows.z[:, :-1], present), setting, system.diagram_of(rows.context)))
+        seeds.append(self.lanes(faces.on_face(rows.z[:, :-1], present), setting, system.diagram_of(rows.context)))
 
         loose = np.isin(track.point_type, [PointType.BP, PointType.KINK, PointType.EDGE]) | np.isin(
             track.end, [End.STALLED, End.DOMAIN]
@@ -355,7 +361,7 @@ class Branches:
             searched.update(new)
             which, shares = (np.repeat(column, 2) for column in zip(*new, strict=True))
             found, which = self._at(which, (shares + np.resize([-_BESIDE, _BESIDE], len(shares))).clip(0, 1))
-            failed = self._trace(*self._lanes(found.u, found.setting, which))
+            failed = self._trace(*self.lanes(found.u, found.setting, which))
             self._note(which[failed], Gap(Reason.UNSTARTED_BRANCH))
 
     def _audit(self) -> None:
@@ -363,8 +369,8 @@ class Branches:
             if out_of_time():
                 return
             found, which = self._at_cuts(scattered(_AUDIT_CUTS, 2, audit * _AUDIT_CUTS)[:, 1])
-            z, context = self._lanes(found.u, found.setting, which)
-            missed = ~self._on_branches(z, context)
+            z, context = self.lanes(found.u, found.setting, which)
+            missed = ~self.lie_on(self.track, z, context)
             self.audit[:, 0] += _AUDIT_CUTS
             np.add.at(self.audit[:, 1:], which, np.column_stack([np.ones(len(which), int), missed]))
             if not missed.any():
@@ -383,7 +389,7 @@ class Branches:
             rows[along] = np.isin(own.curve, own.curve[~sound])
         return np.flatnonzero(rows)
 
-    def _finish(self) -> None:
+    def finish(self) -> None:
         track = without_blur(without_tails(self.track, self.system), self.special)
         track = without_rows(track, self._on_poles(track), End.POLE)
         self.track = self.verification.curves(self.system, track)

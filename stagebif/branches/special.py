@@ -271,9 +271,8 @@ class SpecialPoints:
         within = np.column_stack([spectra.within, spectra.joint])
         exponent = within[np.arange(len(steps)), np.where(resident, monitors - _EIGENVALUES, 0)]
         real = is_real(exponent, within, track.values[steps, monitors])
-        point_types = np.where(
-            resident, np.where(real, PointType.BP, self.problem.onset_types(exponent)), PointType.INVASION
-        )
+        onsets = self.problem.onset_types(exponent, self.system.setting_of(zeros.rows.z, zeros.rows.context))
+        point_types = np.where(resident, np.where(real, PointType.BP, onsets), PointType.INVASION)
         point_types[zeros.jumped & zeros.exact] = PointType.NONE
         point_types[zeros.jumped & (self._holds_switch(track, steps) | spectra.rough)] = PointType.KINK
         point_types[spectra.open & spectra.rough] = PointType.KINK  # as where a spiral across a kink turns outwards

@@ -38,7 +38,7 @@ class BranchSystem(EquilibriumCurve):
         super().__init__(problem, problem.faces.size + 1, free, parameter=1)
         self.stops_at_switches = self.face.switch_count > 0 and self.faces.size < LARGE
         self.smooth_determinant = self.faces.size <= 30  # a product of more factors changes too fast to extrapolate
-        self.sparse = self.face.sparse
+        self.sparse, self.free = self.face.sparse, free
 
     def lanes(
         self, u: Floats, setting: Floats, which: Ints, slices: Slices, sizes: Magnitudes

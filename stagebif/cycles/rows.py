@@ -12,7 +12,7 @@ from stagebif.cycles.field import CycleFields
 from stagebif.cycles.floquet import in_batches
 from stagebif.cycles.special import Monitors, Segment
 from stagebif.cycles.system import CycleSystem
-from stagebif.model.spec import Model
+from stagebif.model.quantities import quantities
 from stagebif.numerics.locator import signs
 from stagebif.numerics.peaks import rise_to_peak
 
@@ -57,13 +57,6 @@ class CycleRows(Lanes):
             return sign[known[np.searchsorted(middles, place)]] if len(known) else sign
 
         return replace(self, repelled=filled(self.repelled), invaded=filled(self.invaded))
-
-
-def quantities(model: Model) -> tuple[list[str], Floats]:
-    """The variables, then the total of each indexed one; and the matrix that makes those totals."""
-    own = [variable.family for variable in model.variables]
-    families = [name for name in dict.fromkeys(own) if name]
-    return [*model.variable_names, *families], (np.array(own)[:, None] == np.array(families, str)).astype(float)
 
 
 def measured(fields: CycleFields, states: Floats, values: Floats) -> Floats:

@@ -39,6 +39,8 @@ class Attractor:
     """For each variable, in the order met; its last value if it has none."""
     exponent: float = math.nan
     error: float = math.nan
+    invasion: Floats = field(default_factory=lambda: np.empty(0))
+    """The growth rate of each species that is absent from it, if that was measured."""
 
 
 class AttractorSampler:

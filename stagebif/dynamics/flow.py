@@ -111,6 +111,9 @@ class Flow:
         """Where each row of `starts` is after a time from t = 0. The duration and values may differ from row to row."""
         return ends_of(self, starts, duration, values)
 
+    def time_scale(self, state: State, values: Floats) -> float:
+        return self.solver(state).time_scale(state, values)
+
     def path(self, start: State | Floats, duration: float, values: Floats | None = None) -> Path:
         """The trajectory from t = 0, with the model's parameter values unless others are given."""
         return self.start(start, duration, values).onward(duration)

@@ -32,7 +32,7 @@ _SAME_TIME = 64 * np.finfo(float).eps
 class Forcing:
     def __init__(self, model: Model) -> None:
         _, p, t, leaves = model_symbols(model)
-        timed = _timed_nodes(model)
+        timed = timed_nodes(model)
         divisors = [node for node in map(divisor, walk(model.equations) if timed else ()) if node and node in timed]
         divisors += [apply("cos", *node.args) for node in timed if node.op == "tan"]
         self.divides = bool(divisors)
@@ -101,7 +101,7 @@ def _changes(monitor: Batched, values: Floats, times: Floats) -> Floats:
     return high[high > times[0] + _SAME_TIME * (times[-1] - times[0])]
 
 
-def _timed_nodes(model: Model) -> dict[Expr, None]:
+def timed_nodes(model: Model) -> dict[Expr, None]:
     timed, moving, variables = dict[Expr, None](), set[Expr](), set(model.variable_names)
     for node in walk([*model.equations, *(event.condition for event in model.events if event.condition)]):
         if node.name in variables or any(arg in moving for arg in node.args):

@@ -59,7 +59,7 @@ def settle(
     """
     values = flow.model.values if values is None else values
     state, count = flow.state(start), len(flow.model.variables)
-    length = 10 * flow.solver(state).time_scale(state, values)
+    length = 10 * flow.time_scale(state, values)
     run: Watch | Integration
     if compiled and CompiledFlow.serves(flow):
         run = Watch(flow, state, values, most_calls)

@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from stagebif.kinds.kind import Kind
+from stagebif.kinds.maps.kind import Maps
 from stagebif.kinds.ode.kind import Ode
+from stagebif.kinds.seasons.kind import Seasons
 
 if TYPE_CHECKING:
     from stagebif.model.spec import Model
 
-KINDS: list[Kind] = [Ode()]
+KINDS: list[Kind] = [Maps(), Seasons(), Ode()]
 """The first that recognises a model has it."""
 
 

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from stagebif.errors import InputError
 
 if TYPE_CHECKING:
+    from stagebif.arrays import Floats
     from stagebif.branches.axis import Axis
     from stagebif.branches.diagram import Diagram
+    from stagebif.branches.finder import Branches
+    from stagebif.dynamics.attractor import Attractor
     from stagebif.dynamics.flow import Flow
     from stagebif.model.spec import Model, Species
     from stagebif.outcome import LineOutcome, PlaneOutcome
@@ -31,6 +34,8 @@ class Kind(ABC):
     """As in "--prove does not work for ..."."""
     offers: Collection[str] = ()
     """Of `EXTRAS`."""
+    terms: ClassVar[Mapping[str, str]] = {}
+    """Its own words for some of those that the summaries use."""
 
     @abstractmethod
     def recognises(self, model: Model) -> bool:
@@ -52,11 +57,11 @@ class Kind(ABC):
         return ()
 
     def flow(self, model: Model, tolerance: float, invaders: Sequence[Species] = (), tangent: bool = False) -> Flow:
-        """Its trajectories. A kind that offers `simulate`, `assembly`, `basins` or `--orbit-diagram` overrides this."""
+        """Its trajectories. A kind that offers `simulate`, `assembly` or `basins` overrides this."""
         raise self._refusal("simulate", model)
 
     def with_cycles(
-        self, outcome: LineOutcome, problem: SteadyProblem, axis: Axis, diagram: Diagram, progress: Progress
+        self, outcome: LineOutcome, branches: Branches, axis: Axis, diagram: Diagram, progress: Progress
     ) -> LineOutcome:
         """A diagram with its periodic orbits added. A kind that offers `--cycles` overrides this and the next."""
         raise self._refusal("--cycles", outcome.model)
@@ -66,6 +71,10 @@ class Kind(ABC):
     ) -> PlaneOutcome:
         """`steady` holds the regions of the plane, each with its stable equilibria."""
         raise self._refusal("--cycles", outcome.model)
+
+    def attractors(self, model: Model, axis: Axis, starts: Floats, values: Floats) -> Iterator[Attractor]:
+        """Where each start leads, at its own parameter set along the axis. For `--orbit-diagram`."""
+        raise self._refusal("--orbit-diagram", model)
 
     def require(self, model: Model, asked: Collection[str]) -> None:
         for extra in EXTRAS:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from stagebif.errors import InputError
 from stagebif.model import limits
 from stagebif.model.document import Node, nearest, placed, shortened
-from stagebif.model.expression import ONE, TIME, Expr, named, names_in, number
+from stagebif.model.expression import ONE, TIME, Expr, named, names_in, number, substitute
 from stagebif.model.functions import builtin_named
 from stagebif.model.parser import Syntax, parse, plain_signs
 from stagebif.model.scope import Formula, Scope, member_name
@@ -28,7 +28,7 @@ from stagebif.model.sections import (
     read_sections,
     split_key,
 )
-from stagebif.model.spec import Definition, Model, Parameter, Species, Variable
+from stagebif.model.spec import Definition, Memory, Model, Parameter, Species, Variable
 
 _RATE_NAME = re.compile(r"d(.+?)_?dt|(.+?)(?:_?dot|\u0307)|d(.+)")  # dNdt, dN_dt, Ndot, Ṅ and dN
 
@@ -70,6 +70,7 @@ class _Builder:
 
     def model(self, text: str, file: str) -> Model:
         sections, scope = self.sections, self.scope
+        scope.remembered = {} if sections.discrete else None
         self._settle_sizes()
         for entry in sections.parameters:
             if entry.indices:
@@ -86,6 +87,14 @@ class _Builder:
         definitions = self._definitions(defined)
         equations = tuple([scope.expand(formula) for formula in formulas])
         scope.check_functions()
+        period, memory = self._period(), None
+        if sections.discrete:
+            equations = tuple(tree - named(name) for tree, name in zip(equations, names, strict=True))
+        if scope.remembered:
+            memory = _memory(equations, scope.remembered)
+            equations = tuple(substitute(equations, memory.present))
+            shown = substitute([each.expression for each in definitions], memory.present)
+            definitions = tuple(replace(each, expression=tree) for each, tree in zip(definitions, shown, strict=True))
         return Model(
             name=sections.name,
             description=sections.description,
@@ -95,10 +104,20 @@ class _Builder:
             equations=equations,
             species=species,
             definitions=definitions,
+            discrete=sections.discrete,
+            memory=memory,
+            period=period,
+            period_line=sections.period.place.line if sections.period else None,
             file=file,
             text=text,
             warnings=tuple(self.warnings),
         )
+
+    def _period(self) -> Expr | None:
+        if not (entry := self.sections.period):
+            return None
+        with placed(entry.place):
+            return require_parameters_only(self.scope.expand(Formula(entry.values[0], entry.place)), self.scope.values)
 
     def _settle_sizes(self) -> None:
         """Declare what a size may depend on, and refuse a model that is too large before any of it is built."""
@@ -355,6 +374,13 @@ class _Builder:
         """The range of a stage's index, for one member of an indexed species."""
         first, last = (self.scope.whole_number(end, place, bound) for end in (index.first, index.last))
         return Index(index.name, parse(str(first)), parse(str(last)))
+
+
+def _memory(equations: Sequence[Expr], remembered: Mapping[str, Expr]) -> Memory:
+    present: dict[str, Expr] = {}
+    for name, before in remembered.items():
+        (present[name],) = substitute([before], present)
+    return Memory(present, (*equations, *(before - named(name) for name, before in remembered.items())))
 
 
 def _declared_names(sections: Sections) -> dict[str, Node]:

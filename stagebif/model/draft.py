@@ -16,7 +16,7 @@ from typing import Any
 from stagebif.errors import InputError
 from stagebif.model.expression import OPERATIONS, TIME, Expr, fold, walk
 
-ONLY_ODES = "stagebif reads ordinary differential equations only"
+ONLY_ODES = "stagebif reads ordinary differential equations and maps only"
 MAX_STEPS = 1_000_000
 """Operations spent on a draft's numbers. Functions that each call the last one twice would otherwise never end."""
 
@@ -103,6 +103,8 @@ class Draft:
     functions: dict[str, DraftEntry] = field(default_factory=dict)
     definitions: dict[str, DraftEntry] = field(default_factory=dict)
     equations: dict[str, DraftEntry] = field(default_factory=dict)
+    discrete: bool = False
+    """Whether the equations give the values one step later."""
     events: list[DraftEvent] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

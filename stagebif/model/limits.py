@@ -19,3 +19,5 @@ SPECIES = 60
 """So that a community fits the bits of one integer."""
 TABLE_CELLS = 5_000_000
 """In a sheet of a workbook, where empty ones take no room in the file."""
+LAG = 100
+"""Steps of a map's delay."""

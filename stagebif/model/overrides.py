@@ -79,7 +79,7 @@ def read_parameter_file(source: str | Path, declared: Collection[str] = ()) -> C
             require_format(node)
             continue
         section = word if not (isinstance(node.value, str) and node.value) else ""
-        if section == "equations":
+        if section in ("equations", "next"):
             raise node.error("This is a model, not a parameter file", "Give a file of `name: value` lines")
         found = node.mapping() if section in ("parameters", "initial", "variables") else {key: node}
         target = initial if section in ("initial", "variables") else parameters

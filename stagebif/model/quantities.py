@@ -6,6 +6,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from stagebif.arrays import Floats
 from stagebif.errors import InputError
 from stagebif.model.document import shortened
 from stagebif.model.expression import Expr, apply, named, names_in, total
@@ -63,3 +66,10 @@ def read_questions(model: Model, extrema: Sequence[str], levels: Sequence[str]) 
             raise InputError(cause, 'Write --level "QUANTITY = VALUE", once for each value')
         questions.append(Question(sides[0], *(quantity_in(model, side) for side in sides)))
     return questions
+
+
+def quantities(model: Model) -> tuple[list[str], Floats]:
+    """The variables, then the total of each indexed one; and the matrix that makes those totals."""
+    own = [variable.family for variable in model.variables]
+    families = [name for name in dict.fromkeys(own) if name]
+    return [*model.variable_names, *families], (np.array(own)[:, None] == np.array(families, str)).astype(float)

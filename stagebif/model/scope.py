@@ -89,6 +89,9 @@ class Scope:
         """Of the parameters."""
         self.structural: set[str] = set()
         """The parameters that an index has used so far."""
+        self.remembered: dict[str, Expr] | None = None
+        """In a map: each hidden variable that a `delay` needs, with the tree whose last value it holds."""
+        self._earlier: dict[object, Expr] = {}
         self._root = _Frame({}, None, 1)
         self._open: dict[str, None] = {}
         self._resumed_at = 0
@@ -306,6 +309,9 @@ class Scope:
             return self._called_value(name, args[0], frame)
         if name.lower() == "sum":
             return self._sum(args, frame)
+        if name == "delay" and self.remembered is not None:
+            _require_count(name, 2, len(args))
+            return self._delayed(self._expand(args[0], frame), self._expand(args[1], frame))
         builtin = BUILTINS.get(name) or builtin_named(canonical(name))
         if not builtin:
             raise InputError(f"Unknown function '{shortened(name)}'", self._remedy_for_function(name, args))
@@ -313,6 +319,19 @@ class Scope:
         if builtin is BUILTINS["if"] and (condition := self._expand(args[0], frame)).op == "num":
             return self._expand(args[1] if condition.value else args[2], frame)
         return builtin.build(*[self._expand(arg, frame) for arg in args])
+
+    def _delayed(self, tree: Expr, lag: Expr) -> Expr:
+        assert self.remembered is not None
+        if names_in([lag]) - self.values.keys() or not 0 <= (steps := evaluate([lag], self.values)[0]) <= limits.LAG:
+            raise InputError(f"A delay in a map must be from 0 to {limits.LAG} steps", "Give a number or a parameter")
+        if abs(steps - round(steps)) > _WHOLE:
+            raise InputError(f"A delay in a map must be a whole number of steps, not {steps:g}", "Round it")
+        for _ in range(self._whole(lag)):
+            if (key := tree.name or tree) not in self._earlier:
+                self.remembered[name := f"<delay {len(self.remembered) + 1}>"] = tree
+                self._earlier[key] = named(name)
+            tree = self._earlier[key]
+        return tree
 
     def _remedy_for_function(self, name: str, args: Sequence[Syntax]) -> str:
         if name in self.families:
@@ -334,7 +353,10 @@ class Scope:
         timed = self._is_time(arg, name, frame)
         if timed and arg.kind == "name":
             return self._expand(Syntax("name", name), frame)
-        remedy = f"To multiply, write {name}*(...)" + ("; delays are not supported" if timed else "")
+        earlier = (
+            "; delays are not supported" if self.remembered is None else f"; for an earlier value, delay({name}, 1)"
+        )
+        remedy = f"To multiply, write {name}*(...)" + earlier * timed
         raise InputError(f"An operator is missing in '{name}(...)', as '{name}' is not a function", remedy)
 
     def _inline(self, name: str, args: Sequence[Expr], frame: _Frame) -> Expr:

@@ -25,6 +25,8 @@ SECTIONS = (
     "functions",
     "definitions",
     "equations",
+    "next",
+    "period",
     "events",
     "species",
 )
@@ -70,9 +72,13 @@ _MATHEMATICA_RATE = re.compile(rf"^(?:({NAME})['′’]\[t\]|D\[({NAME})\[t\], ?
 _BY_TIME = re.compile(r"\s*/\s*[d∂]\s*(?:tau\b|[tτT])\s*")
 _NO_RATE = {
     r"''|′′|″|\^\(?2": "Write a second derivative as two equations, as in `x: v` and `v: ...`",
-    r"\(t ?\+": "stagebif reads differential equations only, and no maps in discrete time",
+    r"\(t ?\+": "A map gives the value one step later, as in N(t+1). For earlier ones write delay(N, 1)",
     r"[*/ ]": "Leave the derivative alone on the left, as dV/dt, and divide the right side by its factor",
 }
+_NEXT = re.compile(r"\(\s*t\s*\+\s*1\s*\)|\[\s*t\s*\+\s*1\s*\]|_\{\s*t\s*\+\s*1\s*\}")
+_ONE_KIND = (
+    "Give every variable its next value, or every one a rate. Pulses between seasons are `events` with a `period`"
+)
 _ASSIGNMENT = re.compile(r"((?:[^=\[]|\[[^]]*+\])++)=(.*)", re.DOTALL)
 _LONGEST_KEY = 200
 
@@ -112,6 +118,9 @@ class Sections:
     species: Mapping[str, Node]
     events: Node
     """Read once the model stands, since they are written in its names."""
+    discrete: bool
+    """Whether the `equations` give the values one step later."""
+    period: Entry | None
 
 
 @lru_cache(maxsize=8)
@@ -124,11 +133,16 @@ def read_sections(text: str, file: str) -> Sections:
     given = root.fields(SECTIONS, ALIASES, _hints(SECTIONS))
     nodes = {key: given.get(key, Node("", file)) for key in SECTIONS}
     require_format(nodes["format"])
+    if nodes["next"].value and nodes["equations"].value:
+        raise nodes["next"].error("The model has both `next` and `equations`", _ONE_KIND)
+    stepping = nodes["next"].value
+    nodes["equations"] = nodes["next" if stepping else "equations"]
     for key, example in (("variables", "N: 0.5"), ("equations", "N: r*N*(1 - N/K)")):
         if not nodes[key].value:
             raise nodes[key].error(f"The model has no {key}", f"Indent lines such as `{example}` under `{key}:`")
     definitions, equations = _lines(nodes["definitions"]), _lines(nodes["equations"])
     _refuse_early([*definitions.values(), *equations.values()])
+    discrete = _is_discrete(equations, bool(stepping), nodes["period"])
     return Sections(
         name=one_line(nodes["name"]) or PurePath(file).stem or "model",
         description="\n".join(printable(each.text()).strip() for each in nodes["description"].items()),
@@ -140,7 +154,22 @@ def read_sections(text: str, file: str) -> Sections:
         functions=_functions(nodes["functions"]),
         species=_with_bare_names(nodes["species"]),
         events=nodes["events"],
+        discrete=discrete,
+        period=Entry("period", (), nodes["period"], (_formula(nodes["period"]),)) if nodes["period"].value else None,
     )
+
+
+def _is_discrete(equations: Mapping[str, Node], under_next: bool, period: Node) -> bool:
+    keys = {key: plain_signs(key[: _LONGEST_KEY + 1]) for key in equations}
+    discrete = under_next or any(_NEXT.search(plain) for plain in keys.values())
+    for key, plain in keys.items() if discrete else ():
+        if not _NEXT.search(plain) and (not under_next or _DERIVATIVE.fullmatch(_BY_TIME.sub("/dt", plain))):
+            raise equations[key].error(f"'{shortened(key)}' is a rate, but the model is a map", _ONE_KIND)
+    if discrete and period.value:
+        raise period.error(
+            "A map has no `period`", "Write one whole year as its step, or give `equations` and `events`"
+        )
+    return discrete
 
 
 def _refuse_early(formulas: list[Node]) -> None:
@@ -279,7 +308,7 @@ def _flattened(items: list[Node], indices: int) -> tuple[list[Node], tuple[int, 
 
 
 def _equation(key: str, node: Node) -> Entry:
-    bare = plain_signs(key[: _LONGEST_KEY + 1]).replace("(t)", "")
+    bare = _NEXT.sub("", plain_signs(key[: _LONGEST_KEY + 1])).replace("(t)", "")
     bare = _MATHEMATICA_RATE.sub(lambda found: found[1] or found[2], bare)
     if match := _DERIVATIVE.fullmatch(_BY_TIME.sub("/dt", bare)):
         bare = match[match.lastindex or 0]

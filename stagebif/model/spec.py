@@ -116,6 +116,16 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Memory:
+    """What a map's delays remember, as hidden variables."""
+
+    present: dict[str, Expr]
+    """For each, the tree of which it is an earlier value."""
+    equations: tuple[Expr, ...]
+    """The changes in one step: of the model's variables, and then of these."""
+
+
+@dataclass(frozen=True)
 class Overrides:
     """What the user changed since the file was read. With the file's text it rebuilds the model."""
 
@@ -137,6 +147,12 @@ class Model:
     species: tuple[Species, ...] = ()
     definitions: tuple[Definition, ...] = ()
     events: tuple[Event, ...] = ()
+    discrete: bool = False
+    """A map. Its `equations` are the change in one step, and hold each delayed value as the present one."""
+    memory: Memory | None = None
+    period: Expr | None = None
+    """With which the forcing and the events repeat; a tree in the parameters."""
+    period_line: int | None = None
     description: str = ""
     source: str = ""
     file: str = ""

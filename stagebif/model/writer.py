@@ -153,7 +153,7 @@ class _Writer:
         lines += self._section("parameters", draft.parameters)
         lines += self._section("functions", draft.functions)
         lines += self._section("definitions", draft.definitions)
-        lines += self._section("equations", draft.equations)
+        lines += self._section("next" if draft.discrete else "equations", draft.equations)
         lines += ["", "events:"] * bool(draft.events) + [line for event in draft.events for line in self._event(event)]
         return "\n".join(lines).lstrip() + "\n"
 

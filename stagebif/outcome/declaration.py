@@ -108,7 +108,8 @@ class UserStates(UserParameters):
     """The variables too, so that each row is a state."""
 
     def possible(self, model: Model) -> list[str]:
-        return [*model.parameter_names, *model.variable_names]
+        through_year = Extremes("").possible(model) if model.period else []
+        return [*model.parameter_names, *model.variable_names, *through_year]
 
 
 class PerSpecies(_Group):

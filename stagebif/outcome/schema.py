@@ -91,6 +91,7 @@ class PointTable(DeclaredTable, name="points"):
     branches: Own[str]
     period: Own[float]
     l1: Own[float]
+    angle: Maybe[float] = ABSENT
     quantity: Maybe[str] = ABSENT
     value: Maybe[float] = ABSENT
 
@@ -140,6 +141,7 @@ class LyapunovTable(DeclaredTable, name="lyapunov", option="orbit_diagram"):
     exponent: Own[float]
     standard_error: Own[float]
     kind: Own[str]
+    invasion: PerSpecies
 
 
 class IntervalTable(DeclaredTable, name="intervals"):
@@ -176,6 +178,7 @@ class CurveTable(DeclaredTable, name="curves"):
     period: Own[float]
     l1: Own[float]
     boundary: Own[bool]
+    angle: Maybe[float] = ABSENT
     quantity: Maybe[str] = ABSENT
     value: Maybe[float] = ABSENT
     stable: Maybe[bool] = ABSENT

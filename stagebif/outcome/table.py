@@ -56,5 +56,6 @@ class Table:
         return self.holding(Table.of({}, self.columns, own).columns)
 
     def extended(self, more: Self) -> Self:
-        """With the rows of another table, which has the same columns."""
-        return self.holding({name: np.concatenate([cells, more[name]]) for name, cells in self.columns.items()})
+        """With the rows of another table. A column of numbers that it lacks is left empty there."""
+        more_columns = {name: more.columns.get(name, np.full(len(more), np.nan)) for name in self.columns}
+        return self.holding({name: np.concatenate([cells, more_columns[name]]) for name, cells in self.columns.items()})

@@ -80,6 +80,6 @@ class BranchPointCurve(ZeroEigenvalue):
     def types(self, rows: Track) -> Ints:
         return np.full(len(rows), PointType.BP)
 
-    def classify(self, zeros: Zeros, monitors: Ints, real: Bools) -> Ints:
+    def classify(self, zeros: Zeros, monitors: Ints, partners: Ints) -> Ints:
         turning = np.where(zeros.exact & ~zeros.jumped, PointType.MEET, PointType.NONE)
-        return np.where(monitors < self.own_monitors, turning, self.second_eigenvalue(zeros.rows, real))
+        return np.where(monitors < self.own_monitors, turning, self.second_eigenvalue(zeros.rows, partners))

@@ -15,6 +15,7 @@ from stagebif.numerics.locator import Zeros, signs
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.tolerances import ACCURACY, SINGULAR_REACH
 from stagebif.numerics.track import Track
+from stagebif.point_types import PointType
 from stagebif.steady.curve import EquilibriumCurve
 from stagebif.steady.magnitudes import Magnitudes
 from stagebif.steady.problem import Onset, SteadyProblem
@@ -32,6 +33,23 @@ _LEAST_EFFECT = 0.1  # of a parameter on a balanced equation
 _LOCATED = 1e6  # times its noise: an invasion rate at a point that was located by another monitor
 _NUDGE = 1e-3  # share of the window
 _ON_PARAMETER_BOUND = 1e-6  # share of the window. A rate of 0 makes a model degenerate, and rounding blurs it this far
+
+
+_MEETINGS = {
+    (PointType.LP, PointType.H): PointType.ZH,
+    (PointType.H, PointType.H): PointType.HH,
+    (PointType.LP, PointType.PD): PointType.LPPD,
+    (PointType.LP, PointType.NS): PointType.LPNS,
+    (PointType.PD, PointType.PD): PointType.R2,
+    (PointType.PD, PointType.NS): PointType.PDNS,
+    (PointType.NS, PointType.NS): PointType.NSNS,
+}
+
+
+def meeting_types(own: PointType, partners: Ints) -> Ints:
+    """The points on a curve of one type at which a further exponent, of the partner's type, crosses the axis."""
+    pairs = ((own, PointType(partner)) for partner in partners)
+    return np.array([_MEETINGS.get(pair) or _MEETINGS.get(pair[::-1], PointType.MEET) for pair in pairs], int)
 
 
 @dataclass(frozen=True)
@@ -199,8 +217,8 @@ class PlaneCurve(EquilibriumCurve):
         """The `PointType` of each row's curve."""
 
     @abstractmethod
-    def classify(self, zeros: Zeros, monitors: Ints, real: Bools) -> Ints:
-        """The `PointType` at each zero of an own monitor or an eigenvalue. `real` tells the kind of eigenvalue."""
+    def classify(self, zeros: Zeros, monitors: Ints, partners: Ints) -> Ints:
+        """The `PointType` at each zero of an own monitor or an exponent. `partners` is what the latter makes alone."""
 
     def spurious(self, rows: Track) -> Bools:
         """Rows that solve the equations but belong to a curve of another kind."""
@@ -214,4 +232,4 @@ class PlaneCurve(EquilibriumCurve):
         return np.zeros((len(context), len(self.faces.invaders)), bool)
 
     def onset(self, rows: Track) -> Onset:
-        return Onset.none(len(rows))
+        return Onset.none(len(rows))._replace(period=self.problem.periods(self.setting_of(rows.z, rows.context)))

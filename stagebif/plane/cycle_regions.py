@@ -8,17 +8,16 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import shapely
 
-from stagebif.arrays import Floats, Ints
-from stagebif.cycles.finder import Cycles
+from stagebif.arrays import Bools, Floats, Ints
+from stagebif.branches.axis import Axis
 from stagebif.gaps import Gap, Reason
 from stagebif.plane.cells import Polygon, cells_of, deepest, joined
 from stagebif.plane.curve import Window
-from stagebif.plane.cycle_curves import CycleCurves, CycleLine
 from stagebif.progress import cut_short
 
 Names: TypeAlias = tuple[str, ...]
@@ -30,6 +29,34 @@ _MOST_NEW_SLICES = 12
 _UNSEEN = 2e-4  # share of the window: a cell that small is not worth a slice of its own
 
 
+class CycleSlice(Protocol):
+    """The cycles along one line across the plane."""
+
+    axis: Axis
+    values: Floats
+
+    def stable_at(self, value: float) -> list[str]: ...
+
+
+class CycleBoundary(Protocol):
+    """A curve of cycles: its points (x, y), and which of its steps bound a stable cycle."""
+
+    @property
+    def place(self) -> Floats: ...
+    @property
+    def boundary(self) -> Bools: ...
+
+
+class CyclesOfPlane(Protocol):
+    window: Window
+
+    @property
+    def lines(self) -> Sequence[CycleBoundary]: ...
+    @property
+    def slices(self) -> Sequence[CycleSlice]: ...
+    def add_slice(self, through: Floats, held: int) -> None: ...
+
+
 @dataclass(frozen=True)
 class CycleRegions:
     regions: list[tuple[tuple[Names, Names], Polygon]]
@@ -38,9 +65,14 @@ class CycleRegions:
     borrowed: float
     """The share of the window whose cells are too small for a slice, and took a neighbour's cycles."""
 
+    @property
+    def notes(self) -> list[str]:
+        note = f"Slivers that cover {self.borrowed:.2%} of the window met no such line, and carry a neighbour's cycles."
+        return [note] * (self.borrowed > 1e-4)
+
 
 def label_cycles(
-    found: CycleCurves, lines: Sequence[Floats], steady: Sequence[tuple[Any, Polygon]]
+    found: CyclesOfPlane, lines: Sequence[Floats], steady: Sequence[tuple[Any, Polygon]]
 ) -> CycleRegions | None:
     """`lines` are those of the equilibria, and `steady` their regions, in the unit square. None if time runs out."""
     window, tried = found.window, list[Any]()
@@ -86,7 +118,7 @@ def _completed(cells: Sequence[Polygon], labels: dict[int, Names], owner: Ints) 
     return labels
 
 
-def _bounding(lines: Sequence[CycleLine], others: Sequence[Floats], window: Window) -> list[Floats]:
+def _bounding(lines: Sequence[CycleBoundary], others: Sequence[Floats], window: Window) -> list[Floats]:
     """The stretches that bound stable cycles, with each loose end joined to the nearest other line."""
     stretches = []
     for line in lines:
@@ -108,7 +140,7 @@ def _bounding(lines: Sequence[CycleLine], others: Sequence[Floats], window: Wind
     return stretches + joints
 
 
-def _votes(cell: Polygon, slices: Sequence[Cycles], window: Window) -> Counter[Names]:
+def _votes(cell: Polygon, slices: Sequence[CycleSlice], window: Window) -> Counter[Names]:
     """The stable cycles that the slices find in a cell, each with the length along which they hold."""
     votes: Counter[Names] = Counter()
     for cycles in slices:

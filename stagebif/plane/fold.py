@@ -12,7 +12,7 @@ from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.numerics.linear import Dense, Jacobians, finite_or_identity, norms, units
 from stagebif.numerics.locator import Zeros
 from stagebif.numerics.track import Track
-from stagebif.plane.curve import RANK_DROP, PlaneCurve
+from stagebif.plane.curve import RANK_DROP, PlaneCurve, meeting_types
 from stagebif.point_types import PointType
 from stagebif.steady.spectra import Spectra
 
@@ -48,9 +48,10 @@ class ZeroEigenvalue(PlaneCurve):
     def _one_null_vector(self, rows: Track) -> Bools:
         return (np.abs(self.singular_values(rows.z, rows.context)[0][:, 1:]) > RANK_DROP).all(axis=1)
 
-    def second_eigenvalue(self, rows: Track, real: Bools) -> Ints:
+    def second_eigenvalue(self, rows: Track, partners: Ints) -> Ints:
         """A double zero with two eigenvectors is only two curves that cross."""
-        return np.where(real, np.where(self._one_null_vector(rows), PointType.BT, PointType.MEET), PointType.ZH)
+        double = np.where(self._one_null_vector(rows), self.problem.double_zero, PointType.MEET)
+        return np.where(partners == PointType.LP, double, meeting_types(PointType.LP, partners))
 
 
 class FoldCurve(ZeroEigenvalue):
@@ -72,7 +73,7 @@ class FoldCurve(ZeroEigenvalue):
     def types(self, rows: Track) -> Ints:
         return np.full(len(rows), PointType.LP)
 
-    def classify(self, zeros: Zeros, monitors: Ints, real: Bools) -> Ints:
+    def classify(self, zeros: Zeros, monitors: Ints, partners: Ints) -> Ints:
         rows = zeros.rows
         speed = norms(units(rows.tangent / self.balanced(rows.z, rows.context, widened=True)[3])[:, -2:])
         rank = self.singular_values(rows.z, rows.context)[1][:, 0]
@@ -85,7 +86,7 @@ class FoldCurve(ZeroEigenvalue):
             [PointType.CP, PointType.APPROACH],
             PointType.NONE,
         )
-        return np.where(monitors < self.own_monitors, turning, self.second_eigenvalue(rows, real))
+        return np.where(monitors < self.own_monitors, turning, self.second_eigenvalue(rows, partners))
 
     def spurious(self, rows: Track) -> Bools:
         at = self.faces.totals_at

@@ -99,5 +99,5 @@ class PinnedCurve(PlaneCurve):
             self.invaders(rows.context).any(axis=1), PointType.BP, np.where(kinked, PointType.KINK, PointType.EDGE)
         )
 
-    def classify(self, zeros: Zeros, monitors: Ints, real: Bools) -> Ints:
+    def classify(self, zeros: Zeros, monitors: Ints, partners: Ints) -> Ints:
         return np.full(len(monitors), PointType.MEET)

@@ -9,8 +9,10 @@ import numpy as np
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.numerics.roots import distinct
 from stagebif.plane.curve import PlaneCurve
+from stagebif.plane.onset import OnsetCurve
 from stagebif.plane.tracing import Curves
 from stagebif.point_types import PointType
+from stagebif.steady.problem import Onset
 
 _SAME_PLACE = 2e-6  # share of the window
 _SAME_STATE = 1e-4  # relative
@@ -29,6 +31,16 @@ class PlanePoints:
     invaders: Bools
     rows: list[list[tuple[PlaneCurve, int]]]
     """The kind of curve and the row of its track, for all the rows at each point."""
+
+    def onsets(self, curves: Curves) -> Onset:
+        """At each point, that of a curve of onsets through it."""
+        onset = Onset.none(len(self.rows))._replace(period=curves.problem.periods(self.setting))
+        for point, rows in enumerate(self.rows):
+            for system, row in rows:
+                if isinstance(system, OnsetCurve):
+                    for column, value in zip(onset, system.onset(curves.tracks[system][[row]]), strict=True):
+                        column[point] = value[0]
+        return onset
 
 
 def merged_points(curves: Curves) -> PlanePoints:

@@ -98,7 +98,7 @@ class QuantityCurve(PlaneCurve):
         turns = np.where(rows.values[:, 0] < 0, PointType.MAX, PointType.MIN)
         return turns if self.question.level is None else np.full(len(rows), PointType.LEVEL)
 
-    def classify(self, zeros: Zeros, monitors: Ints, real: Bools) -> Ints:
+    def classify(self, zeros: Zeros, monitors: Ints, partners: Ints) -> Ints:
         """A maximum and a minimum meet as at a cusp. The other rows only mark where stability changes."""
         return np.where(monitors < self.own_monitors, PointType.CP, PointType.MEET)
 

@@ -63,7 +63,9 @@ def _types(system: PlaneCurve, track: Track, zeros: Zeros) -> Ints:
     spectra = system.spectra(zeros.rows)
     others = system.others(zeros.rows, spectra)
     crossing = others[np.arange(len(steps)), (monitors - system.own_monitors).clip(0, others.shape[1] - 1)]
-    point_types = system.classify(zeros, monitors, is_real(crossing, spectra.within, track.values[steps, monitors]))
+    real = is_real(crossing, spectra.within, track.values[steps, monitors])
+    partners = np.where(real, PointType.LP, system.problem.onset_types(crossing, system.equilibria(zeros.rows)[1]))
+    point_types = system.classify(zeros, monitors, partners)
     point_types = np.where(monitors >= system.invasions, PointType.MEET, point_types)
     motions = np.stack([zeros.rows.values, track.values[steps], track.values[steps + 1]])[:, :, :2]
     here, *beside = np.abs(motions).max(axis=2)

@@ -15,7 +15,7 @@ from stagebif.branches.finder import Branches
 from stagebif.branches.stable import StableBranches
 from stagebif.branches.system import BranchSystem
 from stagebif.gaps import Gap, Reason, place_of, told
-from stagebif.numerics.seeding import trace_new
+from stagebif.numerics.seeding import Traced, trace_new
 from stagebif.numerics.special_points import on_bounds
 from stagebif.numerics.track import End, Track, without_rows
 from stagebif.plane.curve import PlaneCurve, Setup, Window
@@ -34,6 +34,7 @@ from stagebif.steady.verification import Verification
 # The outer slices keep just inside the frame, where a rate of exactly 0 would make the model degenerate.
 _SLICES = np.array([0.00213, 0.2687, 0.5319, 0.7607, 0.99771])
 _MOST_SWITCHES = 12
+_ON_ONE_CURVE = [PointType[name] for name in ("NONE", "GH", "CP", "APPROACH", "GPD", "CH", "R3", "R4")]
 _ON_CURVE = 1e-3  # share of the window
 _BLUR = 5e-3  # relative
 _MOST_ISLANDS, _MIDDLE = 4, 0.47  # the very middle is often a special place
@@ -50,29 +51,32 @@ class Curves:
         problem: SteadyProblem,
         onset_curves: Sequence[type[OnsetCurve]],
         window: Window,
-        progress: Progress,
         stable_only: bool = False,
     ) -> None:
         self.stable_only = stable_only
-        self.problem, self.window, self.gaps = problem, window, list[Gap]()
+        self.problem, self.onset_curves, self.window, self.gaps = problem, onset_curves, window, list[Gap]()
         self.verification = Verification(problem)
         self._seeded: list[tuple[str, Floats, PlaneCurve | None]] = []
         self._across = BranchSystem(problem, [window.x.index, window.y.index])
-        progress("Tracing diagrams across the plane", 0)
-        across = part_of(lambda _, share: progress("Tracing diagrams across the plane", share), 0, 0.3)
-        self.slices = self.sliced(_SLICES, _SLICES + 0.013 * (np.abs(_SLICES - 0.5) < 0.4), across)
-        samples = self.slices.samples
-        depth = self.slices.slices.depth.min(keepdims=True)
-        sizes = Magnitudes(problem.faces, samples.u, samples.setting, 0 * samples.origin, depth)
-        self.systems = CurveSystems.of(Setup(problem, window, sizes), onset_curves)
         self._known: dict[PlaneCurve, Track] = {}
         self.tracks: dict[PlaneCurve, Track] = {}
         """By kind: dense, monitored and marked."""
+
+    def begin(self, sizes: Magnitudes) -> None:
+        self.systems = CurveSystems.of(Setup(self.problem, self.window, sizes), self.onset_curves)
+
+    def complete(self, progress: Progress) -> Curves:
+        progress("Tracing diagrams across the plane", 0)
+        across = part_of(lambda _, share: progress("Tracing diagrams across the plane", share), 0, 0.3)
+        self.slices = self.sliced(_SLICES, _SLICES + 0.013 * (np.abs(_SLICES - 0.5) < 0.4), across)
+        samples, depth = self.slices.samples, self.slices.slices.depth.min(keepdims=True)
+        self.begin(Magnitudes(self.problem.faces, samples.u, samples.setting, 0 * samples.origin, depth))
         progress("Tracing curves", 0.3)
         if not out_of_time():
             self._follow(self._from_slices(self.slices) + from_near_misses(self.systems, self.slices))
         if len(middles := self._uncut()[:_MOST_ISLANDS]) and not out_of_time():
             self.add_slices(*middles.T)
+        return self
 
     def search(self) -> Search:
         """A fresh one, for the equilibria within regions."""
@@ -106,18 +110,21 @@ class Curves:
             self.gaps += [replace(gap, along=along) for gap in gaps if gap not in known]
         return branches
 
+    def follow_points(self, track: Track) -> None:
+        """Trace the curves through the special points of some slices."""
+        self._follow(self._from_points(track))
+
     def _from_slices(self, branches: Branches) -> Seeds:
-        track = branches.track
+        return [*self._from_points(branches.track), *along_limits(self.systems, branches)]
+
+    def _from_points(self, track: Track) -> Seeds:
         smooth = track[np.isin(track.point_type, [PointType.LP, PointType.BP, PointType.INVASION, *ONSETS])]
         gated = track[np.isin(track.point_type, [PointType.KINK, PointType.EDGE])]
         for point_type in np.unique(smooth.point_type).tolist():
             rows = smooth[smooth.point_type == point_type]
             places = self._across.setting_of(rows.z, rows.context)[:, [self.window.x.index, self.window.y.index]]
             self._seeded.append((PointType(point_type).code, places, None))
-        return [
-            *self._at(self._across, smooth, gated, np.zeros(len(smooth), bool)),
-            *along_limits(self.systems, branches),
-        ]
+        return self._at(self._across, smooth, gated, np.zeros(len(smooth), bool))
 
     def _at(self, system: EquilibriumCurve, smooth: Track, gated: Track, double_zero: Floats) -> Seeds:
         faces, seeds = system.faces, Seeds()
@@ -146,22 +153,23 @@ class Curves:
                     new = _bounding(system, new)
                 if len(new):
                     self.tracks[system] = Track.joined([self.tracks.get(system, new[:0]), new])
-                    smooth = new[
-                        ~np.isin(new.point_type, [PointType.NONE, PointType.GH, PointType.CP, PointType.APPROACH])
-                    ]
+                    smooth = new[~np.isin(new.point_type, _ON_ONE_CURVE)]
                     stopped = np.isin(new.end, [End.BOUND, End.CONSTRAINT, End.JUMP]) & (
                         new.point_type == PointType.NONE
                     )
-                    offshoots += self._at(system, smooth, new[stopped], smooth.point_type == PointType.BT)
+                    offshoots += self._at(system, smooth, new[stopped], smooth.point_type == self.problem.double_zero)
             if not (seeds := offshoots):
                 return
         self.gaps.append(Gap(Reason.ENDLESS_CURVES))
+
+    def _new_curves(self, system: PlaneCurve, z: Floats, context: Floats, known: Track) -> Traced:
+        return trace_new(system, z, context, system.group_of, known)
 
     def _traced(self, system: PlaneCurve, z: Floats, context: Floats) -> Track:
         known = self._known.get(system, Track.of(z[:0], z[:0], context[:0], np.zeros(0, int)))
         clear = ~self._in_blur(system, z)
         z, context = z[clear], context[clear]
-        new, failed, superseded = trace_new(system, z, context, system.group_of, known)
+        new, failed, superseded = self._new_curves(system, z, context, known)
         if len(failed):
             kind = codes_of(system.types(Track.of(z[failed], z[failed], context[failed], failed)))
             self._seeded += [(str(each), z[failed[kind == each], -2:], system) for each in np.unique(kind)]

@@ -55,8 +55,16 @@ class CurveEquations:
     switch_count = 0
     has_centres = has_poles = False
 
-    def __init__(self, equations: Equations, faces: Faces, embedding: Embedding) -> None:
+    def __init__(
+        self,
+        equations: Equations,
+        faces: Faces,
+        embedding: Embedding,
+        residual: Callable[[Floats, Floats], Floats] | None = None,
+    ) -> None:
+        """`residual` is F alone, if that is cheaper than `equations`."""
         self._equations, self.faces, self.embedding = equations, faces, embedding
+        self._residual = residual or (lambda u, setting: equations(u, setting)[0])
 
     def _at(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians, Floats]:
         return self._equations(z[:, : self.faces.size], self.embedding.setting(z, context))
@@ -74,9 +82,13 @@ class CurveEquations:
         residual, jacobians, terms = self._at(z, context)
         matrices, steps = np.zeros((*residual.shape, z.shape[1])), DIFFERENCE * self._sizes(z)
         matrices[:, :, : self.faces.size] = jacobians.dense(np.arange(len(z)))
+
+        def alone(at: Floats) -> Floats:
+            return self._residual(at[:, : self.faces.size], self.embedding.setting(at, context))
+
         for k in range(-self.embedding.parameters, 0):
             unit = np.eye(z.shape[1])[k]
-            matrices[:, :, k] = derivative(lambda at: self._at(at, context)[0], z, unit, steps[:, k])
+            matrices[:, :, k] = derivative(alone, z, unit, steps[:, k])
         return residual, Dense(matrices), terms
 
     def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians]:

@@ -132,6 +132,11 @@ class Faces:
         _, first, inverse = np.unique(self.numbers(present), return_index=True, return_inverse=True)
         return np.array([self.written.community(row) for row in self.declared(present[first])], str)[inverse]
 
+    def species_names(self, chosen: Bools) -> Floats:
+        """For each row of (rows, species), the chosen species joined by `|`."""
+        names = np.array([species.name for species in self.written.species], str)
+        return np.array(["|".join(names[row]) for row in self.declared(chosen)], str)
+
     def declared(self, by_species: Floats) -> Floats:
         """Of an array (lanes, species), the columns of the species that the user declared."""
         return by_species[:, : len(self.written.species)]

@@ -7,6 +7,8 @@ Where the flow points inwards far out, almost every such path ends at an equilib
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from stagebif.arrays import Floats, Ints
@@ -14,6 +16,7 @@ from stagebif.numerics.linear import Dense, Jacobians
 from stagebif.numerics.locator import locate
 from stagebif.numerics.system import System
 from stagebif.numerics.tracer import start_tangents, trace, trace_through
+from stagebif.steady.embedding import CurveEquations, Embedding
 from stagebif.steady.problem import SteadyProblem
 
 _UNIT = 0.3  # of λ
@@ -29,7 +32,15 @@ class _Homotopy(System):
     parameters = 1
 
     def __init__(self, problem: SteadyProblem) -> None:
-        self._equations, self._faces = problem.equations, problem.faces
+        self._problem, self._equations, self._faces = problem, problem.equations, problem.faces
+
+    @cached_property
+    def _kinks(self) -> CurveEquations:
+        size = self._faces.setting_size
+        return self._problem.on_curves(Embedding(self._faces.size + 1, (), size, size))
+
+    def switches(self, z: Floats, context: Floats) -> Floats:
+        return self._kinks.sides(z, context)
 
     def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians]:
         size, u, share = self._faces.size, z[:, :-1], z[:, -1:]

@@ -31,6 +31,8 @@ class Onset(NamedTuple):
     period: Floats
     l1: Floats
     """Negative if it is supercritical."""
+    angle: Floats
+    """Of a multiplier on the unit circle."""
 
     @classmethod
     def none(cls, count: int) -> Onset:
@@ -46,6 +48,12 @@ class SteadyProblem(ABC):
     faces: Faces
     takes_limits = False
     """Whether the equations are singular where some species is absent."""
+    has_multipliers = False
+    """Whether results speak of multipliers and their angles, in the place of the exponents."""
+    double_zero = PointType.BT
+    """The point at which a fold has a second exponent 0."""
+    most_starts: float = np.inf
+    """Of Newton's method in one round, for each community and parameter set, if the residual is dear."""
 
     @property
     def width(self) -> int:
@@ -68,13 +76,25 @@ class SteadyProblem(ABC):
         """F with some parameters set free, and its higher derivatives."""
         return CurveEquations(self.equations, self.faces, embedding)
 
-    def onset_types(self, exponents: Complexes) -> Ints:
+    def onset_types(self, exponents: Complexes, setting: Floats) -> Ints:
         """One of `ONSETS` for each exponent on the imaginary axis."""
         return np.full(len(exponents), PointType.H)
 
     def onset(self, u: Floats, setting: Floats, within: Complexes) -> Onset:
         """At equilibria that have such an exponent among those `within`."""
         return Onset.none(len(u))._replace(period=2 * np.pi / critical_frequency(within))
+
+    def periods(self, setting: Floats) -> Floats:
+        """The time after which the equilibria repeat, if that means anything."""
+        return np.full(len(setting), np.nan)
+
+    def reported(self, exponents: Complexes, setting: Floats) -> Complexes:
+        """Exponents as the tables hold them."""
+        return exponents
+
+    def extremes(self, u: Floats, setting: Floats) -> dict[str, Floats]:
+        """If an equilibrium moves within its period: the least, most and mean of each variable, as three rows."""
+        return {}
 
     def growth_rates(self, u: Floats, setting: Floats) -> tuple[Floats, Floats]:
         """(lanes, species): how fast each would grow in the long run if the others were held; and the noise."""
@@ -125,3 +145,11 @@ class SteadyProblem(ABC):
     def notes(self) -> list[str]:
         """Sentences on how the exponents were computed, if users need to know."""
         return []
+
+
+def onsets_at(problem: SteadyProblem, u: Floats, setting: Floats, within: Complexes, chosen: Bools) -> Onset:
+    """For all these equilibria, of which only the chosen are onsets."""
+    onset = Onset.none(len(u))._replace(period=problem.periods(setting))
+    for column, values in zip(onset, problem.onset(u[chosen], setting[chosen], within[chosen]), strict=True):
+        column[chosen] = values
+    return onset

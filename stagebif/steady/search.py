@@ -167,7 +167,10 @@ class Search:
 
     def _with_paths(self, found: Found, setting: Floats, origin: Ints, effort: Effort) -> Found:
         """Further starts, from following the flow; and, if that leaves doubts, a homotopy."""
-        faces, each = self.faces, min(effort.flowing // max(len(origin), 1), effort.starts // 4)
+        faces, each = (
+            self.faces,
+            min(effort.flowing // max(len(origin), 1), self.affordable(effort.starts // 4, THOROUGH, 1)),
+        )
         if not each or not len(origin):
             return found
         lanes = np.repeat(np.arange(len(origin)), each)
@@ -182,7 +185,7 @@ class Search:
 
     def affordable(self, wanted: int, effort: Effort, problems: int) -> int:
         cost = max(problems, 1) * min(self.faces.size**2, 60 * self.faces.size)
-        return max(1, min(wanted, max(_FEWEST_STARTS, int(effort.work / cost))))
+        return int(max(1, min(wanted, self.problem.most_starts, max(_FEWEST_STARTS, effort.work // cost))))
 
     def next_serials(self, problems: int, each: int) -> Ints:
         """Fresh places in the sequence of starts; neighbouring problems get different ones."""

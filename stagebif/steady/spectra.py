@@ -40,14 +40,27 @@ class Spectra:
     """Where some exponent could not be computed: of the residents, or of any."""
 
     @classmethod
-    def smooth(cls, within: Complexes, invaders: Sequence[Complexes] = ()) -> Spectra:
-        """From exponents in any order that are exact but for rounding, at equilibria with no kink."""
+    def smooth(
+        cls,
+        within: Complexes,
+        invaders: Sequence[Complexes] = (),
+        error: Floats | float = 0.0,
+        failed: Bools = False,
+        absent: Bools = False,
+    ) -> Spectra:
+        """From exponents in any order, at equilibria with no kink.
+
+        Those `within` may have an `error` beyond rounding. They are missing where they `failed`, and so are an `absent`
+        species' that are NaN.
+        """
         within, *blocks = (_rightmost_first(each) for each in (within, *invaders))
         invasion = np.hstack([within.real[:, :0], *(block[:, :1].real for block in blocks)])
         never, none = np.zeros(len(within), bool), np.full(len(within), np.nan)
-        noise = noise_of(within, within), np.full(invasion.shape, 10 * ROUNDING), np.zeros(len(within))
-        unknown = np.isnan(within[:, 0])
-        return cls(within, noise[0], blocks, invasion, noise[1], none, noise[2], never, never, never, unknown, unknown)
+        return cls(
+            within, noise_of(within, within) + error, blocks, invasion, np.full(invasion.shape, 10 * ROUNDING),
+            joint=none, joint_noise=np.zeros(len(within)), rough=never, kinked=never, sliding=never,
+            open_within=never | failed, open=never | failed | (absent & np.isnan(invasion)).any(axis=1),
+        )  # fmt: skip
 
     @cached_property
     def unstable_within(self) -> Ints:

@@ -34,7 +34,7 @@ class FixedPoints(SteadyProblem):
     def at_rest(self, states, values):
         return np.isclose(step(states, values[:, :1], values[:, 1:])[0], states, atol=1e-12)[:, 0]
 
-    def onset_types(self, exponents):
+    def onset_types(self, exponents, setting):
         return np.full(len(exponents), PointType.PD)
 
 

@@ -32,11 +32,12 @@ class Posed:
     """The eigenvalue that each sliding jump adds."""
 
 
-def posed(model: Model, ranges: Ranges) -> Posed:
+def posed(model: Model, ranges: Ranges, sliding: bool = True) -> Posed:
+    """Only a flow can slide along a jump."""
     if len(model.variables) >= LARGE:
         return Posed(model, model, [], [])
     moving = without_removable_forms(model)
-    jumps, hidden = jumps_of(moving, ranges), _singular_groups(moving, ranges)
+    jumps, hidden = jumps_of(moving, ranges) if sliding else [], _singular_groups(moving, ranges)
     equations, added = with_sliding(moving, jumps)
     stages = {stage for group in hidden for stage in group.stages}
     variables = tuple(replace(each, minimum=0.0) if i in stages else each for i, each in enumerate(model.variables))

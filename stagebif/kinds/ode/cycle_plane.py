@@ -74,7 +74,7 @@ def _with_regions(outcome: PlaneOutcome, found: CycleCurves, labelled: CycleRegi
     regions = region_table(found.window, [polygon for _, polygon in labelled.regions], shares, cycles=True)
     return replace(
         outcome.with_tables(regions),
-        notes=(*outcome.notes, *_scope(found, labelled.borrowed)),
+        notes=(*outcome.notes, *_scope(found, labelled)),
         details={**outcome.details, "regions": shares},
     )
 
@@ -84,13 +84,12 @@ def _few(gaps: list[str], shown: int = 6) -> list[str]:
     return gaps if len(gaps) <= shown + 1 else [*gaps[:shown], more]
 
 
-def _scope(found: CycleCurves, borrowed: float) -> Iterator[str]:
+def _scope(found: CycleCurves, labelled: CycleRegions) -> Iterator[str]:
     yield (
         f"Cycles were followed along {len(found.slices)} lines across the window, from their Hopf points and from "
         f"{sum(cycles.simulations for cycles in found.slices)} simulations. That search is not exhaustive."
     )
-    if borrowed > 1e-4:
-        yield f"Slivers that cover {borrowed:.2%} of the window met no such line, and carry a neighbour's cycles."
+    yield from labelled.notes
     kinds = {line.condition.type for line in found.lines}
     if PointType.PD in kinds:
         yield f"Cycles of more than {2**DOUBLINGS} times the first period of a cascade may not be counted."

@@ -11,16 +11,15 @@ import numpy as np
 
 from stagebif.branches.axis import Axis
 from stagebif.branches.diagram import Diagram
-from stagebif.branches.intervals import NO_WIDTH
 from stagebif.cycles import mesh
 from stagebif.cycles.equilibria import Equilibria
 from stagebif.cycles.family import Family
 from stagebif.cycles.field import CycleFields
 from stagebif.cycles.finder import CycleEffort, Cycles
-from stagebif.cycles.rows import quantities
 from stagebif.cycles.simulated import Simulator
 from stagebif.gaps import sentences
-from stagebif.model.quantities import needs_stability, quantity_in
+from stagebif.kinds.cycle_intervals import with_stable_cycles
+from stagebif.model.quantities import needs_stability, quantities, quantity_in
 from stagebif.model.spec import Model
 from stagebif.outcome import LineOutcome
 from stagebif.outcome.facts import BranchEnds, StableInterval
@@ -64,7 +63,8 @@ def with_cycles(
         ]
     words = {number: family.end_words() for family, number in numbers.items()}
     ends = [BranchEnds(branch=number, start=start, end=end) for number, (start, end) in words.items()]
-    intervals = _split(outcome.details["intervals"], found) if whole else outcome.details["intervals"]
+    intervals = outcome.details["intervals"]
+    intervals = with_stable_cycles(intervals, axis, found.cuts, found.stable_at) if whole else intervals
     if whole and not diagram.reachable.all():
         intervals = [_with_cut_off_cycles(interval, found, problem) for interval in intervals]
     return replace(
@@ -184,19 +184,3 @@ def _with_cut_off_cycles(interval: StableInterval, found: Cycles, problem: Stead
             if not problem.reachable(u, problem.faces.settings(orbit.values, present))[0]:
                 names.append(family.community or "none")
     return {**interval, "unreachable": names} if names else interval
-
-
-def _split(intervals: Sequence[StableInterval], found: Cycles) -> list[StableInterval]:
-    """The intervals of the equilibria, cut wherever the stable cycles change."""
-    axis, cuts, result = found.axis, np.unique(found.cuts), list[StableInterval]()
-    cuts = cuts[np.diff(axis.share_of(cuts), prepend=-1) > NO_WIDTH]
-    for interval in intervals:
-        low, high = axis.share_of(np.array([interval["from"], interval["to"]]))
-        inside = cuts[(axis.share_of(cuts) > low + NO_WIDTH) & (axis.share_of(cuts) < high - NO_WIDTH)]
-        edges = itertools.pairwise([interval["from"], *inside.tolist(), interval["to"]])
-        for cycles, group in itertools.groupby(
-            edges, lambda edge: found.stable_at(edge[0] + 0.487 * (edge[1] - edge[0]))
-        ):
-            members = list(group)
-            result.append({**interval, "from": members[0][0], "to": members[-1][1], "cycles": cycles})
-    return result

@@ -23,7 +23,7 @@ from stagebif.numerics.locator import Zeros
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.special_points import on_bounds
 from stagebif.numerics.track import Track
-from stagebif.plane.curve import CRITICAL, Setup
+from stagebif.plane.curve import CRITICAL, Setup, meeting_types
 from stagebif.plane.onset import OnsetCurve
 from stagebif.point_types import PointType
 from stagebif.steady.leading import eigenvalues
@@ -137,7 +137,7 @@ class HopfCurve(OnsetCurve):
 
     def onset(self, rows: Track) -> Onset:
         l1 = np.where(np.isin(rows.point_type, _WITHOUT_L1), np.nan, self.lyapunov(rows))
-        return Onset(2 * np.pi / self.frequency(rows), l1)
+        return Onset(2 * np.pi / self.frequency(rows), l1, np.nan * l1)
 
     def classify_own_ends(self, track: Track) -> None:
         ends = np.flatnonzero(track.end)
@@ -160,5 +160,5 @@ class HopfCurve(OnsetCurve):
         matrix = finite_or_identity(matrix / (np.abs(matrix).max(axis=2, keepdims=True) + 1e-300))[0]
         return np.linalg.svd(matrix, compute_uv=False)[:, -1] < _NEUTRAL
 
-    def classify(self, zeros: Zeros, monitors: Ints, real: Bools) -> Ints:
-        return np.where(monitors < self.own_monitors, PointType.GH, np.where(real, PointType.ZH, PointType.HH))
+    def classify(self, zeros: Zeros, monitors: Ints, partners: Ints) -> Ints:
+        return np.where(monitors < self.own_monitors, PointType.GH, meeting_types(self.type, partners))

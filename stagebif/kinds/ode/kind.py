@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from stagebif.kinds.kind import EXTRAS, Kind
 from stagebif.model.invariance import require_invariant_species
 
 if TYPE_CHECKING:
+    from stagebif.arrays import Floats
     from stagebif.branches.axis import Axis
     from stagebif.branches.diagram import Diagram
+    from stagebif.branches.finder import Branches
+    from stagebif.dynamics.attractor import Attractor
     from stagebif.dynamics.flow import Flow
     from stagebif.model.spec import Model, Species
     from stagebif.outcome import LineOutcome, PlaneOutcome
@@ -53,11 +56,11 @@ class Ode(Kind):
         return Flow(model, tolerance, invaders, tangent)
 
     def with_cycles(
-        self, outcome: LineOutcome, problem: SteadyProblem, axis: Axis, diagram: Diagram, progress: Progress
+        self, outcome: LineOutcome, branches: Branches, axis: Axis, diagram: Diagram, progress: Progress
     ) -> LineOutcome:
         from stagebif.kinds.ode.cycle_tables import with_cycles
 
-        return with_cycles(outcome, problem, axis, diagram, progress)
+        return with_cycles(outcome, branches.system.problem, axis, diagram, progress)
 
     def with_plane_cycles(
         self, outcome: PlaneOutcome, curves: Curves, steady: Sequence[tuple[Any, Polygon]], progress: Progress
@@ -65,3 +68,9 @@ class Ode(Kind):
         from stagebif.kinds.ode.cycle_plane import with_plane_cycles
 
         return with_plane_cycles(outcome, curves, steady, progress)
+
+    def attractors(self, model: Model, axis: Axis, starts: Floats, values: Floats) -> Iterator[Attractor]:
+        from stagebif.dynamics.attractor import AttractorSampler
+        from stagebif.dynamics.flow import ROUGH
+
+        return map(AttractorSampler(self.flow(model, ROUGH), self.flow(model, ROUGH, tangent=True)), starts, values)

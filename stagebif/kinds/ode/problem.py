@@ -28,7 +28,7 @@ class OdeProblem(FormulaProblem):
 
     def onset(self, u: Floats, setting: Floats, within: Complexes) -> Onset:
         omega = critical_frequency(within)
-        return Onset(2 * np.pi / omega, self.lyapunov(u, setting, omega))
+        return Onset(2 * np.pi / omega, self.lyapunov(u, setting, omega), np.nan * omega)
 
     @cached_property
     def _pseudo_transient(self) -> PseudoTransient:

@@ -33,6 +33,7 @@ _ESCAPES = {
     "−": "$-$",
 }
 _MOST_LISTED = 12  # values of an indexed name
+_RATE, _NEXT = r"\frac{\mathrm{d}%s}{\mathrm{d}t}", "%s(t+1)"
 
 
 def as_latex(model: Model) -> str:
@@ -40,7 +41,7 @@ def as_latex(model: Model) -> str:
     typeset = _Typesetter(model, sections)
     ties = {name: text for name, text in model.overrides.parameters.items() if isinstance(text, str)}
     derived = {each.family or each.name for each in model.definitions if each.settable} - ties.keys()
-    equations = [typeset.line(entry, rate=True) for entry in sections.equations]
+    equations = [typeset.line(entry, _NEXT if model.discrete else _RATE) for entry in sections.equations]
     defined = [typeset.function(name) for name in sections.functions]
     defined += [typeset.line(entry) for entry in sections.definitions]
     defined += [typeset.line(entry) for entry in sections.parameters if _is_formula(entry, derived, model)]
@@ -151,7 +152,8 @@ class _Typesetter:
             return f"{own[1]}_{{{','.join([own[2] or own[3], *indices])}}}"
         return f"{f'{{{symbol}}}' if '_' in symbol else symbol}_{{{','.join(indices)}}}"
 
-    def line(self, entry: Entry, rate: bool = False) -> str:
+    def line(self, entry: Entry, rate: str = "") -> str:
+        """`rate` is the left side of an equation, with %s for its variable."""
         name = entry.name
         if rate and canonical(name) not in self._variables:  # typed as dNdt or Ndot
             name = max((each for each in self._variables if each in unicodedata.normalize("NFD", name)), key=len)
@@ -162,7 +164,7 @@ class _Typesetter:
             ends = self.text(index.first) + rf", \dots, {self.text(index.last)}" * (index.first is not index.last)
             ranges += [] if single else [f"{indices[-1]} = {ends}"]
         left = self.symbol(name, indices)
-        left = rf"\frac{{\mathrm{{d}}{left}}}{{\mathrm{{d}}t}}" if rate else left
+        left = rate % left if rate else left
         self._local = [index.name for index in entry.indices]
         right = r",\ ".join(map(self.text, entry.values))
         self._local = ()

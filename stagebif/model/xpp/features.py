@@ -9,7 +9,6 @@ from stagebif.model.xpp.lines import KEYWORD, Line
 
 _VOLTERRA = "Volterra integral equations"
 _ALGEBRAIC = "algebraic equations ('0=', 'solve')"
-_MAPS = "maps in discrete time"
 _TABLES = "lookup tables ('table')"
 
 # XPPAUT knows a keyword by its first letters, so `tabular` is `table`.
@@ -26,10 +25,10 @@ _IN_FORMULAS = {
     r"\bint[\[{]": _VOLTERRA,
     r"\b(delay|del_shft)\(": "delays ('delay')",
     r"\b(ran|normal|poisson)\(": "noise (random numbers)",
-    r"^[^=]*\(t\+1\)=": _MAPS,
     r"^0=": _ALGEBRAIC,
 }
 _DISCRETE = re.compile(r"\bmeth\w*\s*=\s*d", re.IGNORECASE)
+_NEXT = re.compile(r"[^=#]*\(\s*t\s*\+\s*1\s*\)\s*=", re.IGNORECASE)
 _REMEDIES = {_TABLES: "Write the table as a function"}
 _SIDE_LINE = re.compile(r"(?:a\w*\s+[^\s=']+|([a-z_]\w*)(?:\([a-z_][\w,\s]*\))?)\s*=.*", re.IGNORECASE)
 """An output; or a fixed variable or a function, with its name."""
@@ -41,9 +40,13 @@ def is_skipped(line: Line) -> bool:
     return bool(keyword and re.match(r"b|o|se|s$", keyword[1].lower()))
 
 
+def is_discrete(lines: list[Line]) -> bool:
+    return any(_DISCRETE.search(line.text) if line.text[0] == "@" else _NEXT.match(line.text) for line in lines)
+
+
 def _features(line: Line) -> list[str]:
     if line.text.startswith("@"):
-        return [_MAPS] if _DISCRETE.search(line.text) else []
+        return []
     if is_skipped(line):
         return []
     text = "".join(line.text.lower().partition("#")[0].split())

@@ -19,6 +19,7 @@ _SIGNED = re.compile(rf"[-+]?{NUMBER}")
 _LEFT_SIDES: dict[str, Kind] = {
     rf"({NAME})'": "variable",
     rf"[dD]({NAME})/[dD][tT]": "variable",
+    rf"({NAME})\([tT]\+1\)": "variable",
     rf"!({NAME})": "derived",
     rf"({NAME})": "fixed",
     rf"({NAME})\(({NAME}(?:,{NAME})*)\)": "function",

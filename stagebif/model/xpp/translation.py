@@ -11,7 +11,7 @@ from stagebif.model.draft import Draft, DraftEntry, in_order, node, replaced, un
 from stagebif.model.expression import TIME, ZERO, Expr, fold, named, number, walk
 from stagebif.model.writer import number_text
 from stagebif.model.xpp.events import Globals
-from stagebif.model.xpp.features import refuse_unsupported, without_idle_features
+from stagebif.model.xpp.features import is_discrete, refuse_unsupported, without_idle_features
 from stagebif.model.xpp.formulas import XppFormula
 from stagebif.model.xpp.lines import KEYWORD, Line, Source, expand_arrays
 from stagebif.model.xpp.old_syntax import in_new_syntax
@@ -28,6 +28,7 @@ def translate(text: str, file: str) -> Draft:
     lines = without_idle_features(in_new_syntax(source.lines), draft.warnings)
     refuse_unsupported(lines)
     _mention_skipped(lines, draft.warnings)
+    draft.discrete = is_discrete(lines)
     heading = " ".join(
         comment for comment in source.heading if comment != Path(file).name and re.search(r"\w", comment)
     )

@@ -37,8 +37,9 @@ def heading(model: Model) -> Sentences:
 def description(model: Model) -> list[Block]:
     from stagebif.steady.totals import conserved_totals
 
-    totals = [total.describe(model) for total in conserved_totals(model)]
+    totals = [total.describe(model) for total in ([] if model.period else conserved_totals(model))]
     sections = read_sections(model.text, model.file)
+    left = "{}(t+1)" if model.discrete else "d{}/dt"
     functions = [f"{_tidy(f.place.key)} = {_tidy(f.place.text())}" for f in sections.functions.values()]
     return [
         heading(model),
@@ -47,7 +48,8 @@ def description(model: Model) -> list[Block]:
         Grid(counted(len(model.parameters), "parameter"), _parameters(model)),
         Sentences("Functions", functions),
         Sentences("Definitions", [f"{_key(entry)} = {_formula(entry)}" for entry in sections.definitions]),
-        Sentences("Equations", [f"d{_key(entry)}/dt = {_formula(entry)}" for entry in sections.equations]),
+        Sentences("Equations", [f"{left.format(_key(entry))} = {_formula(entry)}" for entry in sections.equations]),
+        Sentences("Period", [_formula(sections.period)] if sections.period else []),
         Sentences("Events", [_event(event) for event in model.events]),
         Sentences("Conserved totals, fixed by the initial state", totals),
         Sentences("", [*_remarks(model), *undefined_at_start(model)]),
@@ -72,7 +74,11 @@ def _tidy(text: str) -> str:
 
 
 def _key(entry: Entry) -> str:
-    key = _tidy(entry.place.key)
+    key = (
+        _tidy(entry.place.key).replace(" ", "").replace("[t+1]", "")
+        if "t+1]" in entry.place.key
+        else _tidy(entry.place.key)
+    )
     return entry.name + (key[key.index("[") : key.rindex("]") + 1] if entry.indices else "")
 
 
@@ -154,6 +160,8 @@ def _remarks(model: Model) -> Iterator[str]:
         yield f"No equation depends on {listed(unused, 'or')}."
     if names_in(tree for event in model.events for tree in event.timers) & model.variable_positions.keys():
         yield "The state triggers events, so the model can only be simulated."
+    elif model.period:
+        yield "The model has a period, so the analyses look for the solutions that repeat with it."
     elif model.events or depends_on_time(without_idle_time(model)):
         what = "Events act at set times" if model.events else "The equations depend on time"
         yield f"{what}, so the model can be simulated. Other analyses need --freeze-time T."

@@ -19,6 +19,7 @@ from stagebif.report.words.phrases import distinct_figures, figure, listed
 
 _POINT_DIGITS = 7
 _SAME_VALUE = 1e-7  # relative
+_ONSETS = [kind.code for kind in (PointType.H, PointType.PD, PointType.NS)]
 _STRONGEST = 5  # parameters named for each point
 
 
@@ -60,7 +61,9 @@ def _cycles_hints(
     if outcome.options.get("stable_only"):
         lacking = any(not part["stable"] for part in parts)
         return ["Where no equilibrium is stable, a cycle may be: `simulate` there to see."] * lacking
-    if len(outcome.model.variables) == 1 or any("cycles" in part for part in parts) or "sinks" in outcome.details:
+    model = outcome.model
+    monotone = len(model.variables) == 1 and not (model.discrete or model.events)
+    if monotone or any("cycles" in part for part in parts) or "sinks" in outcome.details:
         return []
     hints = list(dict.fromkeys(beyond))
     if any(len(part["stable"]) == len(part.get("unreachable", ())) for part in parts):
@@ -71,13 +74,13 @@ def _cycles_hints(
 def _hopf_hints(outcome: LineOutcome) -> Iterator[str]:
     """For the Hopf points beyond which something else is stable, so that the table of intervals looks like the end."""
     points, name = outcome.table(PointTable), outcome.options["param"]
-    hopfs = points.rows(points.type == PointType.H.code)
+    hopfs = points.rows(np.isin(points.type, _ONSETS))
     for left, right in pairwise(outcome.details["intervals"]):
         fewer = min(left["stable"], right["stable"], key=len)
         staying = {species for community in fewer for species in community.split("+")}
-        for value, community in zip(hopfs[name].tolist(), texts(hopfs.community), strict=True):
+        for value, kind, community in zip(hopfs[name].tolist(), texts(hopfs.type), texts(hopfs.community), strict=True):
             if fewer and math.isclose(value, left["to"], rel_tol=_SAME_VALUE):
-                place = f"the Hopf point at {name} = {figure(value)}"
+                place = f"the {PointType[kind].label} at {name} = {figure(value)}"
                 if community and (lost := [each for each in community.split("+") if each not in staying]):
                     yield f"Beyond {place}, {listed(lost)} may live on cycles: add --cycles to see."
                 else:
@@ -86,10 +89,11 @@ def _hopf_hints(outcome: LineOutcome) -> Iterator[str]:
 
 def _hopf_curve_hints(outcome: PlaneOutcome) -> Iterator[str]:
     curves = outcome.table(CurveTable)
-    hopfs = curves.rows((curves.type == PointType.H.code) & curves.boundary)
-    for community in texts(hopfs.community):
+    hopfs = curves.rows(np.isin(curves.type, _ONSETS) & curves.boundary)
+    for kind, community in zip(texts(hopfs.type), texts(hopfs.community), strict=True):
         who = f"{community} may live on cycles" if community not in ("", "none") else "a cycle may be stable"
-        yield f"Beyond a Hopf curve {who}, whatever else is stable there: add --cycles to see."
+        curve = PointType[kind].stroke.label or PointType[kind].label
+        yield f"Beyond a {curve} curve {who}, whatever else is stable there: add --cycles to see."
 
 
 def _remarks(points: PointTable) -> list[str]:
@@ -97,7 +101,7 @@ def _remarks(points: PointTable) -> list[str]:
         onset = "supercritical" if l1 < 0 else "subcritical" if l1 > 0 else ""
         parts = [
             invader and f"invasion threshold of {invader.replace('|', ' and ')}",
-            onset if kind == PointType.H.code else "",
+            onset if kind in _ONSETS else "",
             f"period {figure(period)}" if np.isfinite(period) else "",
         ]
         return ", ".join(filter(None, parts))

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from stagebif.kinds.choice import kind_of
 from stagebif.outcome import CommonOutcome
 from stagebif.report.presentations import presentation_of
 from stagebif.report.words.blocks import Block, Sentences
+from stagebif.report.words.terms import with_terms
 
 _COMPLETENESS = {
     "proved": "Nothing within the box was missed.",
@@ -19,4 +21,5 @@ def summary(outcome: CommonOutcome) -> list[Block]:
     blocks.append(Sentences("Notes", outcome.notes))
     if presentation.searches or outcome.completeness != "searched":
         blocks.append(Sentences("", [f"Completeness: {outcome.completeness}. {_COMPLETENESS[outcome.completeness]}"]))
-    return blocks
+    terms = kind_of(outcome.model).terms
+    return [with_terms(block, terms) for block in blocks] if terms else blocks

@@ -1,0 +1,114 @@
+"""The families of orbits of one period k, as the branches of the k-fold map. Each is kept once, not k times."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from stagebif.arrays import Bools, Floats, Ints
+from stagebif.branches.finder import Branches
+from stagebif.branches.system import BranchSystem
+from stagebif.kinds.iterated.problem import IteratedProblem
+from stagebif.numerics.linear import dots, norms
+from stagebif.numerics.seeding import Traced
+from stagebif.numerics.tolerances import ACCURACY
+from stagebif.numerics.tracer import trace_through
+from stagebif.numerics.track import End, Track
+from stagebif.progress import out_of_time
+
+_SHORT = 0.01  # scaled length of the step in which a family may pass the doubling at which it began
+
+
+def least_periods(problem: IteratedProblem, u: Floats, setting: Floats, tolerance: float = 10 * ACCURACY) -> Ints:
+    """In turns: the least divisor of the problem's own after which each state has returned."""
+    faces, turns = problem.faces, problem.turns
+    states = problem.map.states(problem.map.orbit(u, setting, turns // 2 + 1))
+    size = np.abs(states).max(axis=0) + 1e-6 * faces.states(faces.typical[None])
+    least = np.full(len(u), turns)
+    for divisor in (each for each in range(turns // 2, 0, -1) if not turns % each):
+        least[(np.abs(states[divisor] - states[0]) <= tolerance * size).all(axis=1)] = divisor
+    return least
+
+
+def half_differences(problem: IteratedProblem, u: Floats, setting: Floats) -> Floats:
+    """Between each state and that half a period later. It turns round where the period halves."""
+    return (u - problem.map.ahead(u, setting, problem.turns // 2)) / (np.abs(u) + problem.faces.typical)
+
+
+class OrbitSystem(BranchSystem):
+    """Beyond the doubling at which it began, a family is its own shifted copy. So it stops there."""
+
+    problem: IteratedProblem
+
+    def _halves(self, a: Floats, b: Floats, context: Floats) -> Bools:
+        if self.problem.turns % 2:
+            return np.zeros(len(a), bool)
+        z, context = np.vstack([a, b]), np.vstack([context, context])
+        before, after = np.split(half_differences(self.problem, z[:, :-1], self.setting_of(z, context)), 2)
+        return dots(before, after) < -0.5 * norms(before) * norms(after)
+
+    def crosses(self, a: Floats, b: Floats, context: Floats) -> Bools:
+        halves = self._halves(a, b, context)
+        crosses = halves & (norms((b - a) / self.scales(a, context)) < _SHORT)
+        if len(others := np.flatnonzero(~halves)):
+            crosses[others] = super().crosses(a[others], b[others], context[others])
+        return crosses
+
+    def stops(self, a: Floats, b: Floats, turned: Bools, context: Floats) -> Bools:
+        stops = np.zeros(len(a), bool)
+        if len(lanes := np.flatnonzero(turned)):  # the two copies meet in a pitchfork
+            stops[lanes] = self._halves(a[lanes], b[lanes], context[lanes])
+        return stops
+
+
+class Families(Branches):
+    """They are traced from the seeds that they are given, and on from wherever they meet others."""
+
+    system: OrbitSystem
+
+    def __init__(self, fixed_points: Branches, problem: IteratedProblem) -> None:
+        super().__init__(OrbitSystem(problem, fixed_points.system.free), fixed_points.slices)
+        self.problem = problem
+        self.begin(fixed_points.sizes)
+
+    def seed(self, u: Floats, setting: Floats, which: Ints) -> Ints:
+        """Returns the seeds that gave no curve."""
+        return self._trace(*self.lanes(u, setting, which))
+
+    def _is_new(self, z: Floats, context: Floats, known: Track) -> Bools:
+        turns, system = self.problem.turns, self.system
+        shifted = self.problem.map.orbit(z[:, :-1], system.setting_of(z, context), turns).reshape(-1, z.shape[1] - 1)
+        shifted = np.column_stack([shifted, np.tile(z[:, -1], turns)])
+        return ~self.lie_on(known, shifted, np.tile(context, (turns, 1))).reshape(turns, len(z)).any(axis=0)
+
+    def _new_curves(self, z: Floats, context: Floats) -> Traced:
+        system, known = self.system, self.track
+        own = least_periods(self.problem, z[:, :-1], system.setting_of(z, context)) == self.problem.turns
+        waiting, failed = np.flatnonzero(own), list[int]()
+        new = Track.of(z[:0], z[:0], context[:0], waiting[:0])
+        waiting = waiting[self._is_new(z[waiting], context[waiting], known)]
+        while len(waiting) and not out_of_time():
+            # One at a time in each community, since the next may be a shifted copy of it.
+            launched = waiting[np.unique(system.group_of(context[waiting]), return_index=True)[1]]
+            track = _short_of_doublings(trace_through(system, z[launched], context[launched]))
+            failed += np.delete(launched, track.curve[track.firsts]).tolist()
+            # A seed may have lain between the last row of a known family and its doubling.
+            middles = track[(track.firsts + track.lasts) // 2]
+            fresh = self._is_new(middles.z, middles.context, known) & self._is_new(middles.z, middles.context, new)
+            track = track[np.isin(track.curve, middles.curve[fresh])]
+            first = max(known.curve.max(initial=-1), new.curve.max(initial=-1)) + 1
+            new += replace(track, curve=track.curve + first)
+            waiting = np.setdiff1d(waiting, launched)
+            waiting = waiting[self._is_new(z[waiting], context[waiting], track)]
+        return Traced(new, np.array(failed, int), waiting[:0])
+
+
+def _short_of_doublings(track: Track) -> Track:
+    """Without the rows that lie beyond."""
+    beyond = np.flatnonzero(track.end == End.STOPPED)
+    first = np.isin(beyond, track.firsts)
+    track.end[beyond + np.where(first, 1, -1)] = End.STOPPED
+    track.linked[beyond[~first] - 1] = False
+    track = track[np.delete(np.arange(len(track)), beyond)]
+    return track[track.linked | np.roll(track.linked, 1)]

@@ -1,0 +1,106 @@
+"""The map P from one step, or one year, to the next."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from stagebif.arrays import Bools, Floats
+from stagebif.kinds.iterated.carried import Carried
+from stagebif.model.batched import Batched
+from stagebif.model.expression import Expr
+from stagebif.steady.faces import Faces
+
+
+class Jump:
+    """All variables take new values at once."""
+
+    def __init__(self, carried: Carried, following: Sequence[Expr]) -> None:
+        self._carried, self._after = carried, carried.after(following)
+
+    @cached_property
+    def _plain(self) -> Batched:
+        return Batched([self._carried.w, self._carried.constants, self._carried.t], [self._after])
+
+    @cached_property
+    def _with_tangents(self) -> Batched:
+        carried = self._carried
+        before, after = (carried.w, carried.tangents), (self._after, carried.pushed(self._after))
+        inputs = [carried.with_tangents(*before), carried.constants, carried.t]
+        return Batched(inputs, [ca.cse(carried.with_tangents(*after))])
+
+    def __call__(self, state: Floats, constants: Floats, t: Floats) -> Floats:
+        function = self._plain if state.shape[1] == self._carried.faces.size else self._with_tangents
+        return function(state, constants, t[:, None])[0]
+
+
+class PeriodMap(ABC):
+    rounding = 1.0
+    """Of one turn, in units of a single formula's."""
+    accuracy = 0.0
+    """The error of a multiplier's logarithm that is not rounding."""
+    most_starts: float = np.inf
+    """Of Newton's method, for each community and parameter set."""
+    longest, settling, survey = 16, 1500, 480
+    """The longest period that is sought, in turns; the turns that an attractor is given; and the runs of one search."""
+
+    def __init__(self, faces: Faces) -> None:
+        self.faces, self.carried = faces, Carried(faces)
+
+    @abstractmethod
+    def turned(self, state: Floats, constants: Floats, turns: int) -> Floats:
+        """Carried states, with or without their tangents, so many turns later."""
+
+    @abstractmethod
+    def returns(self, states: Floats, values: Floats, turns: int) -> Bools:
+        """For the verifier: whether the equations as they were written lead back to these states."""
+
+    def durations(self, setting: Floats) -> Floats:
+        """Of one turn."""
+        return np.ones(len(setting))
+
+    def resolve(self, u: Floats, setting: Floats, turns: int) -> bool:
+        """Make the map accurate at these points. Returns whether that changed it."""
+        return False
+
+    @property
+    def error(self) -> float:
+        """What is left where that failed; else 0."""
+        return 0.0
+
+    @cached_property
+    def _onto_totals(self) -> Jump:
+        return Jump(self.carried, self.carried.onto_totals())
+
+    def __call__(self, u: Floats, setting: Floats, turns: int, tangents: bool = False) -> Floats:
+        """The carried state after so many turns, with its conserved totals put right."""
+        state, constants = self.carried.start(u, setting, tangents)
+        state = self.turned(state, constants, turns)
+        return self._onto_totals(state, constants, np.zeros(len(u))) if self.faces.totals else state
+
+    def ahead(self, u: Floats, setting: Floats, turns: int) -> Floats:
+        return self.faces.on_face(self.carried.unknowns(self(u, setting, turns), u), self.faces.present(setting))
+
+    def orbit(self, u: Floats, setting: Floats, turns: int) -> Floats:
+        """(turns, lanes, u): the point itself and those that follow it."""
+        points = [u]
+        for _ in range(turns - 1):
+            points.append(self.ahead(points[-1], setting, 1))
+        return np.array(points)
+
+    def states(self, u: Floats) -> Floats:
+        """`Faces.states` for any number of leading axes."""
+        return self.faces.states(u.reshape(-1, u.shape[-1])).reshape(*u.shape[:-1], len(self.faces.model.variables))
+
+    def course(self, u: Floats, setting: Floats, turns: int) -> tuple[Floats, Floats]:
+        """The times (rows, lanes) and states (rows, lanes, variables) from these points on, both ends included."""
+        return np.arange(turns + 1.0)[:, None] + 0 * u[:, 0], self.states(self.orbit(u, setting, turns + 1))
+
+    def extremes(self, u: Floats, setting: Floats, turns: int, weights: Floats) -> Floats:
+        """(3, lanes, sums): the least, most and mean over so many turns of the sums `states @ weights`."""
+        sums = self.states(self.orbit(u, setting, turns)) @ weights
+        return np.array([sums.min(axis=0), sums.max(axis=0), sums.mean(axis=0)])

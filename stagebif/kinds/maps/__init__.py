@@ -1,0 +1,1 @@
+"""Matrix models and other maps in discrete time."""

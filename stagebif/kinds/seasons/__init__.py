@@ -1,0 +1,1 @@
+"""Differential equations whose forcing and pulses repeat with a period."""

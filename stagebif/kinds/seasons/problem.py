@@ -1,0 +1,27 @@
+"""The solutions that repeat with a model's period."""
+
+from __future__ import annotations
+
+from stagebif.arrays import Floats
+from stagebif.kinds.iterated.orbit_tables import extreme_columns
+from stagebif.kinds.iterated.problem import IteratedProblem
+from stagebif.kinds.seasons.pulses import after_pulse, averaged, with_changing_parameters
+from stagebif.kinds.seasons.year import Year
+from stagebif.model.asymptotics import singular_nodes
+from stagebif.model.removable import without_removable_forms
+from stagebif.model.spec import Model
+from stagebif.steady.faces import Faces
+from stagebif.steady.samples import Ranges
+from stagebif.steady.totals import conserved_totals
+
+
+class SeasonalSolutions(IteratedProblem):
+    def __init__(self, model: Model, ranges: Ranges) -> None:
+        self._shown, whole = model, without_removable_forms(with_changing_parameters(model))
+        stages = {whole.variable_names[stage] for species in whole.species for stage in species.stages}
+        trees = [*whole.equations, *(tree for event in whole.events for tree in after_pulse(whole, event))]
+        faces = Faces(whole, ranges, totals=conserved_totals(*averaged(whole, ranges)))
+        super().__init__(Year(faces), takes_limits=bool(singular_nodes(trees, stages)))
+
+    def extremes(self, u: Floats, setting: Floats) -> dict[str, Floats]:
+        return extreme_columns(self._shown, self, u, setting)
