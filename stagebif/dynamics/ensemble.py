@@ -51,7 +51,7 @@ class CompiledFlow:
 
     @staticmethod
     def serves(flow: Flow) -> bool:
-        return not (flow.forcing or flow.tangent or len(flow.model.variables) > LARGE_TO_INTEGRATE)
+        return flow.continuous and not (flow.forcing or flow.tangent or len(flow.model.variables) > LARGE_TO_INTEGRATE)
 
     @cached_property
     def typical(self) -> Floats:

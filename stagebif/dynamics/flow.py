@@ -54,6 +54,9 @@ class Flow:
     equations. Their columns come after the model's variables, in that order.
     """
 
+    continuous = True
+    """False for one that takes whole steps, which no integrator serves."""
+
     def __init__(
         self, model: Model, tolerance: float = TIGHT, invaders: Sequence[Species] = (), tangent: bool = False
     ) -> None:

@@ -20,6 +20,8 @@ class _Slope(NamedTuple):
     value: Expr
     start: Expr
     slope: Expr
+    has_pole: bool = False
+    """Whether it may be infinite at r = 0."""
 
 
 def share_name(variable: str) -> str:
@@ -57,7 +59,13 @@ def _slope(node: Expr, args: list[_Slope], size: Expr, shares: Mapping[str, Expr
     start = rebuilt(node, [arg.start for arg in args])
     if node.op == "pow" and args[0].start.value == 0 and not args[1].value.value <= 0:
         start = ZERO
-    return _Slope(node, start, _rule(node, start, args, size))
+    may_vanish = args[-1].start.value == 0 or args[-1].start.op in ("min", "max")
+    has_pole = any(arg.has_pole for arg in args) or (node.op == "div" and may_vanish and start.value != 0)
+    if has_pole and node.op == "mul":  # a factor that is 0 there, though not by its form, turns the pole off
+        a, b = sorted(args, key=lambda arg: arg.has_pole)
+        start, slope = (apply("if", a.start, a.start * part, ZERO) for part in (b.start, b.slope))
+        return _Slope(node, start, a.slope * b.value + slope, has_pole)
+    return _Slope(node, start, _rule(node, start, args, size), has_pole)
 
 
 def _rule(node: Expr, start: Expr, args: list[_Slope], size: Expr) -> Expr:
@@ -97,7 +105,7 @@ def _rule(node: Expr, start: Expr, args: list[_Slope], size: Expr) -> Expr:
 
 def _switched(node: Expr, start: Expr, args: list[_Slope], size: Expr) -> Expr:
     """The slope of the side that holds, plus the jump if the other side held at r = 0."""
-    a, b = args[-2:] if len(args) > 1 else (args[0], _Slope(*(-part for part in args[0])))
+    a, b = args[-2:] if len(args) > 1 else (args[0], _Slope(-args[0].value, -args[0].start, -args[0].slope))
     first = args[0].value if node.op == "if" else apply("le", *(a.value, b.value)[:: 1 if node.op == "min" else -1])
     jump = apply("if", first, a.start, b.start) - start
     return apply("if", first, a.slope, b.slope) + apply("if", jump, jump / size, ZERO)

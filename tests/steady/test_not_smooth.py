@@ -147,3 +147,9 @@ def test_a_branch_that_meets_its_bound_in_a_kink_goes_on_along_it():
     rows = outcome.tables["branches"]
     assert (outcome.completeness, set(rows["branch"]), len(outcome.tables["points"])) == ("searched", {1}, 0)
     assert rows["p"][[0, -1]].tolist() == [-1, 3]
+
+
+def test_a_state_rests_on_a_jump_though_an_absent_predator_shares_a_min_with_it():
+    equations = {"N": "N*(1 - N) - if(N > 0.5, 0.8*N, 0) - min(2*N, P)", "P": "0.1*min(2*N, P) - P"}
+    table = equilibria(system(equations, species={"Prey": ["N"], "Predator": ["P"]})).tables["equilibria"]
+    assert table["N"][table["stable"]] == pytest.approx([0.5])

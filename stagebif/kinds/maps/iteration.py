@@ -29,6 +29,8 @@ _MOST_CELLS = 20_000_000  # of one trajectory; a longer one keeps every so many 
 class MapFlow(Flow):
     """Its model has the remembered values as further variables."""
 
+    continuous = False
+
     def __init__(self, model: Model, invaders: Sequence[Species] = ()) -> None:
         for event in (event for event in model.events if event.condition):
             cause = f"The event '{event.text}' waits for a condition, which a map cannot do between its steps"
