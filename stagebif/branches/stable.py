@@ -49,13 +49,13 @@ class StableBranches(Branches):
         stable = self.system.problem.spectra(z[:, :-1], self.system.setting_of(z, context)).stable
         return z[stable], context[stable]
 
-    def _finish(self) -> None:
+    def finish(self) -> None:
         self.track = without_rows(self.track, np.flatnonzero(~self._on_stable_stretch(self.track)), End.UNSTABLE)
         # A row so near a point that its stability is lost in noise says nothing.
         track, spectra = self.track, self.special.spectra(self.track)
         inner = track.linked & np.roll(track.linked, 1) & (track.point_type == PointType.NONE)
         self.track = track[spectra.stable | spectra.undecided | ~inner]
-        super()._finish()
+        super().finish()
         if self.search.unsettled:
             self._note(np.arange(len(self.slices)), Gap(Reason.ENDLESS_STABLE_STATES))
         # The second branch of a branch point may well be unstable.
