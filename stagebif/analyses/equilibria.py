@@ -76,7 +76,7 @@ def run(model: Model, prove: bool, prove_seconds: float, stable_only: bool, prog
         user=solution_columns(problem, found.u, found.setting),
         **columns,
         reachable=in_reach,
-        eigenvalue_real=spectra.rightmost.real,
+        eigenvalue_real=problem.reported(spectra.rightmost, found.setting).real,
     )
     tables = by_name(table, _eigenvalue_table(problem, found.setting, spectra))
 

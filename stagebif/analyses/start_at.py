@@ -36,7 +36,8 @@ def equilibrium_start(model: Model, text: str) -> tuple[Floats, list[str]]:
     from stagebif.analyses.equilibria import equilibria
     from stagebif.analyses.freezing import frozen
 
-    return start_among(model, text, equilibria(frozen(replace(model, events=()), 0.0)[0]).table(EquilibriumTable))
+    at_start = model if model.period else frozen(replace(model, events=()), 0.0)[0]
+    return start_among(model, text, equilibria(at_start).table(EquilibriumTable))
 
 
 def _rows_named(model: Model, text: str, table: EquilibriumTable) -> Ints:
@@ -72,7 +73,7 @@ def start_among(model: Model, text: str, table: EquilibriumTable) -> tuple[Float
         )
     if len(candidates) > 1:
         notes.append(f"--start-at also takes the id of each: {', '.join(map(str, table.id[candidates]))}.")
-    if depends_on_time(without_idle_time(model)):
+    if depends_on_time(without_idle_time(model)) and not model.period:
         notes.append("The start is an equilibrium of the equations as they are at t = 0.")
     absent = {
         stage for species, here in zip(model.species, present, strict=True) if not here for stage in species.stages

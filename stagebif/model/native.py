@@ -129,6 +129,8 @@ class _Text:
                 return self._pick("olt", a, zero, self._constant(-1), self._pick("ogt", a, zero, one, a))
             case ca.OP_EXP if self._lanes > 1:
                 return self._exp(a)
+            case ca.OP_SIN | ca.OP_COS if self._lanes > 1:
+                return self._once_if_alike(_LIBRARY[code], a)
         return self._lane_by_lane(_LIBRARY[code], args)
 
     def _lane_by_lane(self, name: str, args: list[str]) -> str:
@@ -139,6 +141,23 @@ class _Text:
             own = self._call(name, "double", [self._put(f"extractelement {self._kind} {a}, i32 {lane}") for a in args])
             value = self._put(f"insertelement {self._kind} {value}, double {own}, i32 {lane}")
         return value
+
+    def _once_if_alike(self, name: str, x: str) -> str:
+        """A forcing is mostly the same in all lanes."""
+        kind, lanes, mark = self._kind, self._lanes, len(self.lines)
+
+        def first_in_all(vector: str) -> str:
+            return self._put(f"shufflevector {kind} {vector}, {kind} poison, <{lanes} x i32> zeroinitializer")
+
+        differs = self._put(f"bitcast {self._bits} {self._put(f'fcmp une {kind} {x}, {first_in_all(x)}')} to i{lanes}")
+        self.lines += [f"br i1 {self._put(f'icmp eq i{lanes} {differs}, 0')}, label %once{mark}, label %each{mark}"]
+        self.lines += [f"once{mark}:"]
+        own = self._call(name, "double", [self._put(f"extractelement {kind} {x}, i32 0")])
+        once = first_in_all(self._put(f"insertelement {kind} poison, double {own}, i32 0"))
+        self.lines += [f"br label %both{mark}", f"each{mark}:"]
+        each = self._lane_by_lane(name, [x])
+        self.lines += [f"br label %both{mark}", f"both{mark}:"]
+        return self._put(f"phi {kind} [{once}, %once{mark}], [{each}, %each{mark}]")
 
     def _exp(self, x: str) -> str:
         """For all lanes at once, since populations are held as logarithms: 2^k·exp(r), with a series for exp(r)."""

@@ -120,7 +120,7 @@ def test_a_label_stays_text(form, label):
     ("-m*P", "-m.*P", 11, "without the point"), ("-m*P", "-np.exp(m)*P", 11, "bare name"),
     ("r*N -", "rN(1) -", 10, r"r\*N\*\("), ("^2/K", "^2/Κ", 10, "looks like 'K'"),
     ("N: r*N", "m*dN/dt: r*N", 10, "alone on the left"), ("N: r*N", "N'': r*N", 10, "two equations"),
-    ("N: r*N", "N(t+1): r*N", 10, "no maps"), ("parameters", "constants", 5, "Did you mean 'parameters'"),
+    ("N: r*N", "N(t+1): r*N", 11, "the model is a map"), ("parameters", "constants", 5, "Did you mean 'parameters'"),
     ("range: [1, 20]", "min: 1", 7, "Did you mean 'range'"),
     ("species:", "functions:\n  f(x): x*rr\nspecies:", 13, "Unknown name 'rr'"),
     ("species:", "functions:\n  f(x): g(x)\n  g(x): f(x)\nspecies:", 14, "itself"),

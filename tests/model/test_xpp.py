@@ -138,8 +138,6 @@ def test_outputs_become_definitions():
         ("w n", "noise"),
         ("y'=ran(1)", "noise"),
         ("y'=delay(x,1)", "delays"),
-        ("y(t+1)=y", "maps"),
-        ("@ total=3, METH=Discrete", "maps"),
         ("0=x+y", "algebraic"),
         ("solv y=1", "algebraic"),
         ("export {x} {y}", "compiled code"),

@@ -85,6 +85,10 @@ class PeriodMap(ABC):
     def ahead(self, u: Floats, setting: Floats, turns: int) -> Floats:
         return self.faces.on_face(self.carried.unknowns(self(u, setting, turns), u), self.faces.present(setting))
 
+    def settled(self, u: Floats, setting: Floats, turns: int) -> Floats:
+        """`ahead`, from starts that may lie anywhere."""
+        return self.ahead(u, setting, turns)
+
     def orbit(self, u: Floats, setting: Floats, turns: int) -> Floats:
         """(turns, lanes, u): the point itself and those that follow it."""
         points = [u]

@@ -177,7 +177,7 @@ class IteratedProblem(SteadyProblem):
 
     def relaxed(self, setting: Floats, states: Floats | None = None) -> Floats:
         u = self.faces.on_face(super().relaxed(setting, states), self.faces.present(setting))
-        ahead = self.map.ahead(u, setting, self.map.settling // _RELAXING)
+        ahead = self.map.settled(u, setting, self.map.settling // _RELAXING)
         alive = (ahead > 1e-12 * self.faces.typical)[:, self.faces.totals_at] == self.faces.present(setting)
         return np.where((np.isfinite(ahead).all(axis=1) & alive.all(axis=1))[:, None], ahead, u)
 

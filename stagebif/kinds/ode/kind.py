@@ -73,4 +73,4 @@ class Ode(Kind):
         from stagebif.dynamics.attractor import AttractorSampler
         from stagebif.dynamics.flow import ROUGH
 
-        return map(AttractorSampler(self.flow(model, ROUGH), self.flow(model, ROUGH, tangent=True)), starts, values)
+        return AttractorSampler(self.flow(model, ROUGH), self.flow(model, ROUGH, tangent=True)).each(starts, values)

@@ -1,7 +1,7 @@
 """The map from the start of one period to the next: fixed steps through each piece of the year, and its pulses.
 
-All pieces take one number of steps, so their ends can move with a parameter. That number is raised until twice as
-many changes nothing that counts.
+All pieces take one number of steps, so their ends can move with a parameter. Each community has its own number, which
+is raised until twice as many change nothing that counts.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from stagebif.arrays import Bools, Floats
+from stagebif.arrays import Bools, Floats, Ints
 from stagebif.kinds.iterated.period_map import Jump, PeriodMap
 from stagebif.kinds.iterated.repeated import Repeated
 from stagebif.kinds.seasons.calendar import Calendar, decided_midway
@@ -37,29 +37,49 @@ _SAMPLES, _TRIAL_YEARS = 6, 3
 _MOST_CHECKED = 24  # roots of one batch
 _FINE_STEPS = 400  # in a period, at least, for its extremes and its picture
 _CELLS_AT_ONCE = 2**21
+_ABREAST = 8
+_RETRIES = 2  # of a run that overflows, with four times the steps each
 
 
 class Scheme(NamedTuple):
     steps: int
     stiff: bool = False
 
-    def doubled(self) -> Scheme:
-        return Scheme(2 * self.steps, self.stiff)
+    def times(self, factor: int) -> Scheme:
+        return Scheme(factor * self.steps, self.stiff)
 
 
 class Year(PeriodMap):
     rounding, accuracy, most_starts = 30.0, CLOSE, 16
     longest, settling, survey = 4, 120, 36
 
-    def __init__(self, faces: Faces, scheme: Scheme | None = None) -> None:
+    def __init__(self, faces: Faces, calibrated: bool = True) -> None:
         super().__init__(faces)
         model = faces.model
         self._calendar, self._rates = Calendar(model), self.carried.rates(decided_midway(model))
         self._pulses = [Jump(self.carried, after_pulse(model, event)) for event in model.events]
         self._steppers: dict[tuple[bool, bool], Repeated] = {}
-        self._error, self.scheme = 0.0, scheme or Scheme(_STEP_COUNTS[0])
-        if scheme is None:
+        self._error, self._schemes = 0.0, dict[bytes, Scheme]()
+        self._usual = Scheme(_STEP_COUNTS[0])
+        """For a community in which no solution has been checked yet."""
+        if calibrated:
             self._calibrate()
+
+    def _communities(self, setting: Floats) -> Iterator[tuple[bytes, Ints]]:
+        present = self.faces.present(setting)
+        if (present == present[:1]).all():
+            yield present[:1].tobytes(), np.arange(len(setting))
+            return
+        kinds, which = np.unique(present, axis=0, return_inverse=True)
+        yield from ((kind.tobytes(), np.flatnonzero(which == k)) for k, kind in enumerate(kinds))
+
+    def _scheme(self, community: bytes) -> Scheme:
+        return self._schemes.get(community, self._usual)
+
+    @property
+    def _finest(self) -> Scheme:
+        schemes = [self._usual, *self._schemes.values()]
+        return Scheme(max(each.steps for each in schemes), any(each.stiff for each in schemes))
 
     def durations(self, setting: Floats) -> Floats:
         return self._calendar.periods(setting[:, : self.faces.parameters])
@@ -83,7 +103,7 @@ class Year(PeriodMap):
             )
             ends = [(state, carried.t), (scheme(state, carried.t, step), carried.t + step)]
             before, after = (ca.vertcat(carried.with_tangents(each[:, 0], each[:, 1:]), t) for each, t in ends)
-            self._steppers[stiff, tangents] = Repeated(before, ca.vertcat(*held, step), after)
+            self._steppers[stiff, tangents] = Repeated(before, ca.vertcat(*held, step), after, _ABREAST)
         return self._steppers[stiff, tangents]
 
     def _through(self, state: Floats, constants: Floats, turns: int, scheme: Scheme, record: bool) -> Iterator[Floats]:
@@ -107,59 +127,79 @@ class Year(PeriodMap):
                     state = np.where(acting[:, None] == number, self._pulses[number](state, constants, end), state)
         yield state
 
-    def turned(self, state: Floats, constants: Floats, turns: int, scheme: Scheme | None = None) -> Floats:
-        return next(self._through(state, constants, turns, scheme or self.scheme, record=False))
+    def _turned(self, state: Floats, constants: Floats, turns: int, scheme: Scheme) -> Floats:
+        return next(self._through(state, constants, turns, scheme, record=False))
+
+    def turned(self, state: Floats, constants: Floats, turns: int, factor: int = 1) -> Floats:
+        after = np.empty(state.shape)
+        for community, lanes in self._communities(constants[:, : self.faces.setting_size]):
+            after[lanes] = self._turned(state[lanes], constants[lanes], turns, self._scheme(community).times(factor))
+        return after
+
+    def settled(self, u: Floats, setting: Floats, turns: int) -> Floats:
+        """The first years from a rough start may be far harder than any solution."""
+        for _ in range(first := min(turns, _TRIAL_YEARS)):
+            state, constants = self.carried.start(u, setting, tangents=False)
+            after, lanes = self.turned(state, constants, 1), np.flatnonzero(np.isfinite(u).all(axis=1))
+            for retry in range(1, 1 + _RETRIES):
+                lanes = lanes[~np.isfinite(after[lanes]).all(axis=1)]
+                after[lanes] = self.turned(state[lanes], constants[lanes], 1, 4**retry)
+            u = self.faces.on_face(self.carried.unknowns(after, u), self.faces.present(setting))
+        return self.ahead(u, setting, turns - first)
 
     def _errors(self, u: Floats, setting: Floats, scheme: Scheme) -> Floats:
         """Of one period, from each point. NaN where even twice the steps overflow."""
         start, faces = self.carried.start(u, setting, tangents=False), self.faces
-        coarse, fine = (self.turned(*start, 1, each) for each in (scheme, scheme.doubled()))
+        coarse, fine = (self._turned(*start, 1, each) for each in (scheme, scheme.times(2)))
         size = np.where(faces.owner < len(faces.invaders), 1 + np.abs(fine) / 10, np.abs(fine) + 1e-3 * faces.typical)
         errors = (np.abs(coarse - fine) / size).max(axis=1)
         return np.where(np.isfinite(fine).all(axis=1), np.nan_to_num(errors, nan=np.inf), np.nan)
 
-    def _refine(self, u: Floats, setting: Floats) -> bool:
-        """Raise the number of steps until it serves all these points. Returns whether it had to."""
-        before, error = self.scheme, 0.0
-        for stiff in (False, True)[before.stiff :]:
-            for steps in (each for each in _STEP_COUNTS if each >= before.steps or stiff != before.stiff):
-                errors = self._errors(u, setting, Scheme(steps, stiff))
+    def _serving(self, u: Floats, setting: Floats, least: Scheme) -> tuple[Scheme, float]:
+        """The first scheme from `least` on that serves all these points; or else the last, and its error."""
+        scheme, error = least, 0.0
+        for stiff in (False, True)[least.stiff :]:
+            for steps in (each for each in _STEP_COUNTS if each >= least.steps or stiff != least.stiff):
+                errors = self._errors(u, setting, scheme := Scheme(steps, stiff))
                 error = np.inf if 2 * np.isnan(errors).sum() > len(u) else np.fmax.reduce(errors, initial=0)
-                self.scheme = Scheme(steps, stiff)
                 if error <= min(_TOLERANCE * max(1, steps / _LENIENT_FROM) ** 2, CLOSE):
-                    return self.scheme != before
+                    return scheme, 0.0
                 if not stiff and steps > _STIFF_FROM and error > 1:
                     break
             else:
                 break
-        self._error = max(self._error, error if error > ACCURACY else 0)
-        return self.scheme != before
+        return scheme, error if error > ACCURACY else 0.0
 
     @np.errstate(all="ignore")
     def _calibrate(self) -> None:
         """On the first years from the initial state, with every species and with none, across the ranges."""
-        faces = self.faces
+        faces, least = self.faces, self._usual
         values = sample_values(faces.model, faces.ranges, _SAMPLES if faces.ranges else 1)
         present = np.repeat([faces.invaders, faces.invaders & False], len(values), axis=0)
-        setting = faces.settings(np.vstack([values, values]), present)[faces.possible(present)]
-        u = faces.on_face(faces.populated(faces.model.initial_state[None]), faces.present(setting))
-        self._refine(u, setting)
-        # A rough start may be harder than any solution, so it only finds the way to them.
-        u, first = self.ahead(u, setting, _TRIAL_YEARS), self.scheme
-        if (sound := np.isfinite(u).all(axis=1)).any():
-            self._error, self.scheme = 0.0, Scheme(_STEP_COUNTS[0], first.stiff)
-            self._refine(u[sound], setting[sound])
+        settings = faces.settings(np.vstack([values, values]), present)[faces.possible(present)]
+        for community, lanes in self._communities(settings):
+            setting = settings[lanes]
+            u = faces.on_face(faces.populated(faces.model.initial_state[None]), faces.present(setting))
+            self._schemes[community] = rough = self._serving(u, setting, least)[0]
+            # A rough start may be harder than any solution, so it only finds the way to them.
+            u = self.settled(u, setting, _TRIAL_YEARS)
+            if (sound := np.isfinite(u).all(axis=1)).any():
+                self._schemes[community] = self._serving(u[sound], setting[sound], Scheme(least.steps, rough.stiff))[0]
+        self._usual = self._finest
 
     def resolve(self, u: Floats, setting: Floats, turns: int) -> bool:
-        if not len(u):
-            return False
-        chosen = np.unique(np.round(np.hstack([u / self.faces.typical, setting]), 4), axis=0, return_index=True)[1]
-        chosen = chosen[:: 1 + len(chosen) // _MOST_CHECKED]
-        points, setting = self.orbit(u[chosen], setting[chosen], turns), np.tile(setting[chosen], (turns, 1))
-        points = points.reshape(len(setting), -1)
-        # Too few steps make roots of their own, which twice as many carry far off.
-        plausible = self._errors(points, setting, self.scheme) < 0.1
-        return bool(plausible.any()) and self._refine(points[plausible], setting[plausible])
+        changed = False
+        for community, lanes in self._communities(setting) if len(u) else ():
+            rounded = np.round(np.hstack([u[lanes] / self.faces.typical, setting[lanes]]), 4)
+            chosen = lanes[np.unique(rounded, axis=0, return_index=True)[1]]
+            chosen, before = chosen[:: 1 + len(chosen) // _MOST_CHECKED], self._scheme(community)
+            points = self.orbit(u[chosen], setting[chosen], turns).reshape(-1, u.shape[1])
+            own = np.tile(setting[chosen], (turns, 1))
+            # Too few steps make roots of their own, which twice as many carry far off.
+            if (plausible := self._errors(points, own, before) < 0.1).any():
+                self._schemes[community], error = self._serving(points[plausible], own[plausible], before)
+                self._error, changed = max(self._error, error), changed or self._schemes[community] != before
+        return changed
 
     @property
     def error(self) -> float:
@@ -167,23 +207,28 @@ class Year(PeriodMap):
 
     @cached_property
     def _written(self) -> Year:
-        return Year(Faces(replace(self.faces.written, species=()), {}), self.scheme)
+        return Year(Faces(replace(self.faces.written, species=()), {}), calibrated=False)
 
     def returns(self, states: Floats, values: Floats, turns: int) -> Bools:
         """In the model's own variables, with no species divided out and no total assumed, and with twice the steps."""
         written, orbit = self.faces.written, [states]
         for _ in range(turns):
-            orbit.append(self._written.turned(orbit[-1], values, 1, self.scheme.doubled()))
+            orbit.append(self._written._turned(orbit[-1], values, 1, self._finest.times(2)))
         sizes = typical_sizes(written)
         # A variable that a pulse empties is held to the size that it has through the year.
         orbit.insert(1, np.broadcast_to(0.1 * sizes, states.shape))
         undefined = np.isnan(orbit[-1]).any(axis=1) & (states == 0).any(axis=1)  # as 0/0, where only the limit counts
         return come_back(written, np.array(orbit), sizes) | undefined
 
+    def _fine(self, setting: Floats) -> Scheme:
+        schemes = [self._scheme(community) for community, _ in self._communities(setting)]
+        steps = max(_FINE_STEPS // 2, *(each.steps for each in schemes))
+        return Scheme(2 * steps, any(each.stiff for each in schemes))
+
     def _pieces(self, u: Floats, setting: Floats, turns: int) -> Iterator[tuple[Floats, Floats]]:
         """The times and states of each piece, at an even number of fine steps."""
-        scheme = Scheme(2 * max(self.scheme.steps, _FINE_STEPS // 2), self.scheme.stiff)
-        *pieces, _ = self._through(*self.carried.start(u, setting, tangents=False), turns, scheme, record=True)
+        start = self.carried.start(u, setting, tangents=False)
+        *pieces, _ = self._through(*start, turns, self._fine(setting), record=True)
         for rows in pieces:
             yield rows[..., -1], self.states(self.carried.unknowns(rows, u))
 
@@ -193,7 +238,7 @@ class Year(PeriodMap):
         return np.concatenate(times), np.concatenate(states)
 
     def extremes(self, u: Floats, setting: Floats, turns: int, weights: Floats) -> Floats:
-        lanes = max(1, _CELLS_AT_ONCE // (2 * max(self.scheme.steps, _FINE_STEPS) * turns * u.shape[1]))
+        lanes = max(1, _CELLS_AT_ONCE // (self._fine(setting).steps * turns * u.shape[1]))
         parts = [
             self._extremes(u[k : k + lanes], setting[k : k + lanes], turns, weights) for k in range(0, len(u), lanes)
         ]
