@@ -50,7 +50,7 @@ def doubled(orbit: Orbit, axis: Axis) -> Orbit | None:
 
     way = twice.heading(unlike(across.node_rates), 0)
     way = way if across.width_rates is None else replace(way, width_rates=unlike(across.width_rates))
-    return _departed(way, axis, _DISTANCES[2:5])
+    return _departed(way, axis, _DISTANCES[2:5], rounded=True)
 
 
 def branching(orbit: Orbit, axis: Axis) -> list[Orbit | None]:
@@ -69,21 +69,26 @@ def _second_direction(orbit: Orbit, axis: Axis) -> Orbit:
     return system.orbit_of(replace(row, tangent=null_vector(partial(solved, factors), push, 1) * scale), 0)
 
 
-def _departed(orbit: Orbit, axis: Axis, distances: Floats = _DISTANCES) -> Orbit | None:
-    """The cycle a short way from a branch point, in the direction that the orbit holds."""
+def _departed(orbit: Orbit, axis: Axis, distances: Floats = _DISTANCES, rounded: bool = False) -> Orbit | None:
+    """The cycle a short way from a branch point, in the direction that the orbit holds.
+
+    If the family is straight at no distance, the nearest is taken. But a point that the mesh has `rounded` off is
+    least clear from close by, and there the farthest is taken before which nothing was passed.
+    """
     system, base = as_row(orbit, axis)
     way = base.tangent / norms(base.tangent / system.scales(base.z, base.context))[:, None]
-    fallback = None
+    nearest = farthest = None
     for distance in distances:
         z = base.z + distance * way
         row, found = system.corrected(replace(base, z=z, context=system.context_of(z, orbit.widths[None])))
         if found[0] and axis.low <= row.z[0, -1] <= axis.high:
-            scale, fallback = system.scales(z, row.context), system.orbit_of(row, 0)
-            if dots(units(row.tangent / scale), units(way / scale))[0] > _STRAIGHT and nearly_neutral(
-                system, row.z, row.context
-            ):
-                break
-    return fallback
+            scale, nearest = system.scales(z, row.context), system.orbit_of(row, 0)
+            straight = dots(units(row.tangent / scale), units(way / scale))[0] > _STRAIGHT
+            if (straight or rounded) and nearly_neutral(system, row.z, row.context):
+                if straight:
+                    return nearest
+                farthest = farthest or nearest
+    return farthest or nearest
 
 
 def invaded(orbit: Orbit, invader: int, sign: int, axis: Axis) -> Orbit | None:

@@ -92,7 +92,10 @@ class Track(Lanes):
     def inserted(self, steps: Ints, shares: Floats, rows: Track) -> Track:
         """With further rows, each that share of the way along a step."""
         order = np.lexsort((np.r_[np.full(len(self), -1.0), shares], np.r_[np.arange(len(self)), steps]))
-        return Track.joined([self, rows])[order]
+        # Column by column, so that a long track is never held three times.
+        return Track(
+            *(np.concatenate(pair).take(order, axis=0) for pair in zip(self._arrays(), rows._arrays(), strict=True))
+        )
 
     def turned(self, rows: Bools) -> Track:
         """With the tangent of some rows pointing the other way."""
