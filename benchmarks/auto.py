@@ -33,10 +33,10 @@ def build(model):
 
 
 def run(name, constants, restart=None, program="./model.exe"):
-    """One run without diagnostics, which leaves its steps in b.NAME. `restart` names the run that holds label IRS."""
+    """One run with exact Jacobians and no diagnostics. It leaves its steps in b.NAME; `restart` holds label IRS."""
     return (
         (f"cp s.{restart} fort.3\n" if restart else "")
-        + f"echo {shlex.quote(f'IID=0, NPR=1000000, {constants}')} > fort.2\n"
+        + f"echo {shlex.quote(f'IID=0, NPR=1000000, JAC=1, {constants}')} > fort.2\n"
         + f"OMP_NUM_THREADS=1 {program} > log.{name} 2>&1\nmv fort.7 b.{name}\n"
     )
 

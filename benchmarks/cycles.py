@@ -48,7 +48,7 @@ class _OneMesh(EndingSystem):
 
 def rosenzweig_macarthur(folder):
     command = "continue rosenzweig_macarthur.yaml --param K --cycles --out ours"
-    yield yardstick.in_yardsticks("The Rosenzweig-MacArthur cycles, to PNG", command, folder, 3, 500)
+    yield yardstick.in_yardsticks("The Rosenzweig-MacArthur cycles, to PNG", command, folder, 1.8, 500)
 
 
 def _first_cycle(family):
@@ -75,7 +75,7 @@ def _beside_auto(family, folder):
     def ours():
         return with_monitors(trace(system, row.z, row.tangent, row.context), Monitors(system))
 
-    common = f"NDIM={len(before)}, JAC=1, MXBF=0, DSMIN=1e-6, UZSTOP={{1:{family.high}}}"
+    common = f"NDIM={len(before)}, MXBF=0, DSMIN=1e-6, UZSTOP={{1:{family.high}}}"
     start = f"PAR={auto.numbered([family.low, *family.others])}, U={auto.numbered(before)}"
     hopf = auto.run("hopf", f"{common}, IPS=1, ICP=[1], NMX=500, DS=0.05, DSMAX=0.1, {start}")
     shell(auto.build(family.model) + hopf + auto.keep_labels("hopf"), folder)
@@ -94,7 +94,7 @@ def _beside_auto(family, folder):
         steps = len(auto.steps(folder / "b.cycles")) - len(auto.steps(folder / "b.brief"))
         return Cost(whole.wall - start_up.wall, whole.cpu - start_up.cpu).per(_RUNS * steps)
 
-    track = ours()
+    track = [ours() for _ in range(4 * _RUNS)][-1]  # until its formulas are compiled, as AUTO's are beforehand
     costs = in_turn(
         lambda: called(lambda: [ours() for _ in range(_RUNS)])[1].per(_RUNS * len(track.steps)), auto_step, 11
     )

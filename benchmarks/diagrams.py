@@ -24,7 +24,7 @@ def facilitation(folder):
 
 def model1(folder):
     yield yardstick.in_yardsticks(
-        "Model I in dPA, to PNG", "continue model1.yaml --param dPA --out ours", folder, 2, 300
+        "Model I in dPA, to PNG", "continue model1.yaml --param dPA --out ours", folder, 1.3, 300
     )
 
 

@@ -80,14 +80,14 @@ class _Branch:
         step = np.linalg.norm(np.diff(self.track.z, axis=0), axis=1).sum() / self.steps
         return auto.run(
             "chain",
-            f"NDIM={self._size}, IPS=1, JAC=1, ICP=[1], MXBF=0, NMX=1000, DS={step}, DSMAX={step}, DSMIN=1e-6, "
+            f"NDIM={self._size}, IPS=1, ICP=[1], MXBF=0, NMX=1000, DS={step}, DSMAX={step}, DSMIN=1e-6, "
             f"RL0={self._axis.low}, RL1={self._axis.high}",
         )
 
 
 def _beside_auto(chain, folder):
     branch = _Branch(chain, 200, folder)
-    costs = in_turn(lambda: called(branch.ours)[1], lambda: shell(auto.build(chain.name) + branch.script(), folder), 3)
+    costs = in_turn(lambda: called(branch.ours)[1], lambda: shell(auto.build(chain.name) + branch.script(), folder), 2)
     rows = auto.steps(folder / "b.chain")
     remark = (
         f"{require_same_points(points_of(branch.track), auto.points(rows))}; {branch.steps} steps to {len(rows) - 1}"
@@ -131,9 +131,9 @@ def medium(folder):
     *times, last = _row_times(branch.script(), folder)
     # Its first step is dearer than the rest, so it stands for no other. An unfinished one counts only if alone.
     ends = times[1:] if len(times) > 2 else [*times[1:], last]
-    steps = [Cost(b.bound - a.bound, b.cpu - a.cpu) for a, b in itertools.pairwise(ends)]
+    steps = [Cost(b.wall - a.wall, b.cpu - a.cpu) for a, b in itertools.pairwise(ends)]
     quickest, left = min(steps, key=lambda cost: cost.cpu, default=Cost(0, 0)), branch.steps - len(times)
-    least = last + Cost(left * quickest.bound, left * quickest.cpu)
+    least = last + Cost(left * quickest.wall, left * quickest.cpu)
     ran = f"{max(len(times) - 1, 0)} of {branch.steps} steps"
     remark = f"the known fold; AUTO ran {ran}, the rest put at {quickest.cpu:.3g} s each"
     ours = [before, called(branch.ours)[1]]

@@ -112,6 +112,13 @@ def table(path):
         return list(csv.DictReader(file))
 
 
+def require_count(rows, count, things, key=None):
+    """Of a table's rows, or of the different values in one column."""
+    if (found := len({row[key] for row in rows} if key else rows)) != count:
+        raise Disagreement(f"there are {count} {things}, not {found}")
+    return f"{count:,} {things}"
+
+
 def same_points(ours, theirs, tolerance=_AUTO_ACCURACY):
     """Whether each (type, value) of one side is on the other too. AUTO may pass one point twice."""
 

@@ -6,7 +6,7 @@ import auto
 import numpy as np
 import shapely
 import yardstick
-from measuring import Disagreement, Row, scripts_in_turn, shell, stagebif, table
+from measuring import Disagreement, Row, require_count, scripts_in_turn, shell, stagebif, table
 
 _MODEL1 = "diagram model1.yaml --x dPJ --y dPA --out ours"
 _DPA = 11  # the column of AUTO's second parameter
@@ -70,8 +70,12 @@ def model1(folder):
     script, halves = _auto_plane(folder)
     ours, theirs, megabytes = scripts_in_turn(stagebif(_MODEL1), script, folder, 5)
     work = "The Model I plane, to PNG with its regions"
-    yield Row(work, "AUTO", ours, theirs, 2, megabytes, 500, _require_same_curves(folder, halves))
-    yield yardstick.in_yardsticks(work, _MODEL1, folder, 4, 500)
+    yield Row(work, "AUTO", ours, theirs, 1.5, megabytes, 500, _require_same_curves(folder, halves))
+
+
+def with_cycles(folder):
+    row = yardstick.in_yardsticks("The same with its cycles", f"{_MODEL1} --cycles", folder, 2.8, 500)
+    yield replace(row, remark=require_count(table(folder / "ours/regions.csv"), 4, "regions", key="region"))
 
 
 def of_the_texts(folder):

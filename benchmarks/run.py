@@ -2,11 +2,13 @@
 
     python benchmarks/run.py [--cpu] [NAME ...]
 
-The exit status is 1 if a job failed or the two sides found different points. A missed target is marked in the table.
+The exit status is 1 if a job failed or the two sides found different points. The table is for users; the targets,
+and which were missed, follow it on standard error.
 """
 
 import argparse
 import importlib
+import math
 import os
 import platform
 import re
@@ -23,23 +25,32 @@ import psutil
 from measuring import Disagreement
 
 JOBS = {
+    "compiling": "long_jobs.first_compilation",
     "help": "diagrams.start_up",
     "facilitation": "diagrams.facilitation",
     "model1": "diagrams.model1",
     "plane": "planes.model1",
+    "plane-cycles": "planes.with_cycles",
     "planes": "planes.of_the_texts",
     "web": "questions.web",
     "basins": "questions.basins",
     "sweep": "diagrams.sweep",
     "step": "steps.equilibrium",
     "cycles": "cycles.rosenzweig_macarthur",
+    "chaos": "long_jobs.chaos",
+    "stiff": "long_jobs.stiff_cycles",
+    "orbit-diagrams": "long_jobs.orbit_diagrams",
+    "noise": "long_jobs.noise",
+    "ends": "long_jobs.end_states",
+    "assembly": "long_jobs.assembly",
+    "competitors": "long_jobs.competitors",
     "cycle-step": "cycles.step",
     "200": "large.small",
     "2000": "large.medium",
     "growth": "large.growth",
     "figures": "figures.from_clean",
 }
-_COLUMNS = ("Work", "Ours", "Against", "Ratio (least to most)", "Target", "Peak memory", "Met", "Checked")
+_COLUMNS = ("Work", "Ours", "Against", "Ratio (least to most)", "Peak memory", "Checked")
 
 
 def hardware():
@@ -56,22 +67,30 @@ def duration(seconds):
     return f"{float(f'{seconds / size:.3g}'):,g} {unit}"
 
 
+def ratios_of(row, clock):
+    return [getattr(a, clock) / getattr(b, clock) for a, b in zip(row.ours, row.theirs, strict=True)]
+
+
 def cells(row, clock):
-    ours, theirs = ([getattr(cost, clock) for cost in side] for side in (row.ours, row.theirs))
-    ratios = [a / b for a, b in zip(ours, theirs, strict=True)]
+    ours, theirs = (median(getattr(cost, clock) for cost in side) for side in (row.ours, row.theirs))
+    ratios = ratios_of(row, clock)
     spread = f" ({min(ratios):.3g} to {max(ratios):.3g})" if len(ratios) > 1 else " (one run)"
-    met = row.target is not None and median(ratios) <= row.target and row.megabytes < (row.most_megabytes or 1e99)
-    limit = f" of {row.most_megabytes:,}" if row.most_megabytes else ""
     return (
         row.work,
-        duration(median(ours)),
-        f"{row.against}, {duration(median(theirs))}",
+        duration(ours),
+        f"{row.against}, {duration(theirs)}",
         f"{median(ratios):.3g}{spread}",
-        "" if row.target is None else f"{row.target:g}",
-        f"{row.megabytes:,.0f}{limit} MB" if row.megabytes else "",
-        "" if row.target is None else "yes" if met else "**no**",
+        f"{row.megabytes:,.0f} MB" if row.megabytes else "",
         row.remark,
     )
+
+
+def verdict(row, clock):
+    ratio = median(ratios_of(row, clock))
+    met = ratio <= (row.target or math.inf) and row.megabytes < (row.most_megabytes or math.inf)
+    figures = [f"{ratio:.3g} of {row.target:.3g}"] if row.target else []
+    figures += [f"{row.megabytes:,.0f} of {row.most_megabytes:,} MB"] if row.most_megabytes else []
+    return f"{'met   ' if met else 'MISSED'} {row.work}: {', '.join(figures)}"
 
 
 def main():
@@ -83,16 +102,18 @@ def main():
         parser.error(f"there is no benchmark {', '.join(sorted(unknown))}; choose from {', '.join(JOBS)}")
     print(f"{hardware()}. {'CPU' if given.cpu else 'Wall-clock'} times, as medians of runs that alternate.\n")
     print(f"| {' | '.join(_COLUMNS)} |\n{'|---' * len(_COLUMNS)}|")
-    failed = False
+    failed, clock, verdicts = False, "cpu" if given.cpu else "wall", []
     for name in given.names or JOBS:
         module, job = JOBS[name].split(".")
         with tempfile.TemporaryDirectory() as folder, np.errstate(all="ignore"):
             try:
                 for row in getattr(importlib.import_module(module), job)(Path(folder)):
-                    print(f"| {' | '.join(cells(row, 'cpu' if given.cpu else 'wall'))} |", flush=True)
+                    print(f"| {' | '.join(cells(row, clock))} |", flush=True)
+                    verdicts += [verdict(row, clock)] if row.target or row.most_megabytes else []
             except Disagreement as fault:
                 print(f"{name}: {fault}", file=sys.stderr)
                 failed = True
+    print("\nTargets", *verdicts, sep="\n", file=sys.stderr)
     return int(failed)
 
 

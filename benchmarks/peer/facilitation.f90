@@ -1,12 +1,21 @@
 ! configs/facilitation.yaml, with PAR(1) = delta and PAR(2) = nu.
 SUBROUTINE FUNC(NDIM,U,ICP,PAR,IJAC,F,DFDU,DFDP)
   INTEGER NDIM,ICP(*),IJAC
-  DOUBLE PRECISION U(NDIM),PAR(*),F(NDIM),DFDU(*),DFDP(*),J,A,Q,P
+  DOUBLE PRECISION U(NDIM),PAR(*),F(NDIM),DFDU(NDIM,NDIM),DFDP(NDIM,*),J,A,Q,P,G
   J=U(1); A=U(2); Q=U(3); P=U(4)
   F(1)=0.5d0*A-J/(1+J**2)-0.01d0*J-Q*J
   F(2)=J/(1+J**2)-0.05d0*A-A*P
   F(3)=Q*(0.4d0*J-PAR(2))
   F(4)=P*(0.4d0*A-PAR(1))
+  IF (IJAC==0) RETURN
+  G=(1-J**2)/(1+J**2)**2
+  DFDU(1,:)=[-G-0.01d0-Q,0.5d0,-J,0d0]
+  DFDU(2,:)=[G,-0.05d0-P,0d0,-A]
+  DFDU(3,:)=[0.4d0*Q,0d0,0.4d0*J-PAR(2),0d0]
+  DFDU(4,:)=[0d0,0.4d0*P,0d0,0.4d0*A-PAR(1)]
+  IF (IJAC==1) RETURN
+  DFDP(:,1)=[0d0,0d0,0d0,-P]
+  DFDP(:,2)=[0d0,0d0,-Q,0d0]
 END SUBROUTINE
 SUBROUTINE STPNT(NDIM,U,PAR,T)
   INTEGER NDIM

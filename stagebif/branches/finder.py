@@ -27,7 +27,7 @@ from stagebif.numerics.sampling import scattered
 from stagebif.numerics.seeding import Traced, trace_new
 from stagebif.numerics.sparse_branch_point import smooth_moves
 from stagebif.numerics.tracer import start_tangents
-from stagebif.numerics.track import Arcs, End, Track, subdivided, without_rows
+from stagebif.numerics.track import Arcs, End, Track, subdivided, whole_curves, without_rows
 from stagebif.point_types import PointType
 from stagebif.progress import Progress, cut_short, out_of_time, silent
 from stagebif.steady.magnitudes import Magnitudes
@@ -48,6 +48,8 @@ _STUCK_AT = 3  # cuts; fewer may be the degenerate ends of the range
 _NEAREST = 8  # equilibria kept of an endless list
 _PARAMETER_STRIDES = np.array([3, 3, 3, 0.3, 30])
 _FINE_STEP = 0.14  # in the parameter, for a single small diagram: a monitor may turn where the branch is straight
+_SMALL_DIAGRAM = 2**9  # communities
+_ROWS_AT_ONCE = 4000  # as traced; each pass over them makes copies
 _AROUND, _NEARBY = 12, 0.03  # starts around a point where other branches may begin, and their scaled distance
 
 _USUAL = Effort(starts=32, rounds=4, work=2e5, kept=400)
@@ -277,8 +279,10 @@ class Branches:
                 break
             if self.system.problem.takes_limits:
                 new = without_joint_approaches(new, self.system)
-            new = self.special.with_point_types(self._smoothed(self._without_false_ends(new)))
-            self.track = Track.joined([self.track[~np.isin(self.track.curve, superseded)], new])
+            parts = whole_curves(self._without_false_ends(new), _ROWS_AT_ONCE)
+            new = Track.joined([self.special.with_point_types(self._smoothed(part)) for part in parts])
+            known = self.track[~np.isin(self.track.curve, superseded)] if len(superseded) else self.track
+            self.track = Track.joined([known, new]) if len(known) else new
             if out_of_time():
                 break
             z, context = self._offshoots(new)
@@ -308,7 +312,7 @@ class Branches:
         arcs = Arcs.of(self.system, track, track.steps)
         bulge = np.abs(arcs.leaving - arcs.arriving).max(axis=1, initial=0) / 8
         pieces = np.sqrt(np.nan_to_num(bulge) / _SMOOTH)
-        if len(self.slices) == 1 and self.system.smooth_determinant:
+        if len(self.slices) == 1 and self.system.smooth_determinant and len(self.communities) <= _SMALL_DIAGRAM:
             pieces = np.maximum(pieces, np.abs(arcs.chord[:, -1]) / _FINE_STEP)
         return with_centres(self.system, subdivided(self.system, track, np.ceil(pieces).clip(1, 6).astype(int)))
 

@@ -26,7 +26,7 @@ from stagebif.numerics.special_points import (
 )
 from stagebif.numerics.system import correct
 from stagebif.numerics.tolerances import SINGULAR_REACH, TIGHT
-from stagebif.numerics.track import Arcs, End, Track, between, lengths_along
+from stagebif.numerics.track import Arcs, End, Track, batches, between, lengths_along
 from stagebif.point_types import PointType
 from stagebif.steady.spectra import Spectra, is_real
 
@@ -51,6 +51,8 @@ class SpecialPoints:
         """The first monitor that is an invasion rate."""
 
     def spectra(self, rows: Track) -> Spectra:
+        if len(parts := batches(len(rows), rows)) > 1 and not self.system.sparse:
+            return Spectra.joined([self.spectra(rows[part]) for part in parts])
         return self.problem.spectra(rows.z[:, :-1], self.system.setting_of(rows.z, rows.context))
 
     def monitors_at(self, rows: Track) -> tuple[Floats, Floats]:

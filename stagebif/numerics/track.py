@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from itertools import pairwise
 
 import numpy as np
 
@@ -144,6 +145,13 @@ def batches(count: int, track: Track) -> list[slice]:
     """Runs of so many rows, short enough that the work on thousands of unknowns stays small."""
     length = max(1, _UNKNOWNS_AT_ONCE // track.z.shape[1])
     return [slice(first, first + length) for first in range(0, count, length)]
+
+
+def whole_curves(track: Track, rows: int) -> list[Track]:
+    """In parts of about so many rows."""
+    firsts = track.firsts
+    cuts = [*firsts[np.unique(firsts // rows, return_index=True)[1]].tolist(), len(track)]
+    return [track[first:stop] for first, stop in pairwise(cuts)]
 
 
 def between(system: System, track: Track, steps: Ints, shares: Floats, tolerance: float = CLOSE) -> tuple[Track, Bools]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +62,12 @@ class Spectra:
             joint=none, joint_noise=np.zeros(len(within)), rough=never, kinked=never, sliding=never,
             open_within=never | failed, open=never | failed | (absent & np.isnan(invasion)).any(axis=1),
         )  # fmt: skip
+
+    @classmethod
+    def joined(cls, parts: Sequence[Spectra]) -> Spectra:
+        columns: dict[str, Any] = {name: [getattr(part, name) for part in parts] for name in cls.__dataclass_fields__}
+        invaders = [np.concatenate(blocks) for blocks in zip(*columns.pop("invaders"), strict=True)]
+        return cls(invaders=invaders, **{name: np.concatenate(column) for name, column in columns.items()})
 
     @cached_property
     def unstable_within(self) -> Ints:

@@ -23,6 +23,7 @@ _MOST_PAIRS, _CLEAR_OF_ROOT = 500, 1e-4
 
 def spread(faces: Faces, serial: Ints) -> Floats:
     """Starts number `serial` of one endless sequence."""
+    serial, repeats = np.unique(serial, return_inverse=True)  # many communities share each
     kind, size = serial % len(_DECADES), min(faces.size, _MOST_DRAWS)
     draws = scattered_at(serial // len(_DECADES), 2 * size + len(_DECADES))
     draws = (draws + 0.382 * kind[:, None]) % 1
@@ -45,7 +46,7 @@ def spread(faces: Faces, serial: Ints) -> Floats:
     inside = np.where(np.isnan(evenly), np.where(u < lower, lower + magnitude, upper - magnitude), evenly)
     return _with_whole_shares(
         faces, np.where((u < lower) | (u > upper) | ((decades == 0) & ~np.isnan(evenly)), inside, u)
-    )
+    )[repeats]
 
 
 def bred(faces: Faces, mothers: Floats, fathers: Floats, serial: Ints) -> Floats:
