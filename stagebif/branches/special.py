@@ -26,13 +26,13 @@ from stagebif.numerics.special_points import (
 )
 from stagebif.numerics.system import correct
 from stagebif.numerics.tolerances import SINGULAR_REACH, TIGHT
-from stagebif.numerics.track import Arcs, End, Track, batches, between, lengths_along
+from stagebif.numerics.track import Arcs, End, Track, batches, between, lengths_along, subdivided
 from stagebif.point_types import PointType
 from stagebif.steady.spectra import Spectra, is_real
 
 _SLOPE, _ORIENTATION, _SLIDING, _EIGENVALUES = range(4)
 _SINGULAR = (PointType.LP, PointType.BP, PointType.INVASION, PointType.EDGE, PointType.KINK)
-_MOST_HALVINGS = 20
+_MOST_HALVINGS, _MOST_PIECES = 20, 40
 _CREEPING = 10  # the error of Newton's method at a singular solution, in units of its last step
 _POLE = 1e4  # eigenvalues that grow so many times within a step change sign at a pole
 _VERTICAL = 1e-11  # slope of a branch that runs straight up
@@ -78,9 +78,8 @@ class SpecialPoints:
 
     def with_point_types(self, track: Track) -> Track:
         """The track, monitored, with a marked row at every special point and a plain row between any two."""
-        track = self._with_ends(
-            with_monitors(self._with_exact_thresholds(self._with_exact_slopes(track)), self.monitors_at)
-        )
+        track = self._with_exact_thresholds(self._with_exact_slopes(self._with_short_turns(track)))
+        track = self._with_ends(with_monitors(track, self.monitors_at))
         track = refined(self.system, self._with_branch_points(self._with_newcomers(track)), self.monitors_at)
         track = self._with_branch_points(track)
         track = with_special_points(self.system, track, self.monitors_at, np.array([_SLOPE]), self._fold_types)
@@ -105,6 +104,16 @@ class SpecialPoints:
         sign = signs(track)[:, self.invasions :]
         beside = (sign[rows - 1] != 0) | (sign[(rows + 1) % len(track)] != 0)
         return (sign[rows] == 0) & beside & ~np.isnan(track.values[rows, self.invasions :])
+
+    def _with_short_turns(self, track: Track) -> Track:
+        """Within one step along a delay, one pair could cross outwards and another back, and no monitor would tell."""
+        sweeps = self.problem.sweeps(track.z[:, :-1], self.system.setting_of(track.z, track.context))
+        if sweeps is None:
+            return track
+        (frequencies, delays), steps = sweeps, track.steps
+        changes = np.abs(delays[steps + 1] - delays[steps]).sum(axis=1)
+        turns = np.nan_to_num(np.fmax(frequencies[steps], frequencies[steps + 1]) * changes, posinf=0)
+        return subdivided(self.system, track, np.ceil(turns).clip(1, _MOST_PIECES).astype(int))
 
     def _with_exact_slopes(self, track: Track) -> Track:
         """The tracer takes a tangent one Newton step short of its row, which can turn a slope that is all but 0."""
@@ -186,8 +195,8 @@ class SpecialPoints:
         return track[kept | ~np.isin(track.point_type, [PointType.NONE, PointType.LP, PointType.BP])]
 
     def _with_newcomers(self, track: Track) -> Track:
-        """A large model lists few stable eigenvalues. Halve the steps in which an unlisted one turns unstable."""
-        for _ in range(_MOST_HALVINGS if self.system.sparse else 0):
+        """Of very many exponents, few stable ones are listed. Halve the steps in which another turns unstable."""
+        for _ in range(_MOST_HALVINGS if self.system.sparse or self.problem.endless else 0):
             parts, steps = track.values[:, _EIGENVALUES : self.invasions], track.steps
             unlisted = np.isnan(parts) & ~np.isnan(parts[:, :1])
             steps = steps[

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from stagebif.kinds.delays.kind import Delays
 from stagebif.kinds.kind import Kind
 from stagebif.kinds.maps.kind import Maps
 from stagebif.kinds.ode.kind import Ode
@@ -12,7 +13,7 @@ from stagebif.kinds.seasons.kind import Seasons
 if TYPE_CHECKING:
     from stagebif.model.spec import Model
 
-KINDS: list[Kind] = [Maps(), Seasons(), Ode()]
+KINDS: list[Kind] = [Maps(), Seasons(), Delays(), Ode()]
 """The first that recognises a model has it."""
 
 

@@ -16,6 +16,7 @@ from stagebif.model.document import Node, nearest, placed, shortened
 from stagebif.model.expression import ONE, TIME, Expr, named, names_in, number, substitute
 from stagebif.model.functions import builtin_named
 from stagebif.model.parser import Syntax, parse, plain_signs
+from stagebif.model.past import Slots, as_typed, with_past
 from stagebif.model.scope import Formula, Scope, member_name
 from stagebif.model.sections import (
     CAPTIONS,
@@ -52,7 +53,7 @@ def index_ranges(text: str, file: str, values: Mapping[str, float | str]) -> lis
 
 def require_parameters_only(tree: Expr, parameters: Mapping[str, float]) -> Expr:
     if tree.op != "num" and (others := sorted(names_in([tree]) - parameters.keys())):
-        raise InputError(f"The value cannot depend on '{others[0].replace(TIME, 't')}'", "Use numbers and parameters")
+        raise InputError(f"The value cannot depend on {as_typed(others[0])}", "Use numbers and parameters")
     return tree
 
 
@@ -70,7 +71,7 @@ class _Builder:
 
     def model(self, text: str, file: str) -> Model:
         sections, scope = self.sections, self.scope
-        scope.remembered = {} if sections.discrete else None
+        scope.remembered, scope.slots = ({}, None) if sections.discrete else (None, Slots(scope.values))
         self._settle_sizes()
         for entry in sections.parameters:
             if entry.indices:
@@ -86,6 +87,8 @@ class _Builder:
         states = [each for entry, members in variables for each in self._variables(entry, members, positions, stages)]
         definitions = self._definitions(defined)
         equations = tuple([scope.expand(formula) for formula in formulas])
+        past = scope.slots.past(equations, definitions) if scope.slots else None
+        scope.slots = Slots(scope.values, checked=False) if scope.slots else None  # a delay may be an argument
         scope.check_functions()
         period, memory = self._period(), None
         if sections.discrete:
@@ -95,7 +98,7 @@ class _Builder:
             equations = tuple(substitute(equations, memory.present))
             shown = substitute([each.expression for each in definitions], memory.present)
             definitions = tuple(replace(each, expression=tree) for each, tree in zip(definitions, shown, strict=True))
-        return Model(
+        model = Model(
             name=sections.name,
             description=sections.description,
             source=sections.source,
@@ -112,6 +115,7 @@ class _Builder:
             text=text,
             warnings=tuple(self.warnings),
         )
+        return with_past(model, past) if past else model
 
     def _period(self) -> Expr | None:
         if not (entry := self.sections.period):
@@ -259,7 +263,7 @@ class _Builder:
             tree = self.scope.definition(name)
             derived = position < len(self.derived)
             if derived and (others := sorted(names_in([tree]) - self.scope.values.keys())):
-                cause = f"The parameter '{name}' depends on '{others[0].replace(TIME, 't')}'"
+                cause = f"The parameter '{name}' depends on {as_typed(others[0])}"
                 raise entry.place.error(cause, "Move it to `definitions`")
             once = derived and "initial" in entry.fields
             definitions.append(Definition(name=name, expression=tree, settable=derived, only_at_start=once, **captions))
@@ -271,7 +275,7 @@ class _Builder:
         low = number_at(entry.fields["min"], infinite=True) if "min" in entry.fields else -math.inf
         high = number_at(entry.fields["max"], infinite=True) if "max" in entry.fields else math.inf
         captions = _captions(entry)
-        checked = None
+        checked, histories = None, self._histories(entry)
         for name, formula in members:
             stage = positions[name] in stages
             least = max(low, 0) if stage else low
@@ -286,9 +290,19 @@ class _Builder:
             if initial is not checked:
                 with placed(entry.place):
                     checked = require_parameters_only(initial, self.scope.values)
-            yield Variable(name=name, initial=initial, minimum=least, maximum=high, **captions)
+            history = histories.get(name)
+            yield Variable(name=name, initial=initial, minimum=least, maximum=high, history=history, **captions)
         if not entry.values:
             self.warnings.append(f"{entry.name} has no initial value, so it starts at {initial.value:g}.")
+
+    def _histories(self, entry: Entry) -> dict[str, Expr]:
+        if not (node := entry.fields.get("history")):
+            return {}
+        with placed(node):
+            values = tuple(parse(each.text()) for each in (node.items() if entry.indices else [node]))
+            members = self._members(replace(entry, values=values, shape=()), entry.name)
+            known = {**self.scope.values, TIME: 0.0}
+            return {name: require_parameters_only(self.scope.expand(each), known) for name, each in members if each}
 
     def _equations(self, positions: Mapping[str, int]) -> list[Formula]:
         formulas: dict[str, Formula] = {}

@@ -13,6 +13,7 @@ from stagebif.model.expression import Expr, names_in
 from stagebif.model.instructions import blamed, changeable_parameter, head_and_changes, read_timing
 from stagebif.model.overrides import Formulas
 from stagebif.model.parser import canonical, parse
+from stagebif.model.past import as_recorded, require_present_only
 from stagebif.model.sections import read_sections
 from stagebif.model.spec import Change, Event, Model
 
@@ -51,7 +52,7 @@ def _entries(section: Node) -> Iterator[Mapping[str, Node]]:
 
 class _Reader:
     def __init__(self, model: Model) -> None:
-        self._model, self._formulas, self._groups = model, Formulas(model), _groups(model)
+        self._model, self._formulas, self._groups = model, Formulas(as_recorded(model)), _groups(model)
         self._settable = {*model.parameter_names, *(each.name for each in model.definitions if each.settable)}
 
     def long_form(self, fields: Mapping[str, Node]) -> Event:
@@ -77,7 +78,9 @@ class _Reader:
             changes = tuple(self._change(target, value, settings.get("clip", True)) for target, value in pairs)
             condition = self._condition(head)
             timing = None if condition else read_timing(self._formulas, head)
-            return Event(text=" ".join(text.split()), changes=changes, timing=timing, condition=condition, **settings)
+            event = Event(text=" ".join(text.split()), changes=changes, timing=timing, condition=condition, **settings)
+            require_present_only(self._model, event)
+            return event
 
     def _condition(self, head: str) -> Expr | None:
         when = _WHEN.fullmatch(head)

@@ -22,6 +22,7 @@ from stagebif.model.invariance import require_invariant_species, with_checked_sp
 from stagebif.model.matrices import as_array, is_array, members_of, with_files_written_in
 from stagebif.model.overrides import Changes, as_text, changed, parse_in, read_parameter_file, require_valid_start
 from stagebif.model.parser import canonical
+from stagebif.model.past import require_valid_lags
 from stagebif.model.sections import read_sections
 from stagebif.model.spec import Event, Model, Overrides
 from stagebif.model.textfile import read_text
@@ -90,6 +91,7 @@ def with_overrides(
     if changes.initial or any(variable.initial.op != "num" for variable in model.variables):
         require_valid_start(model, changes)
     require_invariant_species(model)
+    require_valid_lags(model)
     return model
 
 
@@ -137,6 +139,7 @@ def _read(text: str, file: str, changes: Changes) -> Model:
     with _no_garbage_collection():
         model = changed(build_model(text, file, changes.values), changes)
         require_valid_start(model, changes)
+        require_valid_lags(model)
         model = replace(model, warnings=(*model.warnings, *doubts_about_file(read_sections(text, file), model)))
         return with_file_events(with_checked_species(_warned(model, changes)))
 

@@ -13,6 +13,7 @@ from stagebif.model.expression import OPERATIONS, TIME, Expr, apply, evaluate, n
 from stagebif.model.functions import BUILTINS, COMPARISONS, builtin_named
 from stagebif.model.misspelling import FOREIGN_ARGUMENTS, FOREIGN_FUNCTIONS, as_product, remedy_for_unknown
 from stagebif.model.parser import Syntax, canonical, parse
+from stagebif.model.past import Slots
 
 _OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 _CONSTANTS = {"t": named(TIME), **dict.fromkeys(("pi", "Pi", "PI", "π"), number(math.pi))}
@@ -92,6 +93,9 @@ class Scope:
         self.remembered: dict[str, Expr] | None = None
         """In a map: each hidden variable that a `delay` needs, with the tree whose last value it holds."""
         self._earlier: dict[object, Expr] = {}
+        self.slots: Slots | None = None
+        """In differential equations: what each `delay` and `integral` holds."""
+        self._line: int | None = None
         self._root = _Frame({}, None, 1)
         self._open: dict[str, None] = {}
         self._resumed_at = 0
@@ -133,6 +137,7 @@ class Scope:
                 self.foresee_sums(arg, spans)
 
     def expand(self, formula: Formula) -> Expr:
+        self._line = formula.place.line
         try:
             while True:
                 self._resumed_at = len(self._open)
@@ -309,9 +314,9 @@ class Scope:
             return self._called_value(name, args[0], frame)
         if name.lower() == "sum":
             return self._sum(args, frame)
-        if name == "delay" and self.remembered is not None:
+        if name in ("delay", "integral"):
             _require_count(name, 2, len(args))
-            return self._delayed(self._expand(args[0], frame), self._expand(args[1], frame))
+            return self._past(self._expand(args[0], frame), self._expand(args[1], frame), name == "integral")
         builtin = BUILTINS.get(name) or builtin_named(canonical(name))
         if not builtin:
             raise InputError(f"Unknown function '{shortened(name)}'", self._remedy_for_function(name, args))
@@ -319,6 +324,16 @@ class Scope:
         if builtin is BUILTINS["if"] and (condition := self._expand(args[0], frame)).op == "num":
             return self._expand(args[1] if condition.value else args[2], frame)
         return builtin.build(*[self._expand(arg, frame) for arg in args])
+
+    def _past(self, tree: Expr, lag: Expr, integral: bool = False) -> Expr:
+        if self.slots:
+            line = self.definitions[next(reversed(self._open))].place.line if self._open else self._line
+            return self.slots.holding(tree, lag, integral, line)
+        if self.remembered is None:
+            raise InputError("Only a model file's formulas can look into the past", "Name this under `definitions`")
+        if integral:
+            raise InputError("A map has no `integral`", "Add up the earlier values, as in N + delay(N, 1)")
+        return self._delayed(tree, lag)
 
     def _delayed(self, tree: Expr, lag: Expr) -> Expr:
         assert self.remembered is not None
@@ -353,10 +368,10 @@ class Scope:
         timed = self._is_time(arg, name, frame)
         if timed and arg.kind == "name":
             return self._expand(Syntax("name", name), frame)
-        earlier = (
-            "; delays are not supported" if self.remembered is None else f"; for an earlier value, delay({name}, 1)"
-        )
-        remedy = f"To multiply, write {name}*(...)" + earlier * timed
+        timed = timed and not names_in([self._expand(Syntax("name", name), frame)]) <= self.values.keys()
+        if timed and (lag := _lag_in(arg)):
+            return self._past(self._expand(Syntax("name", name), frame), self._expand(lag, frame))
+        remedy = f"To multiply, write {name}*(...)" + f"; for an earlier value, {name}(t - 1)" * timed
         raise InputError(f"An operator is missing in '{name}(...)', as '{name}' is not a function", remedy)
 
     def _inline(self, name: str, args: Sequence[Expr], frame: _Frame) -> Expr:
@@ -410,6 +425,14 @@ class Scope:
                 left, right = (self._block(term, index, start, half, home, count) for start in (first, first + half))
                 home.done[key] = _combined("add", left, right)
         return home.done[key]
+
+
+def _lag_in(time: Syntax) -> Syntax | None:
+    """`a + b` for `t - a - b`."""
+    if time.kind != "chain" or time.args[0].name != "t" or time.args[0].args or time.signs[0] != "-":
+        return None
+    signs = tuple({"+": "-", "-": "+"}[sign] for sign in time.signs[1:])
+    return Syntax("chain", "", time.args[1:], signs) if signs else time.args[1]
 
 
 def _combined(op: str, a: Expr, b: Expr) -> Expr:

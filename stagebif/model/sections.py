@@ -32,7 +32,7 @@ SECTIONS = (
 )
 CAPTIONS = ("label", "unit", "symbol")
 FIELDS = {
-    "variables": ("initial", "min", "max", *CAPTIONS),
+    "variables": ("initial", "history", "min", "max", *CAPTIONS),
     "parameters": ("value", "initial", "file", "range", "scale", *CAPTIONS),
     "definitions": ("value", *CAPTIONS),
 }

@@ -36,6 +36,8 @@ class Variable(Quantity):
     minimum: float = -math.inf
     """At least 0 for a stage of a species."""
     maximum: float = math.inf
+    history: Expr | None = None
+    """Its value before t = 0, in the parameters and `TIME`, if that is not the initial one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,6 +128,28 @@ class Memory:
 
 
 @dataclass(frozen=True)
+class Slot:
+    """What a `delay` or an `integral` of a differential equation holds. Trees refer to it by its name."""
+
+    name: str
+    of: Expr
+    """It may name earlier slots."""
+    lag: Expr
+    integral: bool = False
+    line: int | None = None
+
+
+@dataclass(frozen=True)
+class Past:
+    """The formulas of a model with delays, as they were written."""
+
+    slots: tuple[Slot, ...]
+    equations: tuple[Expr, ...]
+    definitions: Mapping[str, Expr]
+    """Those that name a slot."""
+
+
+@dataclass(frozen=True)
 class Overrides:
     """What the user changed since the file was read. With the file's text it rebuilds the model."""
 
@@ -150,6 +174,8 @@ class Model:
     discrete: bool = False
     """A map. Its `equations` are the change in one step, and hold each delayed value as the present one."""
     memory: Memory | None = None
+    past: Past | None = None
+    """Of differential equations with delays. Their `equations` and `definitions` are those under a constant past."""
     period: Expr | None = None
     """With which the forcing and the events repeat; a tree in the parameters."""
     period_line: int | None = None

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from stagebif.model.expression import ONE, TIME, Expr, fold, names_in, number, rebuilt
-from stagebif.model.spec import Model
+from stagebif.model.spec import Model, Past
 
 
 class _Part(NamedTuple):
@@ -24,13 +24,21 @@ def depends_on_time(model: Model) -> bool:
 
 def with_formulas(model: Model, trees: Sequence[Expr]) -> Model:
     """The model with other trees for `formulas_of` it."""
-    count = len(model.equations)
-    definitions = (replace(each, expression=tree) for each, tree in zip(model.definitions, trees[count:], strict=True))
-    return replace(model, equations=tuple(trees[:count]), definitions=tuple(definitions))
+    rest = iter(trees)
+    equations = tuple(next(rest) for _ in model.equations)
+    definitions = tuple(replace(each, expression=next(rest)) for each in model.definitions)
+    if past := model.past:
+        slots = tuple(replace(slot, of=next(rest), lag=next(rest)) for slot in past.slots)
+        past = Past(slots, tuple(next(rest) for _ in past.equations), {name: next(rest) for name in past.definitions})
+    return replace(model, equations=equations, definitions=definitions, past=past)
 
 
 def formulas_of(model: Model) -> list[Expr]:
-    return [*model.equations, *(each.expression for each in model.definitions)]
+    trees = [*model.equations, *(each.expression for each in model.definitions)]
+    if past := model.past:
+        trees += [tree for slot in past.slots for tree in (slot.of, slot.lag)]
+        trees += [*past.equations, *past.definitions.values()]
+    return trees
 
 
 def without_idle_time(model: Model, varied: Collection[str] = ()) -> Model:

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagebif.model.expression import Expr, evaluate, named, number, total
+from stagebif.model.expression import ZERO, Expr, evaluate, named, number, substitute, total, value_or_nan
 from stagebif.model.spec import Model
+from stagebif.numerics.tolerances import ROUNDING
 from stagebif.steady.sizes import typical_rate, typical_sizes
 from stagebif.steady.totals import Total
 
@@ -24,6 +25,8 @@ class StabilisedField:
     """The totals made of species alone. Their pull is in proportion to each stage, so that absent ones stay absent."""
     stabilisation: tuple[tuple[Expr, ...], ...]
     """The matrix whose eigenvalues the stabilising terms add to the spectrum."""
+    pulls: tuple[dict[int, Expr], ...] = ()
+    """For each total and by variable: the c that multiplies its excess."""
 
 
 def stabilised(model: Model, totals: tuple[Total, ...]) -> StabilisedField:
@@ -37,10 +40,12 @@ def stabilised(model: Model, totals: tuple[Total, ...]) -> StabilisedField:
     equations, directions = list(model.equations), []
     for each in totals:
         direction = {each.pivot: number(rate)}
-        if each.pivot in staged:
-            norm = float(np.square(evaluate(list(each.weights.values()), values)) @ sizes[list(each.weights)])
-            direction = {i: w * named(model.variable_names[i]) * (rate / norm) for i, w in each.weights.items()}
         excess = each.excess(model)
+        if each.pivot in staged and not (each.transit and _vanishes_with(model, each.pivot, excess)):
+            norm = float(np.square(evaluate(list(each.weights.values()), values)) @ sizes[list(each.weights)])
+            # With some in transit, the stages of a total can all be 0 while their species is there.
+            members = {i: _species_of(model, i) if each.transit else [model.variable_names[i]] for i in each.weights}
+            direction = {i: w * total([*map(named, members[i])]) * (rate / norm) for i, w in each.weights.items()}
         for i, pull in direction.items():
             equations[i] = equations[i] - pull * excess
         directions.append(direction)
@@ -51,6 +56,16 @@ def stabilised(model: Model, totals: tuple[Total, ...]) -> StabilisedField:
         )
         for each in totals
     )
-    return StabilisedField(
-        tuple(equations), totals, tuple(each for each in totals if each.pivot in staged), stabilisation
-    )
+    among_species = tuple(each for each in totals if each.pivot in staged)
+    return StabilisedField(tuple(equations), totals, among_species, stabilisation, tuple(directions))
+
+
+def _species_of(model: Model, stage: int) -> list[str]:
+    stages = next((each.stages for each in model.species if stage in each.stages), (stage,))
+    return [model.variable_names[i] for i in stages]
+
+
+def _vanishes_with(model: Model, stage: int, excess: Expr) -> bool:
+    """As a stage of fixed duration does in which none die, if its initial value fits its history."""
+    rest = substitute([excess], dict.fromkeys(_species_of(model, stage), ZERO))[0]
+    return abs(value_or_nan(rest, model.parameter_values)) <= ROUNDING * typical_sizes(model)[stage]

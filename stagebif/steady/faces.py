@@ -15,6 +15,7 @@ import numpy as np
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.model.expression import evaluate
 from stagebif.model.spec import Model
+from stagebif.numerics.tolerances import ROUNDING
 from stagebif.steady.samples import Ranges
 from stagebif.steady.sizes import bounds, typical_sizes
 from stagebif.steady.stretching import Stretch
@@ -145,9 +146,9 @@ class Faces:
         """False for a community that holds an excluded species, or lacks one that a total requires."""
         allowed = ~(present & ~self.invaders).any(axis=1)
         for each in self.totals:
-            if (
-                self.owner[each.pivot] < len(self.invaders)
-                and evaluate([each.amount], self.model.parameter_values)[0] != 0
-            ):
+            rounding = ROUNDING * self.states(self.typical[None])[0, each.pivot]  # of a history's integral
+            if self.owner[each.pivot] < len(self.invaders) and abs(
+                evaluate([each.amount], self.model.parameter_values)[0]
+            ) > rounding * bool(each.transit):
                 allowed &= present[:, self.owner[list(each.weights)]].any(axis=1)
         return allowed

@@ -50,6 +50,8 @@ class SteadyProblem(ABC):
     """Whether the equations are singular where some species is absent."""
     has_multipliers = False
     """Whether results speak of multipliers and their angles, in the place of the exponents."""
+    endless = False
+    """Whether there are exponents without end, of which only the rightmost are listed."""
     double_zero = PointType.BT
     """The point at which a fold has a second exponent 0."""
     most_starts: float = np.inf
@@ -83,6 +85,13 @@ class SteadyProblem(ABC):
     def onset(self, u: Floats, setting: Floats, within: Complexes) -> Onset:
         """At equilibria that have such an exponent among those `within`."""
         return Onset.none(len(u))._replace(period=2 * np.pi / critical_frequency(within))
+
+    def sweeps(self, u: Floats, setting: Floats) -> tuple[Floats, Floats] | None:
+        """Under delays: the highest frequency of an exponent that may be unstable, and the delays.
+
+        A change in a delay, times that frequency, is the angle by which such an exponent's term turns.
+        """
+        return None
 
     def periods(self, setting: Floats) -> Floats:
         """The time after which the equilibria repeat, if that means anything."""

@@ -10,7 +10,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -20,7 +20,8 @@ from stagebif.model.algebra import Algebra
 from stagebif.model.batched import Batched
 from stagebif.model.derivatives import LARGE, jacobian_of
 from stagebif.model.expression import Expr, evaluate, named, number, substitute, total
-from stagebif.model.spec import Model
+from stagebif.model.past import when_constant
+from stagebif.model.spec import Model, Slot
 from stagebif.model.symbolic import leaves_of, model_symbols, to_casadi, with_term_sizes
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.sparse import Sparse
@@ -28,6 +29,7 @@ from stagebif.steady.matrices import WithMatrix
 from stagebif.steady.samples import Ranges, sample_states, sample_values
 from stagebif.steady.sizes import typical_sizes
 from stagebif.steady.stoichiometry import exact_laws
+from stagebif.steady.transit import at_start, in_transit
 
 _RANK = 1e-11  # singular values below this share of the largest are zero
 _CANCELS = 1e-12  # L·f beside the size of its terms
@@ -47,10 +49,19 @@ class Total:
     pivot: int
     """A variable with weight 1 that is in no other total. It is in no species, unless all of them are."""
     amount: Expr
-    """L·x(0), a tree in the parameters."""
+    """Its initial value, a tree in the parameters."""
+    transit: tuple[Slot, ...] = ()
+    """Under delays it also counts these integrals, of what has left one variable and not yet reached the next."""
+
+    def with_slots(self, model: Model) -> Expr:
+        """The excess, with what is in transit by name."""
+        terms = [weight * named(model.variable_names[i]) for i, weight in self.weights.items()]
+        return total([*terms, *(named(slot.name) for slot in self.transit)]) - self.amount
 
     def excess(self, model: Model) -> Expr:
-        return total([weight * named(model.variable_names[i]) for i, weight in self.weights.items()]) - self.amount
+        """At an equilibrium."""
+        tree = self.with_slots(model)
+        return substitute([tree], when_constant(self.transit))[0] if self.transit else tree
 
     def describe(self, model: Model) -> str:
         """Such as `S + I + R = 1000`, at the model's parameter values."""
@@ -60,13 +71,24 @@ class Total:
             for i, weight in zip(self.weights, weights, strict=True)
         ]
         shown = terms if len(terms) <= 12 else [*terms[:3], "+ ...", terms[-1]]
-        return f"{' '.join(shown).removeprefix('+ ')} = {amount:.6g}"
+        return f"{' '.join(shown).removeprefix('+ ')}{' + what is in transit' * bool(self.transit)} = {amount:.6g}"
 
 
 @np.errstate(all="ignore")
 def conserved_totals(model: Model, ranges: Ranges | None = None) -> tuple[Total, ...]:
     """The totals that hold throughout the ranges of some parameters, at the model's values of the others."""
-    field, values = _Samples(model), sample_values(model, ranges or {}, _PLACES if ranges else 1)
+    totals = _of_equations(model, ranges or {})
+    if not model.past:
+        return totals
+    counted = []
+    for each in totals:
+        if (slots := in_transit(model, each.weights, ranges or {}, f"<transit {each.pivot}")) is not None:
+            counted.append(replace(each, amount=each.amount + at_start(model, slots), transit=slots))
+    return tuple(counted)
+
+
+def _of_equations(model: Model, ranges: Ranges) -> tuple[Total, ...]:
+    field, values = _Samples(model), sample_values(model, ranges, _PLACES if ranges else 1)
     totals = _at_values(model, field, values[0], values[1 % len(values)])
     for _ in range(_MOST_TRIES if ranges else 0):
         if not totals or not (broken := field.broken(totals, values)).any():

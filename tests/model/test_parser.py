@@ -51,7 +51,7 @@ def test_expressions_have_their_usual_values(text, expected):
     ("5%", "fraction"), ("1e999", "too large"), ("gama", "Did you mean 'gamma'"), ("e^x", r"exp\(x\)"),
     ("sqr(x)", "Did you mean 'sqrt'"), ("exp", "is a function"), ("log(x, 2)", "1 argument, not 2"),
     ("f(x)", "2 arguments, not 1"), ("(x", "never closed"), ("x)", "no opening"), ("(x]", "no opening"),
-    ("x +", "ends too soon"), ("x * / y", "value is missing"), ("", "empty"), ("x(t - 1)", "delays"),
+    ("x +", "ends too soon"), ("x * / y", "value is missing"), ("", "empty"), ("x(t + 1)", "earlier value"),
     ("__import__('os')", "Unexpected"), ("x.real", "Unexpected"), ("sum(k, k, 1, x)", "cannot depend on 'x'"),
     ("0·5", r"0\.5 or 0\*5"), ("sum(k, k, 1, 2.5)", "whole number"), ("x\x1b[2J", r"U\+001B"),
 ])

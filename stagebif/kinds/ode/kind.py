@@ -46,9 +46,9 @@ class Ode(Kind):
 
     @property
     def onset_curves(self) -> tuple[type[OnsetCurve], ...]:
-        from stagebif.kinds.ode.hopf_curve import HopfCurve
+        from stagebif.kinds.ode.hopf_curve import OdeHopfCurve
 
-        return (HopfCurve,)
+        return (OdeHopfCurve,)
 
     def flow(self, model: Model, tolerance: float, invaders: Sequence[Species] = (), tangent: bool = False) -> Flow:
         from stagebif.dynamics.flow import Flow

@@ -7,20 +7,17 @@ with A·q = iω·q, Aᵀ·p = −iω·p and ⟨q, q⟩ = ⟨p, q⟩ = 1. B and C
 
 from __future__ import annotations
 
-import itertools
 from functools import cached_property, partial
 
-import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats
+from stagebif.kinds.formulas.forms import Forms, real_part_of_sum
 from stagebif.kinds.formulas.problem import FormulaProblem
-from stagebif.model.batched import Batched
 from stagebif.numerics.linear import Jacobians, finite_or_identity, null_vector, solve_each
 from stagebif.numerics.sparse import Sparse
 
 _OFF_AXIS = 1e-9  # keeps the shift of inverse iteration off the eigenvalue
-_DEGENERATE = 1e-12  # l1 beside its terms, below which it is 0
 
 
 def _resolved(jacobians: Jacobians, active: Bools, shifts: Complexes, right: Complexes, transposed: bool) -> Complexes:
@@ -44,22 +41,9 @@ class Lyapunov:
         self._problem, self._faces = problem, problem.faces
 
     @cached_property
-    def _forms(self) -> Batched:
+    def _form(self) -> Forms:
         x, flow = self._problem.formulas.flow
-        a, b, c = (ca.SX.sym(name, x.numel()) for name in "abc")
-        second = ca.jtimes(ca.jtimes(flow, x, a), x, b)
-        return Batched([x, self._problem.formulas.symbols.setting, a, b, c], [second, ca.jtimes(second, x, c)])
-
-    def _form(self, x: Floats, setting: Floats, *directions: Complexes) -> Complexes:
-        """B or C of complex directions, from every choice of their real and imaginary parts."""
-        choices = list(itertools.product((0, 1), repeat=len(directions)))
-        parts = [np.vstack([(d.real, d.imag)[choice[i]] for choice in choices]) for i, d in enumerate(directions)]
-        values = self._forms(
-            np.tile(x, (len(choices), 1)), np.tile(setting, (len(choices), 1)), *[*parts, parts[0]][:3]
-        )
-        return np.einsum(
-            "c,cli->li", 1j ** np.sum(choices, axis=1), values[len(directions) - 2].reshape(len(choices), *x.shape)
-        )
+        return Forms(flow, x, self._problem.formulas.symbols.setting)
 
     def __call__(self, u: Floats, setting: Floats, omega: Floats) -> Floats:
         if not len(u):
@@ -81,5 +65,4 @@ class Lyapunov:
             + self._form(x, setting, q.conj(), double)
         )
         terms = p * np.where(active, cubic, 0) * (0.5 / (omega * (p * q).sum(axis=1)))[:, None]
-        l1 = terms.sum(axis=1).real
-        return np.where(np.abs(l1) < _DEGENERATE * np.abs(terms).sum(axis=1), 0.0, l1)
+        return real_part_of_sum(terms)

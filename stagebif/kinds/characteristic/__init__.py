@@ -1,0 +1,1 @@
+"""What the kinds share whose exponents are the roots of a characteristic equation."""

@@ -1,0 +1,99 @@
+"""The formulas (f, g) of a model with delays, as functions of w = (x, z)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from stagebif.arrays import Bools, Floats
+from stagebif.kinds.delays.linear import Linear
+from stagebif.kinds.formulas.forms import Forms
+from stagebif.model.batched import Batched
+from stagebif.model.expression import TIME, ZERO, Expr, names_in, substitute
+from stagebif.model.past import needed_by, when_constant
+from stagebif.model.removable import cancelled
+from stagebif.model.spec import Model
+from stagebif.model.symbolic import SX, leaves_of, to_casadi
+from stagebif.steady.conservation import StabilisedField
+
+
+class DelayField:
+    def __init__(self, model: Model, stabilised: StabilisedField | None = None, shown: Sequence[Expr] = ()) -> None:
+        """It has the slots that its equations and the `shown` trees need.
+
+        Each total of a `stabilised` field pulls here too, with what it has in transit as further slots.
+        """
+        assert model.past
+        self.model, equations, slots = model, list(model.past.equations), list(model.past.slots)
+        for total, pulls in zip(stabilised.totals, stabilised.pulls, strict=True) if stabilised else ():
+            slots += total.transit
+            for i, pull in pulls.items():
+                equations[i] = equations[i] - pull * total.with_slots(model)
+        self.slots = needed_by([*equations, *shown], slots)
+        self.trees = cancelled([*equations, *(slot.of for slot in self.slots)])
+        self.variables, self.size = len(equations), len(self.trees)
+        self.integral = np.array([slot.integral for slot in self.slots], bool)
+        self.w, self.p, self.t = ca.SX.sym("w", self.size), ca.SX.sym("p", len(model.parameters)), ca.SX.sym("t")
+        self.names = [*model.variable_names, *(slot.name for slot in self.slots)]
+        self.leaves = {**leaves_of(self.names, self.w), **leaves_of(model.parameter_names, self.p), TIME: self.t}
+
+    def compile(self, trees: Sequence[Expr]) -> SX:
+        return to_casadi(trees, self.leaves)
+
+    @cached_property
+    def _lags(self) -> Batched:
+        return Batched([self.p], [self.compile([slot.lag for slot in self.slots])])
+
+    def lags(self, values: Floats) -> Floats:
+        return self._lags(values)[0]
+
+    def reach(self, lags: Floats) -> Floats:
+        """How far back the equations look, through all their nested slots."""
+        reach = np.zeros((len(lags), len(self.slots) + 1))
+        for j, inner in enumerate(self.nesting):
+            reach[:, j] = lags[:, j] + reach[:, np.append(inner, True)].max(axis=1)
+        return reach.max(axis=1)
+
+    @cached_property
+    def nesting(self) -> list[Bools]:
+        """For each slot, those that its g names."""
+        return [np.isin(self.names[self.variables :], [*names_in([slot.of])]) for slot in self.slots]
+
+    @cached_property
+    def owned(self) -> Bools:
+        """(species, w): its stages, and the slots that hold nothing while it is absent."""
+        owned = np.zeros((len(self.model.species), self.size), bool)
+        for row, species in zip(owned, self.model.species, strict=True):
+            row[list(species.stages)] = True
+            for j, slot in enumerate(self.slots, self.variables):
+                row[j] = substitute([slot.of], {self.names[i]: ZERO for i in np.flatnonzero(row)})[0].value == 0
+        return owned
+
+    @cached_property
+    def _at_rest(self) -> Batched:
+        values = when_constant(self.slots)
+        held = self.compile(cancelled([values[slot.name] for slot in self.slots]))
+        x = self.w[: self.variables]
+        return Batched([x, self.p, self.t], [ca.vertcat(x, held)])
+
+    def at_rest(self, x: Floats, values: Floats, t: Floats | None = None) -> Floats:
+        """w under a constant past."""
+        return self._at_rest(x, values, np.zeros(1) if t is None else t)[0]
+
+    @cached_property
+    def _jacobian(self) -> Batched:
+        return Batched([self.w, self.p], [ca.jacobian(self.compile(self.trees), self.w)], matrices=[0])
+
+    def jacobian(self, w: Floats, values: Floats) -> Floats:
+        return self._jacobian(w, values)[0]
+
+    def linear(self, x: Floats, values: Floats) -> Linear:
+        """At equilibria."""
+        return Linear(self.jacobian(self.at_rest(x, values), values), self.lags(values), self.integral)
+
+    @cached_property
+    def forms(self) -> Forms:
+        return Forms(self.compile(self.trees), self.w, self.p)

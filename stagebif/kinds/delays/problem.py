@@ -1,0 +1,168 @@
+"""The equilibria of a model with delays. They are the roots of formulas, and only their exponents feel the past."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from stagebif.arrays import Bools, Complexes, Floats, Ints
+from stagebif.gaps import Gap, Reason
+from stagebif.kinds.delays.field import DelayField
+from stagebif.kinds.delays.hopf import first_lyapunov
+from stagebif.kinds.delays.linear import Linear
+from stagebif.kinds.delays.roots import ALONG_CURVES, AT_ONE_POINT, Roots, rightmost_roots
+from stagebif.kinds.formulas.equations import FaceEquations
+from stagebif.kinds.formulas.flows import FlowProblem
+from stagebif.kinds.formulas.one_sided import ties
+from stagebif.kinds.formulas.resting import resting_gaps
+from stagebif.model.batched import Batched
+from stagebif.numerics.sampling import scattered
+from stagebif.numerics.tolerances import LOST, ROUNDING
+from stagebif.steady.leading import eigenvalues
+from stagebif.steady.problem import Onset, SteadyProblem
+from stagebif.steady.sizes import typical_rate
+from stagebif.steady.spectra import Spectra, critical_frequency
+
+RARE, ABSENT = 1e-40, 1e-100
+"""Times their typical sizes: an invader and the other absent species, where the equations have no value at 0."""
+_SAME = 1e-6  # relative: a root that a total has added; a matrix that the invader's shares do not change
+
+
+class DelayProblem(FlowProblem):
+    endless = True
+
+    def __init__(self, formulas: FaceEquations) -> None:
+        super().__init__(formulas)
+        self.field = DelayField(self.faces.model, formulas.field)
+        self._effort, self._counted = ALONG_CURVES if self.faces.ranges else AT_ONE_POINT, True
+        self._typical = self.faces.states(self.faces.typical[None])[0]
+        self._owner = self.faces.owner[: self.field.variables]
+
+    @property
+    def width(self) -> int:
+        return self._effort.width
+
+    @cached_property
+    def _tie(self) -> bool:
+        return ties(self.faces.model, self.faces.model.equations).value != 0
+
+    @cached_property
+    def _extras(self) -> Batched:
+        """What the totals add to the roots; whether a jump holds the state; and whether it stands on a kink."""
+        field, formulas = self.field, self.formulas
+        added = [entry for row in formulas.field.stabilisation for entry in row]
+        trees = added, formulas.posed.added, [ties(field.model, formulas.posed.moving.equations)]
+        return Batched([field.w[: field.variables], field.p], [ca.densify(field.compile(each)) for each in trees])
+
+    def with_traces(self, x: Floats, present: Bools, invader: int = -1, shares: Floats | float = 1.0) -> Floats:
+        """Where the equations are singular at 0, absent species are all but absent, and an invader far less so."""
+        if not (self.takes_limits or self._tie):
+            return x
+        traces = np.where(self._owner == invader, RARE * shares, ABSENT) * self._typical
+        return np.where(self.faces.active(present)[:, : x.shape[1]] & (self._owner != invader), x, traces)
+
+    def residents(self, u: Floats, setting: Floats) -> tuple[Floats, Linear]:
+        """w, and the equations linearised in the residents alone. Each absent stage adds a root at −1, apart."""
+        present, values, field = self.faces.present(setting), setting[:, : self.faces.parameters], self.field
+        w = field.at_rest(self.with_traces(self.faces.states(u), present), values)
+        active = ~(~present @ field.owned)
+        jacobian = np.where(active[:, :, None] & active[:, None, :], field.jacobian(w, values), 0)
+        jacobian -= np.eye(field.size) * (~active & (np.arange(field.size) < field.variables))[:, None, :]
+        return w, Linear(jacobian, field.lags(values), field.integral)
+
+    def characteristic(self, u: Floats, setting: Floats, exponents: Complexes) -> Complexes:
+        return self.residents(u, setting)[1].matrix(exponents)
+
+    def _roots(self, linear: Linear, variables: Ints, added: Complexes) -> Roots:
+        """Of some variables, with every slot; less those that the totals have added."""
+        block = linear.block(np.r_[variables, self.field.variables : self.field.size])
+        values, counted = rightmost_roots(block, self._effort)
+        self._counted &= bool((counted | ~np.isfinite(block.jacobian).all(axis=(1, 2))).all())
+        for own in added.T:
+            distances = np.nan_to_num(np.abs(values - own[:, None]), nan=np.inf)
+            listed = distances.min(axis=1) < _SAME * np.abs(own)
+            values[listed, distances.argmin(axis=1)[listed]] = np.nan
+        return Roots(-np.sort(-values, axis=1), counted)
+
+    @np.errstate(all="ignore")
+    def spectra(self, u: Floats, setting: Floats) -> Spectra:
+        faces, count = self.faces, len(self.faces.totals)
+        x, present, values = faces.states(u), faces.present(setting), setting[:, : faces.parameters]
+        pulls, slides, tied = self._extras(x, values)
+        added = eigenvalues(pulls.reshape(-1, count, count)) if count else pulls
+        sliding, rough = slides.any(axis=1), tied[:, 0] > 0
+        kinked = sliding | (rough & (self._extras(self.with_traces(x, present), values)[2][:, 0] > 0))
+        within, failed = np.full((len(u), self.width), np.nan, complex), kinked.copy()
+        linear, numbers = self.residents(u, setting)[1], faces.numbers(present)
+        for number in np.unique(numbers[~kinked]).tolist():
+            lanes = np.flatnonzero((numbers == number) & ~kinked)
+            if len(variables := np.flatnonzero(faces.active(present[lanes[:1]])[0, : x.shape[1]])):
+                within[lanes], counted = self._roots(linear[lanes], variables, added[lanes])
+                failed[lanes] = ~counted
+        absent = ~present & faces.invaders
+        invaders = [self._of_invader(s, x, setting, absent[:, s], added) for s in range(absent.shape[1])]
+        noise = LOST * np.nan_to_num(np.abs(linear.diagonal).max(axis=1, keepdims=True))
+        spectra = Spectra.smooth(within, [each.values for each, _ in invaders], noise, failed, absent)
+        unsure = [(absent[:, s] & ~each.counted) for s, (each, _) in enumerate(invaders)]
+        return replace(
+            spectra, invasion_noise=np.column_stack([np.empty((len(u), 0)), *(noise for _, noise in invaders)]),
+            rough=rough | sliding, kinked=kinked, sliding=sliding,
+            open=spectra.open | np.any(unsure, axis=0) | (rough & (absent.sum(axis=1) > 1)),
+        )  # fmt: skip
+
+    def _of_invader(self, s: int, x: Floats, setting: Floats, absent: Bools, added: Complexes) -> tuple[Roots, Floats]:
+        """Its roots, and their noise. One whose growth is not linear even when it is rare has none."""
+        result = Roots(np.full((len(x), self.width), np.nan, complex), np.zeros(len(x), bool))
+        noise, lanes, stages = np.zeros(len(x)), np.flatnonzero(absent), np.flatnonzero(self._owner == s)
+        if not len(lanes):
+            return result, noise
+        present, values = self.faces.present(setting[lanes]), setting[lanes, : self.faces.parameters]
+        linear = self.field.linear(self.with_traces(x[lanes], present, s), values)
+        rows = linear.jacobian[:, stages][:, :, np.r_[stages, self.field.variables : self.field.size]]
+        own = np.isfinite(rows).all(axis=(1, 2))
+        for shares in np.exp(4 * scattered(3, x.shape[1])) if len(stages) > 1 and self.takes_limits | self._tie else ():
+            other = self.field.linear(self.with_traces(x[lanes], present, s, shares), values).jacobian
+            members = np.ix_(*[np.arange(len(lanes)), *[np.flatnonzero(self.field.owned[s])] * 2])
+            own &= np.isclose(other[members], linear.jacobian[members], _SAME, RARE**0.25).all(axis=(1, 2))
+        if self.takes_limits:  # a slot of the residents feels the invader, but cannot pass that back
+            linear.jacobian[:, ~self.field.owned[s]] *= np.abs(linear.jacobian[:, ~self.field.owned[s]]) < RARE**-0.5
+        lanes, linear = lanes[own], linear[own]
+        if len(lanes):
+            result.values[lanes], result.counted[lanes] = self._roots(linear, stages, added[lanes])
+            noise[lanes] = 10 * ROUNDING * (np.abs(linear.diagonal[:, stages]).sum(axis=1) + self._usual_rate)
+        return result, noise
+
+    @cached_property
+    def _usual_rate(self) -> float:
+        return 0.1 * typical_rate(self.faces.model)
+
+    def growth_rates(self, u: Floats, setting: Floats) -> tuple[Floats, Floats]:
+        return SteadyProblem.growth_rates(self, u, setting)
+
+    @np.errstate(all="ignore")
+    def sweeps(self, u: Floats, setting: Floats) -> tuple[Floats, Floats]:
+        linear = self.residents(u, setting)[1]
+        return linear.frequency_bound(np.zeros(len(u))), linear.lags
+
+    @np.errstate(all="ignore")
+    def onset(self, u: Floats, setting: Floats, within: Complexes) -> Onset:
+        if not len(u):
+            return Onset.none(0)
+        omega, (w, linear) = critical_frequency(within), self.residents(u, setting)
+        active = ~(~self.faces.present(setting) @ self.field.owned)
+        l1 = first_lyapunov(self.field.forms, w, setting[:, : self.faces.parameters], linear, omega, active)
+        return Onset(2 * np.pi / omega, l1, np.nan * omega)
+
+    def gaps(self, values: Floats) -> list[Gap]:
+        return [*[Gap(Reason.UNCOUNTED_ROOTS)] * (not self._counted), *resting_gaps(self.formulas, values)]
+
+    @property
+    def counts_all(self) -> bool:
+        return self._counted
+
+    @property
+    def notes(self) -> list[str]:
+        return []
