@@ -120,8 +120,8 @@ class Reason(Enum):
     UNSTARTED_FAMILY = "No cycle could be found beside the {0} point at {place}."
     UNSTARTED_ORBIT = "No family could be followed from the cycle of {0} times the shortest period at {place}."
     UNRESOLVED_YEAR = (
-        "Even the most steps leave an error of about {0:.0e} in one period, as where the state crosses a jump in the "
-        "equations. The results are no more accurate than that."
+        "One period takes more than {0:,} steps from the initial state, so seasonal solutions may be missing. Very "
+        "fast oscillations, or a switch that chatters, can cause that."
     )
     FALSE_CYCLE = "The cycle found at {place} fails the check against the equations."
     FALSE_POINT = "The {0} point at {place} fails the check against the equations."

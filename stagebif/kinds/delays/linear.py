@@ -107,6 +107,6 @@ def _spectral_bound(gains: Floats) -> Floats:
 
 def _dominates(diagonal: Floats, gains: Floats) -> Bools:
     matrices = np.eye(gains.shape[1]) - gains / diagonal[:, :, None]
-    finite = np.isfinite(matrices).all(axis=(1, 2))
+    finite: Bools = np.isfinite(matrices).all(axis=(1, 2))
     solution = solve_each(np.where(finite[:, None, None], matrices, -1), np.ones((*diagonal.shape, 1)))
     return finite & (solution > 0).all(axis=(1, 2))

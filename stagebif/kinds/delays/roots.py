@@ -49,7 +49,8 @@ class Roots(NamedTuple):
 def rightmost_roots(linear: Linear, effort: RootEffort) -> Roots:
     """Variables that do not act on each other both ways have their roots apart."""
     lanes = len(linear.lags)
-    values, counted = np.full((lanes, effort.width), np.nan, complex), np.isfinite(linear.jacobian).all(axis=(1, 2))
+    values = np.full((lanes, effort.width), np.nan, complex)
+    counted: Bools = np.isfinite(linear.jacobian).all(axis=(1, 2))
     patterns, sorts = np.unique((linear.jacobian != 0).reshape(lanes, -1), axis=0, return_inverse=True)
     for sort, pattern in enumerate(patterns):
         if not len(chosen := np.flatnonzero((sorts.ravel() == sort) & counted)):
