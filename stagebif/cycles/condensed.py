@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stagebif.arrays import Floats, Ints
+from stagebif.cycles.field import CycleField
 from stagebif.kernels import collocation
 from stagebif.kernels.tableaus import DEGREE
 from stagebif.model.native import Formula
@@ -24,16 +25,18 @@ class Collocation:
 
     @classmethod
     def at(
-        cls, formula: Formula, intervals: int, z: Floats, context: Floats, values: Floats
+        cls, field: CycleField, formula: Formula, intervals: int, z: Floats, context: Floats, values: Floats
     ) -> tuple[Floats, Collocation]:
-        """The residuals, with their Jacobians. The formula is a field's `linearised`."""
+        """The residuals, with their Jacobians. The formula is the field's `linearised`."""
         lanes, n, columns = len(z), formula.sizes[0], formula.sizes[2] // formula.sizes[0]
         slopes, fixed = np.empty((lanes, intervals, DEGREE, n, columns)), z.shape[1] + n - columns
         widths = {DEGREE * intervals * n: 1 + DEGREE * n, (DEGREE * n + 1) * intervals: n + 2}  # rigid, loose
         assert context.shape == (lanes, widths[fixed] * intervals) and values.shape == (lanes, formula.sizes[1])
         residual, row, context = np.empty((lanes, fixed + 1)), np.empty(z.shape), np.ascontiguousarray(context)
         z, flat = np.ascontiguousarray(z), slopes.reshape(-1, n, columns)
-        collocation.linearise(formula.address, z, context, values, flat, residual, row, np.empty(n))
+        collocation.linearise(
+            formula.address, z, context, values, flat, residual, row, np.empty(n), *field.kink_arguments(formula)
+        )
         return residual, cls(slopes, row, context)
 
     def factor(self, scale: Floats, border: Floats | None = None) -> Condensed:

@@ -41,6 +41,8 @@ Signs: TypeAlias = tuple[int, ...]
 """For each population: 1 if present, 0 if absent, -1 if it is no species and is negative, or `MIXED`."""
 MIXED = 2
 """An undeclared group whose members differ in sign. It keeps its plain variables."""
+KinkArguments: TypeAlias = tuple[int, Floats, Floats, Floats]
+"""The address of the switches, or 0; and scratch."""
 
 _SHARE_SIZE = 0.2
 _NEAR_ZERO = 1e-12  # of its typical size: an undeclared population that is 0 but for rounding
@@ -201,10 +203,24 @@ class CycleField:
         return Batched([self._v, self._p, unit], ca.cse([ca.trace(slopes), lengthening]))
 
     @cached_property
+    def _switches(self) -> SX:
+        return to_casadi(switches(self.fields.model.equations), self._leaves)
+
+    @cached_property
     def switches(self) -> Batched | None:
         """Functions that change sign at every kink, if there is one."""
-        trees = switches(self.fields.model.equations)
-        return Batched([self._v, self._p], [to_casadi(trees, self._leaves)]) if trees else None
+        return Batched([self._v, self._p], [self._switches]) if self._switches.numel() else None
+
+    @cached_property
+    def _compiled_switches(self) -> Formula | None:
+        return Formula.of([self._v, self._p], [self._switches]) if self.switches else None
+
+    def kink_arguments(self, formula: Formula) -> KinkArguments:
+        """What a kernel needs to take a formula of this field across kinks."""
+        compiled = self._compiled_switches
+        address, count = (compiled.address, compiled.sizes[2]) if compiled else (0, 0)
+        powers, levels = np.empty((orbits.DEGREE + 1, self.size)), np.empty((orbits.DEGREE + 1, count))
+        return address, powers, levels, np.empty(max(count, formula.sizes[2]))
 
     @cached_property
     def stabilisation(self) -> Batched:

@@ -57,6 +57,8 @@ def _by_quadrature(system: CycleSystem, z: Floats, context: Floats) -> Floquet:
         spans * (rate.reshape(*spans.shape, mesh.DEGREE) @ mesh.GAUSS_WEIGHTS)
         for rate in system.field.stretching(*system.at_gauss(z), swing)
     )
+    if system.field.switches:  # the trace jumps at a kink, and the slopes of collocation allow for that
+        traces = np.trace(system.collocation(z, context)[1].slopes[..., :2], axis1=3, axis2=4) @ mesh.GAUSS_WEIGHTS
     noise = 1e-9 + 1e-7 * np.abs(traces).sum(axis=1)
     return Floquet(traces.sum(axis=1)[:, None] + 0j, np.abs(stretches.sum(axis=1)), noise)
 
@@ -95,9 +97,9 @@ def transfers(system: CycleSystem, z: Floats, context: Floats, formula: Formula,
     assert formula.sizes[2] % n == 0 and formula.sizes[2] >= n * n
     across, terms = np.empty((len(z), system.intervals, n, n)), np.empty(len(z))
     multipliers.transfer(
-        formula.address, nodes, system.widths(z, context) * system.periods(z)[:, None], values, 1 / size,
-        across.reshape(-1, n, n), terms, np.empty((mesh.DEGREE + 1, nodes.shape[2])),
-        np.empty((mesh.DEGREE, n, formula.sizes[2] // n)), padded(5 * n, 5 * n), np.empty(nodes.shape[2]),
+        formula.address, nodes.reshape(len(z), -1), system.widths(z, context) * system.periods(z)[:, None], values,
+        1 / size, across.reshape(-1, n, n), terms, np.empty((mesh.DEGREE, n, formula.sizes[2] // n)),
+        padded(5 * n, 5 * n), np.empty(nodes.shape[2]), *system.field.kink_arguments(formula),
     )  # fmt: skip
     return across, terms
 

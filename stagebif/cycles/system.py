@@ -151,7 +151,7 @@ class CycleSystem(System):
         return self.collocation(z, context)
 
     def collocation(self, z: Floats, context: Floats) -> tuple[Floats, Collocation]:
-        return Collocation.at(self.formula, self.intervals, z, context, self.values(z))
+        return Collocation.at(self.field, self.formula, self.intervals, z, context, self.values(z))
 
     def easy_steps(self, front: Front, pace: Pace, most: int) -> Run | None:
         if len(self.axes) > 1:
@@ -173,6 +173,7 @@ class CycleSystem(System):
             *(_INDICATOR_AIM * bound for bound in (*self.loads, _TOLERATED)), _UNEVEN,
             np.empty((2, size)), np.empty((8, size)), np.empty((4, n)),
             np.empty((mesh.DEGREE * self.intervals, n, n + 2)), blocks, np.empty(blocks.shape[2]),
+            *self.field.kink_arguments(self.formula),
         )  # fmt: skip
         taken = slice(count + 1)
         return Run(

@@ -15,6 +15,7 @@ from __future__ import annotations
 import math
 
 from stagebif.kernels.dense import clear, eliminate, reflect, substitute
+from stagebif.kernels.kinks import expand, fit_switches, project
 from stagebif.kernels.loading import Kernel
 from stagebif.kernels.primitives import Matrix, Stack, Vector, call, index, padded
 from stagebif.kernels.tableaus import AT_GAUSS, DEGREE, SLOPE_AT_GAUSS
@@ -30,11 +31,12 @@ def blocks_for(intervals: int, n: int, free: int, sides: int, loose: bool) -> St
 
 
 def evaluate(
-    formula: int, z: Vector, context: Vector, p: Vector, slopes: Stack, residual: Vector, row: Vector, point: Vector
-) -> None:
+    formula: int, z: Vector, context: Vector, p: Vector, slopes: Stack, residual: Vector, row: Vector, point: Vector,
+    switches: int, powers: Matrix, levels: Matrix, spare: Vector,
+) -> None:  # fmt: skip
     """The slopes, the defects h·v' − h·T·g and the further equations. `row` gets the gradient of the last of those.
 
-    Each row of the formula is [∂g/∂v, g, ∂g/∂p], for the free p.
+    Each row of the formula is [∂g/∂v, g, ∂g/∂p], for the free p. `switches` is 0 if there are none; see `kinks`.
     """
     n, count, nodes = slopes.shape[1], len(slopes) // DEGREE, len(slopes) * slopes.shape[1]
     fixed = len(z) + n - slopes.shape[2]
@@ -51,6 +53,11 @@ def evaluate(
             residual[nodes + j] = z[nodes + j] - z[nodes + after] - context[count * (n + 1) + j]
             for a in range(n):
                 residual[nodes + j] += context[count + j * n + a] * z[last + a]
+        kinked = False
+        if switches:
+            expand(z, first, last, powers)
+            fit_switches(switches, powers, p, levels, spare, point)
+            kinked = project(formula, powers, levels, p, 0.0, 1.0, slopes[DEGREE * j : DEGREE * (j + 1)], spare, point)
         for c in range(DEGREE):
             for a in range(n):
                 value, slope = AT_GAUSS[c, DEGREE] * z[last + a], SLOPE_AT_GAUSS[c, DEGREE] * z[last + a]
@@ -59,7 +66,8 @@ def evaluate(
                     value, slope = value + AT_GAUSS[c, k] * node, slope + SLOPE_AT_GAUSS[c, k] * node
                 point[a], residual[index(first + c * n + a)] = value, slope
             out = slopes[DEGREE * j + c]
-            call(formula, point, p, out)
+            if not kinked:
+                call(formula, point, p, out)
             for a in range(n):
                 for b in range(out.shape[1]):
                     out[a, b] *= width * period
@@ -166,12 +174,15 @@ def condense(
 @Kernel
 def linearise(
     formula: int, z: Matrix, context: Matrix, values: Matrix, slopes: Stack, residual: Matrix, rows: Matrix,
-    point: Vector,
+    point: Vector, switches: int, powers: Matrix, levels: Matrix, spare: Vector,
 ) -> int:  # fmt: skip
     """`evaluate` for each lane. Their slopes follow one another."""
     for lane in range(len(z)):
         own = slopes[lane * len(slopes) // len(z) : (lane + 1) * len(slopes) // len(z)]
-        evaluate(formula, z[lane], context[lane], values[lane], own, residual[lane], rows[lane], point)
+        evaluate(
+            formula, z[lane], context[lane], values[lane], own, residual[lane], rows[lane], point,
+            switches, powers, levels, spare,
+        )  # fmt: skip
     return 0
 
 

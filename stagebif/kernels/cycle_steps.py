@@ -20,12 +20,15 @@ _SHORTEST = 1e-4  # step; a shorter one means a corner or a stall
 def _corrected(
     formula: int, z: Vector, context: Vector, p: Vector, parameter: int, rows: Matrix, scale: Vector, right: Matrix,
     slopes: Stack, blocks: Stack, x: Vector, tolerance: float, allowed: float,
+    switches: int, powers: Matrix, levels: Matrix, spare: Vector,
 ) -> int:  # fmt: skip
     """Newton's method, in place. Returns the determinant's sign, or 0 for a failure. The tangent is left in `right`."""
     size = len(z)
     for _ in range(_MOST_ITERATIONS):
         p[parameter], square = z[size - 1], 0.0
-        evaluate(formula, z, context, p, slopes, right[0], rows[0], x)
+        evaluate(
+            formula, z, context, p, slopes, right[0], rows[0], x[: slopes.shape[1]], switches, powers, levels, spare
+        )
         for i in range(size):
             right[1, i] = 0
         right[0, size - 1], right[1, size - 1] = 0, 1
@@ -55,6 +58,7 @@ def advance(
     low: float, high: float, tolerance: float, longest: float, most_turn: float, aimed_turn: float, most_wiggle: float,
     least_load: float, most_load: float, tolerated: float, uneven: float,
     rows: Matrix, work: Matrix, measures: Matrix, slopes: Stack, blocks: Stack, x: Vector,
+    switches: int, powers: Matrix, levels: Matrix, spare: Vector,
 ) -> int:  # fmt: skip
     """Fill the rows of `z` and `tangents` after the first, and return how many. The parameter keeps within bounds.
 
@@ -84,7 +88,10 @@ def advance(
         if not low < new[size - 1] < high:
             break
         enough, allowed = min(tolerance, 1e-3 * step), most_turn * step
-        sign = _corrected(formula, new, context, p, parameter, rows, scale, right, slopes, blocks, x, enough, allowed)
+        sign = _corrected(
+            formula, new, context, p, parameter, rows, scale, right, slopes, blocks, x, enough, allowed,
+            switches, powers, levels, spare,
+        )  # fmt: skip
         for i in range(size):
             chord[i] = new[i] - here[i]
         length, shrinkage = _length(chord, scale), 1 / _length(right[1], scale)

@@ -6,9 +6,10 @@ import math
 
 from stagebif.kernels.collocation import assemble
 from stagebif.kernels.dense import clear, eliminate, reflect
+from stagebif.kernels.kinks import expand, fit_switches, place, project
 from stagebif.kernels.loading import Kernel
 from stagebif.kernels.primitives import Matrix, Stack, Vector, add_row, call, set_row
-from stagebif.kernels.tableaus import COEFFICIENTS, DEGREE, GAUSS
+from stagebif.kernels.tableaus import DEGREE, GAUSS
 
 _RESOLVED = 3.0  # e-folds of the quickest mode that one collocation step follows; it leaves a far quicker one undamped
 MOST_SPLITS = 16
@@ -16,18 +17,16 @@ _CHUNK = 4  # transfers that may be multiplied without losing a multiplier near 
 
 
 def _sample(
-    formula: int, powers: Matrix, p: Vector, part: int, parts: int, span: float, slopes: Stack, point: Vector
-) -> None:
+    formula: int, powers: Matrix, levels: Matrix, p: Vector, part: int, parts: int, span: float, slopes: Stack,
+    spare: Vector, point: Vector,
+) -> None:  # fmt: skip
     """h·T·A at the Gauss points of one of so many parts of an interval."""
+    kinked = project(formula, powers, levels, p, part / parts, (part + 1) / parts, slopes, spare, point)
     for c in range(DEGREE):
-        share = (part + GAUSS[c]) / parts
-        for a in range(len(point)):
-            value = 0.0
-            for power in range(DEGREE, -1, -1):
-                value = value * share + powers[power, a]
-            point[a] = value
         out = slopes[c]
-        call(formula, point, p, out)
+        if not kinked:
+            place(powers, (part + GAUSS[c]) / parts, point)
+            call(formula, point, p, out)
         for a in range(len(out)):
             for b in range(len(out)):
                 out[a, b] *= span / parts
@@ -35,8 +34,8 @@ def _sample(
 
 @Kernel
 def transfer(
-    formula: int, nodes: Stack, spans: Matrix, values: Matrix, weights: Matrix, across: Stack, terms: Vector,
-    powers: Matrix, slopes: Stack, m: Matrix, point: Vector,
+    formula: int, nodes: Matrix, spans: Matrix, values: Matrix, weights: Matrix, across: Stack, terms: Vector,
+    slopes: Stack, m: Matrix, point: Vector, switches: int, powers: Matrix, levels: Matrix, spare: Vector,
 ) -> int:  # fmt: skip
     """For w' = A·w, where the formula's first columns are A: the transfer of `weights`·w over each span of each orbit.
 
@@ -47,15 +46,12 @@ def transfer(
     for lane in range(len(nodes)):
         p, weight, terms[lane] = values[lane], weights[lane], 0
         for j in range(count):
-            clear(powers)
-            for k in range(DEGREE + 1):
-                node = DEGREE * j + k if DEGREE * j + k < DEGREE * count else 0
-                for power in range(DEGREE + 1):
-                    for a in range(len(point)):
-                        powers[power, a] += COEFFICIENTS[power, k] * nodes[lane, node, a]
+            expand(nodes[lane], DEGREE * len(point) * j, DEGREE * len(point) * ((j + 1) % count), powers)
+            if switches:
+                fit_switches(switches, powers, p, levels, spare, point)
             part, parts, product = 0, 1, across[lane * count + j]
             while part < parts:
-                _sample(formula, powers, p, part, parts, spans[lane, j], slopes, point)
+                _sample(formula, powers, levels, p, part, parts, spans[lane, j], slopes, spare, point)
                 if parts == 1:
                     fastest = 0.0
                     for c in range(DEGREE):
