@@ -22,7 +22,9 @@ Order: TypeAlias = Literal["side by side", "one by one", "end to end"]
 LOG_ROUNDING = 1e-3
 """The share of a tolerance that is relative for a logarithm: its error is absolute until its rounding comes near."""
 
-_CALL = 3e7  # operations in one call of a kernel: a few hundredths of a second
+CALL = 3e7
+"""Operations in one call of a kernel: a few hundredths of a second."""
+
 _LANES = 8
 _PATIENCE, _COMPILING = 300, 20_000  # explicit steps that cost as much as implicit ones; and as compiling for those
 _FIRST_STEP = 1e-6  # of the duration; the control soon finds a better one
@@ -48,6 +50,10 @@ class Runs(Lanes):
 class Stepper:
     """Each trajectory takes explicit steps, and implicit ones once it turns out stiff."""
 
+    heeds_time = True
+    stiffness = 5.0
+    """The step times the fastest rate, near which stability and not accuracy bounds an explicit step."""
+
     def __init__(self, z: SX, p: SX, rates: SX, relative: Floats) -> None:
         """A step may be out by `relative`·|z|, and by an absolute error that each call gives."""
         self._z, self._p, self._rates, self._relative = z, p, rates, np.array(relative, float).reshape(z.numel())
@@ -64,6 +70,7 @@ class Stepper:
         room: int = 0,
         step: Floats | float | None = None,
         order: Order = "side by side",
+        stiff: bool = False,
     ) -> Runs:
         """From t = 0, until each has arrived, failed or filled its `room` for rows; or until time is up."""
         count, n = len(starts), self._z.numel()
@@ -72,7 +79,8 @@ class Stepper:
         clock = np.zeros((count, 4))
         clock[:, kernels.END], clock[:, kernels.ATTEMPTS] = duration, attempts
         clock[:, kernels.STEP] = _FIRST_STEP * duration if step is None else step
-        status = np.where(clock[:, kernels.END] > 0, kernels.EXPLICIT, kernels.ARRIVED).astype(np.int64)
+        method = kernels.IMPLICIT if stiff else kernels.EXPLICIT
+        status = np.where(clock[:, kernels.END] > 0, method, kernels.ARRIVED).astype(np.int64)
         if order == "end to end":
             status[1:] = kernels.WAITING
         rows, filled = np.empty((count, room, 1 + n)), np.zeros(count, np.int64)
@@ -81,20 +89,28 @@ class Stepper:
             if (status == kernels.IMPLICIT).any():
                 self._implicitly(arrays)
             else:
-                self._explicitly(arrays, count, _LANES if order == "side by side" else 1)
-            if (status < kernels.ARRIVED).any() and out_of_time():
+                self._explicitly(arrays, _LANES if order == "side by side" else 1)
+            if (status < kernels.ARRIVED).any() and self.heeds_time and out_of_time():
                 break
         t, _, steps, left = clock.T
         return Runs(z, t, steps, left, status == kernels.FAILED, rows, filled)
 
-    def _explicitly(self, arrays: Sequence[Floats], count: int, lanes: int) -> None:
+    def _pace(self, status: Ints, lanes: int) -> tuple[int, int, int]:
+        """The lanes and the steps of one explicit call; and the steps to go beyond which a stiff run turns implicit."""
+        work = int(CALL / (12 * (self._formula(lanes).operations + 20 * self._z.numel()))) + 200
+        return lanes, work, _PATIENCE + (0 if self._linearised else _COMPILING // len(status))
+
+    def _formula(self, lanes: int) -> Formula:
         if lanes not in self._formulas:
             self._formulas[lanes] = Formula.of([self._z, self._p], [self._rates], lanes)
-        formula, n = self._formulas[lanes], self._z.numel()
-        work = int(_CALL / (12 * (formula.operations + 20 * n))) + 200
-        patience = _PATIENCE + (0 if self._linearised else _COMPILING // count)
+        return self._formulas[lanes]
+
+    def _explicitly(self, arrays: Sequence[Floats], lanes: int) -> None:
+        lanes, work, patience = self._pace(arrays[3], lanes)
+        formula, n = self._formula(lanes), self._z.numel()
         scratch = np.zeros((13, n * lanes)), np.zeros((7, n * lanes)), np.zeros(self._p.numel() * lanes)
-        kernels.explicit(formula.address, *arrays, work, patience, *scratch, *np.zeros((2, lanes), np.int64))
+        lane_scratch = np.zeros((2, lanes), np.int64)
+        kernels.explicit(formula.address, *arrays, work, patience, self.stiffness, *scratch, *lane_scratch)
 
     def _implicitly(self, arrays: Sequence[Floats]) -> None:
         if not self._linearised:
@@ -102,6 +118,6 @@ class Stepper:
             finite = ca.if_else(ca.fabs(jacobian) < np.inf, jacobian, 0)  # a root has no slope at 0
             self._linearised = Formula.of([self._z, self._p], [ca.vertcat(finite, self._rates.T)])
         n = self._z.numel()
-        work = int(_CALL / (6 * self._linearised.operations + n**3 + 200)) + 1
+        work = int(CALL / (6 * self._linearised.operations + n**3 + 200)) + 1
         scratch = np.empty((n + 1, n)), padded(n, 2 * n), np.empty((8, n))
         kernels.implicit(self._linearised.address, *arrays, work, *scratch)

@@ -20,11 +20,10 @@ EXPLICIT, IMPLICIT, ARRIVED, FULL, FAILED, WAITING = range(6)
 TIME, END, STEP, ATTEMPTS = range(4)
 
 _SHORTEST = 1e-14  # step, as a share of the time reached: below it the clock stands still
-_STABLE = 5.0  # step × fastest rate, near which stability and not accuracy bounds an explicit step
-_STIFF_STEPS = 30  # so bounded
+_STIFF_STEPS = 30  # that the fastest rate bounds
 
 
-def _judged(error: float, growth: float, own: int, clock: Floats, status: Ints) -> bool:
+def judged(error: float, growth: float, own: int, clock: Floats, status: Ints) -> bool:
     """Whether a step is taken. It moves the clock, and sets the next step and the status."""
     left = clock[own, END] - clock[own, TIME]
     taken, last = error <= 1, clock[own, STEP] >= left
@@ -41,7 +40,7 @@ def _judged(error: float, growth: float, own: int, clock: Floats, status: Ints) 
     return taken
 
 
-def _record(own: int, z: Floats, clock: Floats, status: Ints, rows: Floats, filled: Ints, method: int) -> None:
+def record(own: int, z: Floats, clock: Floats, status: Ints, rows: Floats, filled: Ints, method: int) -> None:
     """After a step that is taken."""
     if rows.shape[1]:
         rows[own, filled[own], 0] = clock[own, TIME]
@@ -72,11 +71,12 @@ def _combine(row: int, count: int, slopes: Floats, h: Floats, start: Floats, out
 @Kernel
 def explicit(
     rates: int, z: Matrix, values: Matrix, clock: Matrix, status: Indices, relative: Vector, absolute: Matrix,
-    rows: Stack, filled: Indices, work: int, patience: int,
+    rows: Stack, filled: Indices, work: int, patience: int, stiffness: float,
     slopes: Matrix, held: Matrix, p: Vector, owner: Indices, bounded: Indices,
 ) -> int:  # fmt: skip
     """Order 8. A lane takes the next trajectory once its own has ended, or is stiff with `patience` steps to go.
 
+    It counts as stiff while its step times its fastest rate exceeds `stiffness`.
     The scratch is zeros: 13 `slopes` and 7 `held` rows for n coordinates, and the parameters, each times the lanes.
     """
     n, lanes, waiting = z.shape[1], len(owner), 0
@@ -121,13 +121,13 @@ def explicit(
                 c, d = weight * (new[at] - stage[at]), weight * h[at] * (slopes[12, at] - slopes[11, at])
                 high, low, apart, bent = high + a * a, low + b * b, apart + c * c, bent + d * d
             error = high / math.sqrt(n * (high + 0.01 * low) + 1e-300) + 0 * bent  # a NaN at the new point counts
-            if _judged(error, 0.8 / math.sqrt(math.sqrt(math.sqrt(error))), own, clock, status):
+            if judged(error, 0.8 / math.sqrt(math.sqrt(math.sqrt(error))), own, clock, status):
                 for i in range(n):
                     at = i * lanes + lane
                     z[own, i] = x[at] = new[at]
                     slopes[0, at] = slopes[12, at]
-                _record(own, z, clock, status, rows, filled, EXPLICIT)
-                bounded[lane] = bounded[lane] + 2 if bent > _STABLE * _STABLE * apart else max(bounded[lane] - 1, 0)
+                record(own, z, clock, status, rows, filled, EXPLICIT)
+                bounded[lane] = bounded[lane] + 2 if bent > stiffness * stiffness * apart else max(bounded[lane] - 1, 0)
                 far = clock[own, END] - clock[own, TIME] > patience * clock[own, STEP]
                 if bounded[lane] > 2 * _STIFF_STEPS and far and status[own] == EXPLICIT:
                     status[own] = IMPLICIT
@@ -175,8 +175,8 @@ def implicit(
                 share = stages[5, i] / (absolute[own, i] + relative[i] * max(abs(z[own, i]), abs(point[i])))
                 error += share * share / n + 0 * point[i]
             error = math.sqrt(error)
-            if _judged(error, 0.85 / math.sqrt(math.sqrt(error)), own, clock, status):
+            if judged(error, 0.85 / math.sqrt(math.sqrt(error)), own, clock, status):
                 for i in range(n):
                     z[own, i] = point[i]
-                _record(own, z, clock, status, rows, filled, IMPLICIT)
+                record(own, z, clock, status, rows, filled, IMPLICIT)
     return 0

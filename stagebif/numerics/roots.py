@@ -29,6 +29,7 @@ from stagebif.kernels.primitives import padded
 from stagebif.numerics.linear import Dense, Jacobians, dots, finite_or_identity, null_vector, solved
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.tolerances import ACCURACY, ROUNDING, SINGULAR_REACH
+from stagebif.progress import out_of_time
 
 Equations: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Jacobians, Floats]]
 """From unknowns and contexts to F, its Jacobian, and the size of the terms of F, to which its rounding is relative."""
@@ -112,8 +113,8 @@ def find_roots(
     """Roots within the bounds, by Newton's method with `Strategies.mixed`.
 
     With one unknown more than equations, the shortest (Gauss-Newton) steps lead onto the curve. `typical`, `lower` and
-    `upper` have the shape of `starts`. After `patience` iterations, only starts that are closing in go on. The
-    `compiled` equations let a kernel do the iterations.
+    `upper` have the shape of `starts`. After `patience` iterations, or once time is up, only starts that are closing
+    in go on. The `compiled` equations let a kernel do the iterations.
     """
     given = starts, context, typical, lower, upper, patience
     ends = _iterated_by_kernel(compiled, *given) if compiled else _iterated(equations, *given)
@@ -157,7 +158,7 @@ def _iterated(
         ends.z[lanes], ends.converged[lanes], ends.near_zero[lanes] = left.z, done, left.near_zero > 0
         going = ~done & (left.bound_hits < MOST_BOUND_HITS) & (moved | (left.near_zero > 0))
         going &= (size < TOO_FAR * usual).all(axis=1)
-        if iteration >= patience:
+        if iteration >= patience or out_of_time():
             going &= (np.abs(step) < CLOSING * (size + usual)).all(axis=1)
         if not len(left := left[going]):
             break

@@ -83,12 +83,13 @@ class CurveEquations:
         matrices, steps = np.zeros((*residual.shape, z.shape[1])), DIFFERENCE * self._sizes(z)
         matrices[:, :, : self.faces.size] = jacobians.dense(np.arange(len(z)))
 
-        def alone(at: Floats) -> Floats:
-            return self._residual(at[:, : self.faces.size], self.embedding.setting(at, context))
-
-        for k in range(-self.embedding.parameters, 0):
-            unit = np.eye(z.shape[1])[k]
-            matrices[:, :, k] = derivative(alone, z, unit, steps[:, k])
+        # All differences in one call, since a residual that integrates costs little more for more lanes.
+        count = self.embedding.parameters
+        shifts = np.eye(z.shape[1])[-count:, None] * steps
+        moved, contexts = np.vstack([*(z + shifts), *(z - shifts)]), np.tile(context, (2 * count, 1))
+        alone = self._residual(moved[:, : self.faces.size], self.embedding.setting(moved, contexts))
+        up, down = alone.reshape(2, count, *residual.shape)
+        matrices[:, :, -count:] = (up - down).transpose(1, 2, 0) / (2 * steps[:, None, -count:])
         return residual, Dense(matrices), terms
 
     def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians]:

@@ -24,7 +24,7 @@ class Settled(NamedTuple):
 
 def settled(period_map: PeriodMap, u: Floats, setting: Floats, turns: int) -> Settled:
     faces, longest = period_map.faces, period_map.longest
-    before = period_map.settled(u, setting, period_map.settling)
+    before = period_map.ahead(u, setting, period_map.settling)
     orbit = period_map.orbit(before, setting, max(turns, 2 * longest))
     early, late = (part[:, :, faces.totals_at].max(axis=0) for part in np.array_split(orbit, 2))
     typical = faces.typical[faces.totals_at]

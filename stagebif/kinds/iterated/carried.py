@@ -40,6 +40,18 @@ class Carried:
         own = self.w[list(self.faces.model.species[s].stages)]
         return own / ca.sum1(own)
 
+    def _size(self, s: int) -> SX:
+        faces, place, start = self.faces, int(self.faces.totals_at[s]), self._totals[s]
+        start = faces.stretches[place].symbolic_total(start) if place in faces.stretches else start
+        return ca.if_else(self.setting[faces.parameters + s], start * ca.exp(ca.fmin(self.w[place], _MOST_GROWTH)), 0)
+
+    def states(self) -> SX:
+        """The model's variables."""
+        x = ca.SX(self.w[: len(self.faces.model.variables)])
+        for s, species in enumerate(self.faces.model.species):
+            x[list(species.stages)] = self._size(s) * self._shares(s)
+        return x
+
     def _images(self, trees: Sequence[Expr]) -> tuple[SX, list[SX]]:
         """The trees, one for each variable; and those of each species over its total."""
         faces, model = self.faces, self.faces.model
@@ -49,12 +61,9 @@ class Carried:
             MIDDLE: self.middle,
         }
         leaves |= leaves_of(model.variable_names, self.w[: len(model.variables)])
-        sizes = []
-        for s, (species, place) in enumerate(zip(model.species, faces.totals_at.tolist(), strict=True)):
-            present, start = self.setting[faces.parameters + s], self._totals[s]
-            start = faces.stretches[place].symbolic_total(start) if place in faces.stretches else start
-            sizes.append(ca.if_else(present, start * ca.exp(ca.fmin(self.w[place], _MOST_GROWTH)), 0))
-            leaves |= per_capita.leaves(species, sizes[s], self._shares(s), present)
+        sizes = [self._size(s) for s in range(len(model.species))]
+        for s, species in enumerate(model.species):
+            leaves |= per_capita.leaves(species, sizes[s], self._shares(s), self.setting[faces.parameters + s])
         gains = [
             to_casadi(
                 per_capita.limited(per_capita.gains(species)),

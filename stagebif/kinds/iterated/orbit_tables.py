@@ -183,10 +183,11 @@ def _orbit_table(
             setting[:, axis.index] = value
             roots = problem.solved(near.z[:, :-1], setting)
             u, setting, steps = roots.z, setting[roots.lane], steps[roots.lane]
-            stable, (t, states) = problem.spectra(u, setting).stable, problem.map.course(u, setting, problem.turns)
-            for lane in np.flatnonzero(states.any(axis=(0, 2))):
+            stable = problem.spectra(u, setting).stable
+            for lane in np.flatnonzero(problem.faces.states(u).any(axis=1)):
+                t, states = problem.map.course(u[lane], setting[lane], problem.turns)
                 labels = np.tile([len(parts), numbers[steps[lane]], value, stable[lane]], (len(t), 1))
-                parts.append(np.column_stack([labels, t[:, lane], states[:, lane, : len(model.variables)]]))
+                parts.append(np.column_stack([labels, t, states[:, : len(model.variables)]]))
     number, branch, at, stable, t, *columns = np.vstack(parts).T
     user = {axis.name: at, **dict(zip(model.variable_names, columns, strict=True))}
     return OrbitTable(orbit=number, branch=branch, stable=stable, t=t, user=user)

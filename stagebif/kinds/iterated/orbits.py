@@ -133,7 +133,7 @@ class Orbits:
         if turns == 1:
             return
         problem = self.problem.repeated(turns)
-        roots = problem.polished(problem.solved(u, setting), setting)
+        roots = problem.solved(u, setting)
         u, setting, which = roots.z, setting[roots.lane], which[roots.lane]
         there = ((u[:, problem.faces.totals_at] > 0) == problem.faces.present(setting)).all(axis=1)
         least = least_periods(problem, u, setting) * there

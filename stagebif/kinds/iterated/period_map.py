@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Floats
+from stagebif.gaps import Gap
 from stagebif.kinds.iterated.carried import Carried
 from stagebif.model.batched import Batched
 from stagebif.model.expression import Expr
@@ -52,8 +53,8 @@ class PeriodMap(ABC):
         self.faces, self.carried = faces, Carried(faces)
 
     @abstractmethod
-    def turned(self, state: Floats, constants: Floats, turns: int) -> Floats:
-        """Carried states, with or without their tangents, so many turns later."""
+    def turned(self, state: Floats, constants: Floats, turns: int, rough: bool = False) -> Floats:
+        """Carried states, with or without their tangents, so many turns later. A `rough` one may be given up as NaN."""
 
     @abstractmethod
     def returns(self, states: Floats, values: Floats, turns: int) -> Bools:
@@ -63,31 +64,21 @@ class PeriodMap(ABC):
         """Of one turn."""
         return np.ones(len(setting))
 
-    def resolve(self, u: Floats, setting: Floats, turns: int) -> bool:
-        """Make the map accurate at these points. Returns whether that changed it."""
-        return False
-
-    @property
-    def error(self) -> float:
-        """What is left where that failed; else 0."""
-        return 0.0
+    def gaps(self) -> list[Gap]:
+        return []
 
     @cached_property
     def _onto_totals(self) -> Jump:
         return Jump(self.carried, self.carried.onto_totals())
 
-    def __call__(self, u: Floats, setting: Floats, turns: int, tangents: bool = False) -> Floats:
+    def __call__(self, u: Floats, setting: Floats, turns: int, tangents: bool = False, rough: bool = False) -> Floats:
         """The carried state after so many turns, with its conserved totals put right."""
         state, constants = self.carried.start(u, setting, tangents)
-        state = self.turned(state, constants, turns)
+        state = self.turned(state, constants, turns, rough)
         return self._onto_totals(state, constants, np.zeros(len(u))) if self.faces.totals else state
 
     def ahead(self, u: Floats, setting: Floats, turns: int) -> Floats:
         return self.faces.on_face(self.carried.unknowns(self(u, setting, turns), u), self.faces.present(setting))
-
-    def settled(self, u: Floats, setting: Floats, turns: int) -> Floats:
-        """`ahead`, from starts that may lie anywhere."""
-        return self.ahead(u, setting, turns)
 
     def orbit(self, u: Floats, setting: Floats, turns: int) -> Floats:
         """(turns, lanes, u): the point itself and those that follow it."""
@@ -101,8 +92,8 @@ class PeriodMap(ABC):
         return self.faces.states(u.reshape(-1, u.shape[-1])).reshape(*u.shape[:-1], len(self.faces.model.variables))
 
     def course(self, u: Floats, setting: Floats, turns: int) -> tuple[Floats, Floats]:
-        """The times (rows, lanes) and states (rows, lanes, variables) from these points on, both ends included."""
-        return np.arange(turns + 1.0)[:, None] + 0 * u[:, 0], self.states(self.orbit(u, setting, turns + 1))
+        """The times and states (rows, variables) from a single point on, both ends included."""
+        return np.arange(turns + 1.0), self.states(self.orbit(u[None], setting[None], turns + 1))[:, 0]
 
     def extremes(self, u: Floats, setting: Floats, turns: int, weights: Floats) -> Floats:
         """(3, lanes, sums): the least, most and mean over so many turns of the sums `states @ weights`."""

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
-from stagebif.gaps import Gap, Reason
+from stagebif.gaps import Gap
 from stagebif.kinds.iterated.carried import GONE
 from stagebif.kinds.iterated.normal_forms import NormalForms
 from stagebif.kinds.iterated.period_map import PeriodMap
@@ -42,40 +42,37 @@ class IteratedProblem(SteadyProblem):
     def periods(self, setting: Floats) -> Floats:
         return self.turns * self.map.durations(setting)
 
-    def _linearised(self, u: Floats, setting: Floats) -> tuple[Floats, Floats]:
+    def _linearised(self, u: Floats, setting: Floats, rough: bool = False) -> tuple[Floats, Floats]:
         """w and Φ."""
-        size, state = self.faces.size, self.map(u, setting, self.turns, tangents=True)
+        size, state = self.faces.size, self.map(u, setting, self.turns, tangents=True, rough=rough)
         return state[:, :size], state[:, size:].reshape(len(u), size, size)
 
     @cached_property
-    def _mixing(self) -> tuple[Floats, Floats, Floats]:
-        """A, B and c of the residual A·w + B·u + c of species that are present."""
-        faces = self.faces
-        of_w, of_u, constant = np.eye(faces.size), -np.eye(faces.size), np.zeros(faces.size)
-        of_u[faces.totals_at] = 0
-        for s in faces.staged:
-            stages, own = list(faces.model.species[s].stages), faces.totals_at[s]
-            of_w[stages, own], of_w[own], of_u[own, stages], constant[own] = 1 / len(stages), 0, 1, -1
-        return of_w, of_u, constant
+    def _returning(self) -> Floats:
+        """1 for each unknown that w must equal, and 0 for a species' total, in whose place w must vanish."""
+        return 1.0 - np.isin(np.arange(self.faces.size), self.faces.totals_at)
 
     def _residual(self, w: Floats, u: Floats, active: Bools) -> Floats:
-        of_w, of_u, constant = self._mixing
-        return np.where(active, np.where(active, w, 0) @ of_w.T + u @ of_u.T + constant, u - self.faces.absent)
+        """The shares in w sum to 1, so those in u need no equation for that. An empty stage stays exactly 0."""
+        return np.where(active, w - u * self._returning, u - self.faces.absent)
 
     def residual(self, u: Floats, setting: Floats) -> Floats:
         return self._residual(self.map(u, setting, self.turns), u, self.faces.active(self.faces.present(setting)))
 
     def equations(self, u: Floats, setting: Floats) -> tuple[Floats, Jacobians, Floats]:
-        faces, (w, tangents), (of_w, of_u, _) = self.faces, self._linearised(u, setting), self._mixing
+        return self._equations(u, setting, rough=True)
+
+    def _equations(self, u: Floats, setting: Floats, rough: bool = False) -> tuple[Floats, Jacobians, Floats]:
+        faces, (w, tangents) = self.faces, self._linearised(u, setting, rough)
         active = faces.active(faces.present(setting))
         both = active[:, :, None] & active[:, None, :]
-        jacobians = Dense(np.where(both, of_w @ np.where(both, tangents, 0) + of_u, np.eye(faces.size)))
+        jacobians = Dense(np.where(both, tangents - np.diag(self._returning), np.eye(faces.size)))
         own = np.where(faces.owner < len(faces.invaders), 1, np.abs(u))
         terms = self.map.rounding * self.turns * (own + jacobians.reach(np.abs(u)))
         return self._residual(w, u, active), jacobians, np.where(active, terms, faces.absent)
 
     def on_curves(self, embedding: Embedding) -> CurveEquations:
-        return CurveEquations(self.equations, self.faces, embedding, self.residual)
+        return CurveEquations(self._equations, self.faces, embedding, self.residual)
 
     def at_rest(self, states: Floats, values: Floats) -> Bools:
         return self.map.returns(states, values, self.turns)
@@ -177,23 +174,17 @@ class IteratedProblem(SteadyProblem):
 
     def relaxed(self, setting: Floats, states: Floats | None = None) -> Floats:
         u = self.faces.on_face(super().relaxed(setting, states), self.faces.present(setting))
-        ahead = self.map.settled(u, setting, self.map.settling // _RELAXING)
+        ahead = self.map.ahead(u, setting, self.map.settling // _RELAXING)
         alive = (ahead > 1e-12 * self.faces.typical)[:, self.faces.totals_at] == self.faces.present(setting)
         return np.where((np.isfinite(ahead).all(axis=1) & alive.all(axis=1))[:, None], ahead, u)
-
-    def polished(self, roots: Roots, setting: Floats) -> Roots:
-        if not self.map.resolve(roots.z, setting[roots.lane], self.turns):
-            return roots
-        again = self.solved(roots.z, setting[roots.lane])
-        return Roots(again.z, roots.lane[again.lane], again.error)
 
     def solved(self, u: Floats, setting: Floats) -> Roots:
         faces = self.faces
         typical, lower, upper = (np.broadcast_to(row, u.shape) for row in (faces.typical, faces.lower, faces.upper))
-        return find_roots(self.equations, u, setting, typical, lower, upper)
+        return find_roots(self._equations, u, setting, typical, lower, upper)
 
     def gaps(self, values: Floats) -> list[Gap]:
-        return [Gap(Reason.UNRESOLVED_YEAR, facts=(self.map.error,))] if self.map.error else []
+        return self.map.gaps()
 
 
 def _logarithms(multipliers: Complexes) -> Complexes:

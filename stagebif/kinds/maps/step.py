@@ -43,7 +43,7 @@ class Step(PeriodMap):
         before, after = (carried.w, carried.tangents), (self._after, carried.pushed(self._after))
         return Repeated(carried.with_tangents(*before), carried.constants, carried.with_tangents(*after))
 
-    def turned(self, state: Floats, constants: Floats, turns: int) -> Floats:
+    def turned(self, state: Floats, constants: Floats, turns: int, rough: bool = False) -> Floats:
         return (self._plain if state.shape[1] == self.faces.size else self._with_tangents)(state, constants, turns)
 
     @cached_property

@@ -33,7 +33,7 @@ ABOUT_A_POINT = (PointTable.community, PointTable.invader, PointTable.period, Po
 """What a hover box tells of a special point, or of a row on a curve of them."""
 _SYMBOLS = {
     **{"o": "circle", "s": "square", "^": "triangle-up", "v": "triangle-down", "X": "x", "P": "cross"},
-    **{"D": "diamond", "p": "pentagon", "*": "star"},
+    **{"D": "diamond", "d": "diamond-tall", "p": "pentagon", "*": "star"},
 }
 _ROW_GAP, _MARGINS = 70, 90  # pixels
 _COLUMN_GAP = 0.12
