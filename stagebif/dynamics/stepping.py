@@ -56,7 +56,7 @@ class Stepper:
 
     def __init__(self, z: SX, p: SX, rates: SX, relative: Floats) -> None:
         """A step may be out by `relative`·|z|, and by an absolute error that each call gives."""
-        self._z, self._p, self._rates, self._relative = z, p, rates, np.array(relative, float).reshape(z.numel())
+        self._z, self._p, self._rates, self.relative = z, p, rates, np.array(relative, float).reshape(z.numel())
         self._formulas: dict[int, Formula] = {}
         self._linearised: Formula | None = None
 
@@ -84,7 +84,7 @@ class Stepper:
         if order == "end to end":
             status[1:] = kernels.WAITING
         rows, filled = np.empty((count, room, 1 + n)), np.zeros(count, np.int64)
-        arrays = z, values, clock, status, self._relative, absolute, rows, filled
+        arrays = z, values, clock, status, self.relative, absolute, rows, filled
         while (status < kernels.ARRIVED).any():
             if (status == kernels.IMPLICIT).any():
                 self._implicitly(arrays)

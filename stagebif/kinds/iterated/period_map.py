@@ -44,6 +44,8 @@ class PeriodMap(ABC):
     """Of one turn, in units of a single formula's."""
     accuracy = 0.0
     """The error of a multiplier's logarithm that is not rounding."""
+    has_rough_form = False
+    """Whether a `rough` turn is much quicker. It has a few digits, and gives up hard lanes as NaN."""
     most_starts: float = np.inf
     """Of Newton's method, for each community and parameter set."""
     longest, settling, survey = 16, 1500, 480
@@ -54,7 +56,7 @@ class PeriodMap(ABC):
 
     @abstractmethod
     def turned(self, state: Floats, constants: Floats, turns: int, rough: bool = False) -> Floats:
-        """Carried states, with or without their tangents, so many turns later. A `rough` one may be given up as NaN."""
+        """Carried states, with or without their tangents, so many turns later."""
 
     @abstractmethod
     def returns(self, states: Floats, values: Floats, turns: int) -> Bools:

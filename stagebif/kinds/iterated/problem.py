@@ -6,7 +6,7 @@ with the change in its shares. The exponents are the logarithms of the multiplie
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from stagebif.steady.spectra import Spectra
 
 _REAL = 1e-7  # the angle of a real multiplier
 _SHARE_ROUNDS = 5  # for an invader whose growth depends on its own stage structure even when rare
+_NEAR, _FEW_CURVES = 0.02, 64  # a residual, relative; lanes
+_LEAST_SHARE = 1e-3  # a smaller share has the rounding of this one
 _RELAXING = 40  # a start is iterated for this part of the turns that an attractor is given
 
 
@@ -34,7 +36,7 @@ class IteratedProblem(SteadyProblem):
 
     def __init__(self, period_map: PeriodMap, turns: int = 1, takes_limits: bool = False) -> None:
         self.map, self.faces, self.turns, self.takes_limits = period_map, period_map.faces, turns, takes_limits
-        self.most_starts = period_map.most_starts
+        self.most_starts, self._on_curves = period_map.most_starts, False
 
     def repeated(self, turns: int) -> IteratedProblem:
         return IteratedProblem(self.map, turns, self.takes_limits)
@@ -42,10 +44,28 @@ class IteratedProblem(SteadyProblem):
     def periods(self, setting: Floats) -> Floats:
         return self.turns * self.map.durations(setting)
 
-    def _linearised(self, u: Floats, setting: Floats, rough: bool = False) -> tuple[Floats, Floats]:
+    def _linearised(self, u: Floats, setting: Floats, screened: bool = False) -> tuple[Floats, Floats]:
         """w and Φ."""
-        size, state = self.faces.size, self.map(u, setting, self.turns, tangents=True, rough=rough)
+        size = self.faces.size
+        state = self._screened(u, setting, True) if screened else self.map(u, setting, self.turns, tangents=True)
         return state[:, :size], state[:, size:].reshape(len(u), size, size)
+
+    def _screened(self, u: Floats, setting: Floats, tangents: bool) -> Floats:
+        """Newton's method needs many digits only near a root, and they cost most far from any.
+
+        So a rough map goes first, unless the last call showed that a few curves are being followed.
+        """
+        if not self.map.has_rough_form or not len(u):
+            return self.map(u, setting, self.turns, tangents)
+        exact = self._on_curves and len(u) <= _FEW_CURVES
+        state, faces = self.map(u, setting, self.turns, tangents, rough=not exact), self.faces
+        residual = self._residual(state[:, : faces.size], u, faces.active(faces.present(setting)))
+        sizes = np.where(faces.owner < len(faces.invaders), 1, np.abs(u) + faces.typical)
+        near = (np.abs(residual) < _NEAR * sizes).all(axis=1)
+        self._on_curves = bool(near.all())
+        if not exact and near.any():
+            state[near] = self.map(u[near], setting[near], self.turns, tangents)
+        return state
 
     @cached_property
     def _returning(self) -> Floats:
@@ -57,22 +77,19 @@ class IteratedProblem(SteadyProblem):
         return np.where(active, w - u * self._returning, u - self.faces.absent)
 
     def residual(self, u: Floats, setting: Floats) -> Floats:
-        return self._residual(self.map(u, setting, self.turns), u, self.faces.active(self.faces.present(setting)))
+        return self._residual(self._screened(u, setting, False), u, self.faces.active(self.faces.present(setting)))
 
     def equations(self, u: Floats, setting: Floats) -> tuple[Floats, Jacobians, Floats]:
-        return self._equations(u, setting, rough=True)
-
-    def _equations(self, u: Floats, setting: Floats, rough: bool = False) -> tuple[Floats, Jacobians, Floats]:
-        faces, (w, tangents) = self.faces, self._linearised(u, setting, rough)
+        faces, (w, tangents) = self.faces, self._linearised(u, setting, screened=True)
         active = faces.active(faces.present(setting))
         both = active[:, :, None] & active[:, None, :]
         jacobians = Dense(np.where(both, tangents - np.diag(self._returning), np.eye(faces.size)))
-        own = np.where(faces.owner < len(faces.invaders), 1, np.abs(u))
+        own = np.where(self._returning, np.abs(u) + _LEAST_SHARE * faces.is_share, 1)
         terms = self.map.rounding * self.turns * (own + jacobians.reach(np.abs(u)))
         return self._residual(w, u, active), jacobians, np.where(active, terms, faces.absent)
 
     def on_curves(self, embedding: Embedding) -> CurveEquations:
-        return CurveEquations(self._equations, self.faces, embedding, self.residual)
+        return CurveEquations(self.equations, self.faces, embedding, self.residual)
 
     def at_rest(self, states: Floats, values: Floats) -> Bools:
         return self.map.returns(states, values, self.turns)
@@ -106,9 +123,9 @@ class IteratedProblem(SteadyProblem):
         matrix = (tangents * pace[:, None, :]) @ spread / unit[:, None] + np.diag(np.isin(places, faces.totals_at))
         return np.where(active[:, places, None] & active[:, None, places], matrix, 0)
 
-    def monodromy(self, u: Floats, setting: Floats) -> Floats:
+    def monodromy(self, u: Floats, setting: Floats, screened: bool = True) -> Floats:
         """The Jacobian of the k-fold map in local coordinates. An absent stage and a total each add an eigenvalue 0."""
-        return self._monodromy(u, setting, self._linearised(u, setting)[1])
+        return self._monodromy(u, setting, self._linearised(u, setting, screened)[1])
 
     def _invader(self, s: int, w: Floats, tangents: Floats) -> tuple[Floats, Floats]:
         """The matrix by which a rare species grows over the turns, as a logarithm and what is left."""
@@ -159,7 +176,7 @@ class IteratedProblem(SteadyProblem):
 
     @cached_property
     def normal_forms(self) -> NormalForms:
-        return NormalForms(self.faces, self.monodromy, self.displaced)
+        return NormalForms(self.faces, partial(self.monodromy, screened=False), self.displaced)
 
     def onset(self, u: Floats, setting: Floats, within: Complexes) -> Onset:
         distance = np.where(within.imag > 0, np.abs(within.real), np.inf)
@@ -181,7 +198,7 @@ class IteratedProblem(SteadyProblem):
     def solved(self, u: Floats, setting: Floats) -> Roots:
         faces = self.faces
         typical, lower, upper = (np.broadcast_to(row, u.shape) for row in (faces.typical, faces.lower, faces.upper))
-        return find_roots(self._equations, u, setting, typical, lower, upper)
+        return find_roots(self.equations, u, setting, typical, lower, upper)
 
     def gaps(self, values: Floats) -> list[Gap]:
         return self.map.gaps()

@@ -21,10 +21,10 @@ from stagebif.kinds.iterated.carried import Carried
 from stagebif.model.native import Formula
 from stagebif.model.symbolic import SX
 
-SMOOTH, KINKED = 2e-10, 1e-12
+ROUGH, SMOOTH, KINKED = 3e-6, 2e-10, 1e-12
 """Tolerances of a step. Smooth equations have errors that change smoothly with the start. At a kink they are noise."""
 
-_TANGENT_TOLERANCE = 3e-8
+_TANGENTS, _FINEST_TANGENTS = 150, 3e-8  # their tolerance: times that of the state, and at least
 _SMALL = 1e-3  # share of its usual size below which the error of a variable, or of a stage's share, is absolute
 _FIRST_STEP = 1e-2  # of the piece
 _PATIENCE = 600  # explicit steps that cost as much as the implicit ones of a piece
@@ -43,7 +43,7 @@ class MatrixStepper(Stepper):
 
     def _pace(self, status: Ints, lanes: int) -> tuple[int, int, int]:
         """A few hard starts go on long after the rest, and would leave most of each vector idle."""
-        going = np.count_nonzero(status == EXPLICIT)
+        going = int(np.count_nonzero(status == EXPLICIT))
         return lanes if going > 4 else 4 if going > 1 else 1, _SPELL * (1 + (going > lanes)), _PATIENCE
 
     @cached_property
@@ -62,7 +62,7 @@ class MatrixStepper(Stepper):
 class Passage:
     """From the start of a piece to its end, with no pulse between."""
 
-    def __init__(self, carried: Carried, rates: SX, tolerance: float, tangents: bool) -> None:
+    def __init__(self, carried: Carried, rates: SX, tangents: bool) -> None:
         faces, self._size = carried.faces, carried.faces.size
         columns = self._size * tangents
         z, slopes = ca.vertcat(carried.w, carried.t), ca.vertcat(rates, 1)
@@ -71,15 +71,13 @@ class Passage:
             slopes = ca.horzcat(slopes, ca.vertcat(carried.pushed(rates), ca.SX.zeros(1, columns)))
         is_log = np.isin(np.arange(self._size), faces.totals_at)
         units = np.where(faces.owner < len(faces.invaders), 1, faces.typical)
-        relative, self._absolute = np.ones((2, self._size + 1, 1 + columns))
-        relative[:-1, 0], relative[:, 1:] = tolerance * np.where(is_log, 0.1, 1), _TANGENT_TOLERANCE
-        self._absolute[:-1, 0] = tolerance * np.where(is_log, 1, _SMALL) * units
-        per_unknown = np.where(faces.is_share, 1, faces.typical)[:columns]
-        self._absolute[:-1, 1:] = _TANGENT_TOLERANCE * units[:, None] / per_unknown
-        self._stepper = MatrixStepper(z, ca.vertcat(carried.constants, carried.middle), slopes, relative)
+        self._relative, self._absolute = np.ones((2, self._size + 1, 1 + columns))
+        self._relative[:-1, 0], self._absolute[:-1, 0] = np.where(is_log, 0.1, 1), np.where(is_log, 1, _SMALL) * units
+        self._absolute[:-1, 1:] = units[:, None] / np.where(faces.is_share, 1, faces.typical)[:columns]
+        self._stepper = MatrixStepper(z, ca.vertcat(carried.constants, carried.middle), slopes, self._relative)
 
     def __call__(
-        self, state: Floats, constants: Floats, start: Floats, end: Floats, attempts: float
+        self, state: Floats, constants: Floats, start: Floats, end: Floats, tolerance: float, attempts: float
     ) -> tuple[Floats, Runs]:
         """The state at the end, which is NaN if it overflows or needs more `attempts` at a step."""
         size, lanes, z = self._size, len(state), np.zeros((len(state), *self._absolute.shape))
@@ -87,9 +85,10 @@ class Passage:
         z[:, :-1, 1:] = state[:, size:].reshape(z[:, :-1, 1:].shape)
         values = np.column_stack([constants, (start + end) / 2])
         lengths = np.where(np.isfinite(state).all(axis=1), end - start, 0)
-        runs = self._stepper(
-            z.reshape(lanes, -1), values, lengths, self._absolute.ravel(), attempts, step=_FIRST_STEP * lengths
-        )
+        tolerances = np.full(self._absolute.shape, max(_TANGENTS * tolerance, _FINEST_TANGENTS))
+        tolerances[:, 0], tolerances[-1] = tolerance, 1  # the time is exact
+        self._stepper.relative, absolute = ((each * tolerances).ravel() for each in (self._relative, self._absolute))
+        runs = self._stepper(z.reshape(lanes, -1), values, lengths, absolute, attempts, step=_FIRST_STEP * lengths)
         z = runs.z.reshape(z.shape)[:, :-1]
         after = np.hstack([z[:, :, 0], z[:, :, 1:].reshape(lanes, state.shape[1] - size)])
         after[runs.failed | np.isnan(end - start)] = np.nan

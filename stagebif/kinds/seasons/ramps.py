@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from stagebif.errors import InputError
 from stagebif.kinds.formulas.jumps import MOST_JUMPS, Jump, jumps_of
-from stagebif.model.expression import TIME, ONE, Expr, apply, evaluate, named, names_in, substitute, walk
+from stagebif.model.expression import ONE, TIME, Expr, apply, evaluate, named, names_in, substitute, walk
 from stagebif.model.rounding import term_sizes
 from stagebif.model.spec import Model, Parameter
 from stagebif.steady.samples import Ranges

@@ -14,7 +14,7 @@ from stagebif.gaps import Gap, Reason
 from stagebif.kinds.iterated.period_map import Jump, PeriodMap
 from stagebif.kinds.seasons.calendar import Calendar, decided_midway
 from stagebif.kinds.seasons.course import Course, Steps, highest
-from stagebif.kinds.seasons.integration import KINKED, SMOOTH, Passage
+from stagebif.kinds.seasons.integration import KINKED, ROUGH, SMOOTH, Passage
 from stagebif.kinds.seasons.pulses import after_pulse
 from stagebif.kinds.seasons.ramps import bends, with_ramps
 from stagebif.numerics.tolerances import CLOSE
@@ -24,14 +24,15 @@ from stagebif.steady.sizes import typical_sizes
 from stagebif.verifier.orbits import come_back
 
 _SAMPLES, _TRIAL_YEARS = 6, 3
-_FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 600, 50_000  # at a step, within one piece of the year
-_HARDER = 6  # times the steps of the trial years: a rough start that needs more is far from every solution
-_HARDEST = 10  # times those again, for any other state
+_FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 200, 50_000  # at a step, within one piece of the year
+_HARDER = 3  # times the steps of the trial years: a rough turn that needs more is far from every solution
+_HARDEST = 30  # times those again, for an exact turn
 _LANES_AT_ONCE = 512
 
 
 class Year(PeriodMap):
     rounding, accuracy, most_starts = 30.0, CLOSE, 16
+    has_rough_form = True
     longest, settling, survey = 4, 120, 36
 
     def __init__(self, faces: Faces) -> None:
@@ -59,14 +60,16 @@ class Year(PeriodMap):
             state = np.where(acting[:, None] == number, self._pulses[number](state, constants, t), state)
         return state
 
-    def _through(self, state: Floats, constants: Floats, turns: int, attempts: float) -> tuple[Floats, float]:
+    def _through(
+        self, state: Floats, constants: Floats, turns: int, tolerance: float, attempts: float
+    ) -> tuple[Floats, float]:
         """The state so many years later, and the most attempts that a piece took."""
         tangents, most = state.shape[1] > self.faces.size, 0.0
         if tangents not in self._passages:
-            self._passages[tangents] = Passage(self.carried, self._rates, self._tolerance, tangents)
+            self._passages[tangents] = Passage(self.carried, self._rates, tangents)
         for start, end, acting in self._pieces(constants, turns):
             if (end != start).any():
-                state, runs = self._passages[tangents](state, constants, start, end, attempts)
+                state, runs = self._passages[tangents](state, constants, start, end, tolerance, attempts)
                 most = max(most, float(attempts - runs.attempts.min()))
             state = self._pulsed(state, constants, end, acting)
         return state, most
@@ -80,11 +83,13 @@ class Year(PeriodMap):
         present = np.repeat([faces.invaders, faces.invaders & False], len(values), axis=0)
         setting = faces.settings(np.vstack([values, values]), present)[faces.possible(present)]
         u = faces.on_face(faces.populated(faces.model.initial_state[None]), faces.present(setting))
-        return self._through(*self.carried.start(u, setting, tangents=True), _TRIAL_YEARS, _MOST_ATTEMPTS)[1]
+        start = self.carried.start(u, setting, tangents=True)
+        return self._through(*start, _TRIAL_YEARS, self._tolerance, _MOST_ATTEMPTS)[1]
 
     def turned(self, state: Floats, constants: Floats, turns: int, rough: bool = False) -> Floats:
-        attempts = max(_FEWEST_ATTEMPTS, _HARDER * self._needed) * (1 if rough else _HARDEST)
-        return self._through(state, constants, turns, _FEWEST_ATTEMPTS if self.gaps() else attempts)[0]
+        attempts = _FEWEST_ATTEMPTS if self.gaps() else max(_FEWEST_ATTEMPTS, _HARDER * self._needed)
+        tolerance, attempts = (ROUGH, attempts) if rough else (self._tolerance, _HARDEST * attempts)
+        return self._through(state, constants, turns, tolerance, attempts)[0]
 
     def gaps(self) -> list[Gap]:
         return [Gap(Reason.UNRESOLVED_YEAR, facts=(_MOST_ATTEMPTS,))] * (self._needed >= _MOST_ATTEMPTS)
@@ -97,7 +102,7 @@ class Year(PeriodMap):
         """In the model's own variables, with no species divided out and no total assumed."""
         written, orbit = self.faces.written, [states]
         for _ in range(turns):
-            orbit.append(self._written._through(orbit[-1], values, 1, _MOST_ATTEMPTS)[0])
+            orbit.append(self._written._through(orbit[-1], values, 1, self._tolerance, _MOST_ATTEMPTS)[0])
         sizes = typical_sizes(written)
         # A variable that a pulse empties is held to the size that it has through the year.
         orbit.insert(1, np.broadcast_to(0.1 * sizes, states.shape))
@@ -126,7 +131,9 @@ class Year(PeriodMap):
     def course(self, u: Floats, setting: Floats, turns: int) -> tuple[Floats, Floats]:
         steps = [each for parts, _, _ in self._followed(u[None], setting[None], turns) for each in parts]
         times = np.concatenate([*(each.t.ravel() for each in steps), turns * self.durations(setting[None])])
-        states = np.vstack([*(np.vstack(each.states) for each in steps), self.faces.states(u[None])])
+        states = np.vstack(
+            [*(each.states.reshape(-1, each.states.shape[2]) for each in steps), self.faces.states(u[None])]
+        )
         return times[kept := np.r_[True, np.diff(states, axis=0).any(axis=1) | (np.diff(times) > 0)]], states[kept]
 
     def extremes(self, u: Floats, setting: Floats, turns: int, weights: Floats) -> Floats:
