@@ -13,6 +13,7 @@ from stagebif.dynamics.noise import Noise
 from stagebif.errors import InputError
 from stagebif.model.expression import TIME, apply, named, names_in, number, substitute, total
 from stagebif.model.spec import Event, Model
+from stagebif.model.timeless import formulas_of, with_formulas
 from stagebif.outcome import SimulationOutcome
 from stagebif.outcome.schema import BranchTable, PointTable
 from stagebif.progress import Progress, out_of_time
@@ -34,10 +35,11 @@ class Ramp:
         legs = named(TIME) * number((len(self.values) - 1) / end)
         turns = np.diff(np.diff(self.values), prepend=0).tolist()
         terms = [
-            number(turn) * (apply("max", legs - number(k), number(0)) if k else legs) for k, turn in enumerate(turns)
+            number(turn) * (apply("max", legs - number(k), number(0)) if k or model.past else legs)
+            for k, turn in enumerate(turns)
         ]
         course = total([number(self.values[0]), *terms])
-        return replace(model, equations=tuple(substitute(model.equations, {self.name: course})))
+        return with_formulas(model, substitute(formulas_of(model), {self.name: course}))
 
 
 def read_ramp(model: Model, text: str) -> Ramp:

@@ -27,6 +27,7 @@ from stagebif.errors import InputError
 from stagebif.kinds.choice import kind_of
 from stagebif.model.events import read_events
 from stagebif.model.loading import with_overrides, with_own_values
+from stagebif.model.past import require_fixed_lags, without_histories
 from stagebif.model.spec import Event, Model, Species
 from stagebif.outcome import Outcome, SimulationOutcome
 from stagebif.outcome.declaration import by_name
@@ -76,6 +77,8 @@ def prepare(
     noises = [each for text in noise for each in read_noise(model, text)]
     check_times(t_end, at, "--at")
     _check_noise(model, noises, seed, replicates)
+    require_fixed_lags(model, (model.parameter_names[each.parameter] for each in noises), "--noise")
+    require_fixed_lags(model, [ramped.name] if ramped else [], "--ramp")
     if t_end is not None:
         _check_size(model, t_end, noises, replicates)
     if start_at is not None:
@@ -99,7 +102,7 @@ def run(model: Model, protocol: _Protocol, options: SimulationOptions, progress:
     """Integrate the model from t = 0. Where `t_end` is NaN, an end is chosen."""
     happenings, schedules, noises, rare, ramp = protocol
     t_end, at, start_at, replicates = options["t_end"], options["at"], options["start_at"], options["replicates"]
-    eventful = replace(model, events=happenings)
+    eventful = replace(model if start_at is None else without_histories(model), events=happenings)
     start, notes = (model.initial_state, []) if start_at is None else equilibrium_start(model, start_at)
     if noises and not rare:
         rare = _absent_throughout(model, start, happenings)
@@ -135,7 +138,7 @@ def run(model: Model, protocol: _Protocol, options: SimulationOptions, progress:
 
     changed = {model.parameter_index(each.target) for e in happenings for each in e.changes if not each.columns}
     changed |= {each.parameter for each in noises}
-    tables = by_name(_trajectory(model, records, sorted(changed), bool(noises), ramp, t_end))
+    tables = by_name(_trajectory(model, flow.recorded, records, sorted(changed), bool(noises), ramp, t_end))
     summary = [_survivors(model, records[0].path)] if model.species and replicates == 1 else []
     if rare:
         invasion = _invasion(flow, [record for record in records if not record.path.stop], batches)
@@ -227,17 +230,26 @@ def _remarks(run: Integration, record: Record) -> list[str]:
         slack = _PAST_BOUND * np.abs(column).max()
         if (outside := (column < variable.minimum - slack) | (column - slack > variable.maximum)).any():
             notes.append(f"The equations take {variable.name} out of its bounds at about t = {path.t[outside][0]:g}.")
+            if model.past and column.min() < variable.minimum == 0:
+                notes[-1] += " It turns negative: does its initial value fit the `history` of those that feed it?"
     return notes
 
 
 def _trajectory(
-    model: Model, records: Sequence[Record], changed: Sequence[int], numbered: bool, ramp: Ramp | None, end: float
+    model: Model,
+    recorded: Mapping[str, int],
+    records: Sequence[Record],
+    changed: Sequence[int],
+    numbered: bool,
+    ramp: Ramp | None,
+    end: float,
 ) -> TrajectoryTable:
     values = np.concatenate([record.path.values for record in records])
     columns = {}
     for variable, column in zip(model.variables, values.T, strict=False):
         inside = np.clip(column, variable.minimum, variable.maximum)
         columns[variable.name] = np.where(np.abs(inside - column) <= _PAST_BOUND * np.abs(column).max(), inside, column)
+    columns |= {name: values[:, column] for name, column in recorded.items()}
     columns |= {model.parameter_names[i]: np.concatenate([record.values[:, i] for record in records]) for i in changed}
     numbers = np.repeat(np.arange(len(records)) + 1, [len(record.path.t) for record in records])
     times = np.concatenate([record.path.t for record in records])

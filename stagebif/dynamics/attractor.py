@@ -18,7 +18,7 @@ from stagebif.arrays import Floats
 from stagebif.dynamics.ensemble import CompiledFlow
 from stagebif.dynamics.flow import Flow
 from stagebif.dynamics.limit_set import settle
-from stagebif.dynamics.state import Path, State
+from stagebif.dynamics.state import State
 from stagebif.dynamics.tangent_steps import Steps, TangentSteps
 from stagebif.model.derivatives import ModelJacobian
 from stagebif.numerics.peaks import rise_to_peak
@@ -85,7 +85,7 @@ class AttractorSampler:
         if 1 < (turns := max(map(len, maxima))) < _STIFF_TURNS and again:  # implicit steps are short
             longer = self._taken(signs, start[None], values[None], len(x) * math.ceil(_STIFF_TURNS / turns))[0]
             return self._from_steps(signs, longer, start, values, again=False) if longer else None
-        return _moving(taken.t, taken.stretch, maxima, x[-1]) if turns >= _FEWEST_MAXIMA else None
+        return in_motion(taken.t, taken.stretch, maxima, x[-1]) if turns >= _FEWEST_MAXIMA else None
 
     def _by_settling(self, start: Floats, values: Floats, steps: int) -> Attractor:
         limit = settle(self._flow, start, values, most_turns=_STIFF_TURNS, compiled=True)
@@ -98,10 +98,10 @@ class AttractorSampler:
         run.t = float(limit.history.t[-1])
         run.onward(length / 4)  # the tangent turns into the direction that grows most
         path, count = run.onward(length * steps / STEPS), len(start)
-        maxima = [_maxima(path, column) for column in range(count)]
+        maxima = [local_maxima(path.t, column) for column in path.values.T[:count]]
         if path.stop or max(map(len, maxima)) < 3:
             return Attractor("undecided")
-        return _moving(path.t, path.states.log_total(range(count, 2 * count)), maxima, path.values[-1, :count])
+        return in_motion(path.t, path.states.log_total(range(count, 2 * count)), maxima, path.values[-1, :count])
 
     def _at_rest(self, x: Floats, start: Floats, values: Floats) -> Attractor:
         """Species that were never there do not count."""
@@ -113,7 +113,8 @@ class AttractorSampler:
         return Attractor("equilibrium", list(x[:, None]), exponent, 0.0)
 
 
-def _moving(t: Floats, stretch: Floats, maxima: list[Floats], last: Floats) -> Attractor:
+def in_motion(t: Floats, stretch: Floats, maxima: list[Floats], last: Floats) -> Attractor:
+    """From the logarithm of a tangent's growth over time."""
     edges = np.linspace(t[0], t[-1], _BATCHES + 1)
     rates = np.diff(np.interp(edges, t, stretch)) / np.diff(edges)
     exponent, error = float(rates.mean()), float(rates.std(ddof=1)) / math.sqrt(_BATCHES)
@@ -122,9 +123,8 @@ def _moving(t: Floats, stretch: Floats, maxima: list[Floats], last: Floats) -> A
     return Attractor("chaotic" if chaotic else "regular", filled, exponent, error)
 
 
-def _maxima(path: Path, column: int) -> Floats:
-    x, gaps = path.values[:, column], np.diff(path.t)
-    changes = np.diff(x)
+def local_maxima(t: Floats, x: Floats) -> Floats:
+    changes, gaps = np.diff(x), np.diff(t)
     k = np.flatnonzero((changes[:-1] > 0) & (changes[1:] <= 0))
     # The rows are within a thousandth of the curve, which bounds what a parabola may add beside a sudden jump.
     return x[k + 1] + np.minimum(rise_to_peak(changes[k], -changes[k + 1], gaps[k], gaps[k + 1]), 1e-3 * np.ptp(x))

@@ -11,7 +11,7 @@ trajectory under way, whose state and parameters may be changed between calls.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from itertools import pairwise
 
@@ -55,7 +55,9 @@ class Flow:
     """
 
     continuous = True
-    """False for one that takes whole steps, which no integrator serves."""
+    """False for one that takes whole steps or needs its past, which the integrators of ODEs do not serve."""
+    recorded: Mapping[str, int] = {}
+    """Definitions that the present state does not determine, each with its own column of a path."""
 
     def __init__(
         self, model: Model, tolerance: float = TIGHT, invaders: Sequence[Species] = (), tangent: bool = False

@@ -16,7 +16,7 @@ from typing import Any
 from stagebif.errors import InputError
 from stagebif.model.expression import OPERATIONS, TIME, Expr, fold, walk
 
-ONLY_ODES = "stagebif reads ordinary differential equations and maps only"
+ONLY_ODES = "stagebif reads differential equations, with or without delays, and maps"
 MAX_STEPS = 1_000_000
 """Operations spent on a draft's numbers. Functions that each call the last one twice would otherwise never end."""
 
@@ -35,6 +35,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "heaviside": lambda x: x >= 0,
     "erfc": math.erfc,
     "pi": lambda: math.pi,
+    "delay": lambda value, _: value,
 }
 
 
@@ -74,6 +75,8 @@ class DraftEntry:
     """Further keys of its mapping, such as `label` and `min`."""
     only_at_start: bool = False
     """A parameter whose formula gives its value at time 0, and is not followed when events change its inputs."""
+    history: DraftEntry | None = None
+    """Of a variable, before time 0."""
 
     def uses(self) -> list[str]:
         """The names and functions in the formula, but for its own arguments."""
@@ -114,6 +117,7 @@ class Draft:
     def entries(self) -> Iterator[DraftEntry]:
         yield from self.declared().values()
         yield from self.equations.values()
+        yield from (entry.history for entry in self.variables.values() if entry.history)
         for event in self.events:
             yield from event.entries()
 

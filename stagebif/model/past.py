@@ -93,6 +93,12 @@ def as_recorded(model: Model) -> Model:
     return replace(model, definitions=tuple(kept))
 
 
+def without_histories(model: Model) -> Model:
+    """For a run from an equilibrium, which has always been there. A newcomer keeps its own."""
+    kept = (each if each.name in model.overrides.initial else replace(each, history=None) for each in model.variables)
+    return replace(model, variables=tuple(kept)) if model.past else model
+
+
 def require_valid_lags(model: Model, changed: Mapping[str, float] | None = None) -> None:
     """At the model's parameter values, or with some of them `changed`."""
     slots = model.past.slots if model.past else ()

@@ -163,11 +163,12 @@ class _Writer:
             key, text = self._name(name), self._formula(entry)
             if title == "functions":
                 key += f"({', '.join(map(self._name, entry.arguments))})"
-            is_long = bool(entry.details) or entry.only_at_start
+            is_long = bool(entry.details or entry.history) or entry.only_at_start
             if not _PLAIN_FORMULA.fullmatch(text) or text.lower() in _YAML_WORDS or (is_long and "," in text):
                 text = _quoted(text)
             if is_long:
                 details = "".join(f", {what}: {_detail(value)}" for what, value in entry.details.items())
+                details += f", history: {_quoted(self._formula(entry.history))}" if entry.history else ""
                 text = f"{{{'initial' if entry.only_at_start else main_key}: {text}{details}}}"
             lines.append(f"  {_quoted(key) if key.lower() in _YAML_WORDS else key}: {text}")
         return ["", f"{title}:", *lines] if lines else []

@@ -48,6 +48,7 @@ def shown_on(outcome: CommonOutcome, name: str, expression: str) -> Floats:
         others = [other for other, rows in outcome.tables.items() if headers <= rows.columns.keys()]
         raise InputError(f"The table '{name}' has no column {lacking[0]}", suggest("", others))
     # Our own `period` or `l1` must not pass for a parameter of that name.
+    headers |= table.columns.keys() & (model.past.definitions.keys() if model.past else set())
     columns = {header: table[header] for header in headers} | {"": np.zeros(len(table))}
     return shown.on(Table(columns), model)
 

@@ -19,6 +19,9 @@ from stagebif.model.spec import Model
 from stagebif.model.symbolic import SX, leaves_of, to_casadi
 from stagebif.steady.conservation import StabilisedField
 
+RARE, ABSENT = 1e-40, 1e-100
+"""Times their typical sizes: an invader and the other absent species, where the equations have no value at 0."""
+
 
 class DelayField:
     def __init__(self, model: Model, stabilised: StabilisedField | None = None, shown: Sequence[Expr] = ()) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from stagebif.errors import InputError
@@ -12,7 +13,11 @@ from stagebif.model.invariance import require_invariant_species, with_checked_sp
 from stagebif.model.past import require_valid_lags, unsteady
 
 if TYPE_CHECKING:
-    from stagebif.model.spec import Model
+    from stagebif.arrays import Floats
+    from stagebif.branches.axis import Axis
+    from stagebif.dynamics.attractor import Attractor
+    from stagebif.dynamics.flow import Flow
+    from stagebif.model.spec import Model, Species
     from stagebif.plane.onset import OnsetCurve
     from stagebif.steady.faces import Faces
     from stagebif.steady.problem import SteadyProblem
@@ -24,7 +29,7 @@ _PLACES = 9  # along each parameter of a delay, at which it must not be negative
 
 
 class Delays(Kind):
-    name, offers = "models with delays", ("--prove",)
+    name, offers = "models with delays", ("simulate", "--ramp", "--cycles", "--orbit-diagram", "--prove")
     terms = {"eigenvalue": "characteristic root"}  # noqa: RUF012
 
     def recognises(self, model: Model) -> bool:
@@ -53,6 +58,20 @@ class Delays(Kind):
         from stagebif.kinds.characteristic.hopf_curve import CharacteristicHopfCurve
 
         return (CharacteristicHopfCurve,)
+
+    def flow(self, model: Model, tolerance: float, invaders: Sequence[Species] = (), tangent: bool = False) -> Flow:
+        from stagebif.kinds.delays.flow import DelayFlow
+
+        _require_small(model)
+        with_checked_species(unsteady(model))
+        return DelayFlow(model, tolerance, invaders)
+
+    def attractors(self, model: Model, axis: Axis, starts: Floats, values: Floats) -> Iterator[Attractor]:
+        from stagebif.dynamics.flow import ROUGH
+        from stagebif.kinds.delays.attractors import attractors
+        from stagebif.kinds.delays.flow import DelayFlow
+
+        return attractors(DelayFlow(model, ROUGH), starts, values)
 
 
 def _require_small(model: Model) -> None:

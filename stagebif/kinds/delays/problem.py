@@ -10,7 +10,7 @@ import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.gaps import Gap, Reason
-from stagebif.kinds.delays.field import DelayField
+from stagebif.kinds.delays.field import ABSENT, RARE, DelayField
 from stagebif.kinds.delays.hopf import first_lyapunov
 from stagebif.kinds.delays.linear import Linear
 from stagebif.kinds.delays.roots import ALONG_CURVES, AT_ONE_POINT, Roots, rightmost_roots
@@ -26,8 +26,6 @@ from stagebif.steady.problem import Onset, SteadyProblem
 from stagebif.steady.sizes import typical_rate
 from stagebif.steady.spectra import Spectra, critical_frequency
 
-RARE, ABSENT = 1e-40, 1e-100
-"""Times their typical sizes: an invader and the other absent species, where the equations have no value at 0."""
 _SAME = 1e-6  # relative: a root that a total has added; a matrix that the invader's shares do not change
 
 
@@ -127,8 +125,6 @@ class DelayProblem(FlowProblem):
             other = self.field.linear(self.with_traces(x[lanes], present, s, shares), values).jacobian
             members = np.ix_(*[np.arange(len(lanes)), *[np.flatnonzero(self.field.owned[s])] * 2])
             own &= np.isclose(other[members], linear.jacobian[members], _SAME, RARE**0.25).all(axis=(1, 2))
-        if self.takes_limits:  # a slot of the residents feels the invader, but cannot pass that back
-            linear.jacobian[:, ~self.field.owned[s]] *= np.abs(linear.jacobian[:, ~self.field.owned[s]]) < RARE**-0.5
         lanes, linear = lanes[own], linear[own]
         if len(lanes):
             result.values[lanes], result.counted[lanes] = self._roots(linear, stages, added[lanes])

@@ -15,8 +15,9 @@ def exported(model: Model, to: str) -> str:
 
     if to not in ENDINGS:
         raise InputError(f"There is no format '{to}'", suggest(to, ENDINGS))
-    if to in ("sbml", "ode") and model.discrete:
-        raise InputError(f"A map cannot be written with --to {to}", "Choose latex or yaml", model.file)
+    if to in ("sbml", "ode") and (model.discrete or model.past):
+        what = "A map" if model.discrete else "A model with delays"
+        raise InputError(f"{what} cannot be written with --to {to}", "Choose latex or yaml", model.file)
     if to != "yaml":
         try:
             return {"latex": as_latex, "sbml": as_sbml, "ode": as_ode}[to](model)

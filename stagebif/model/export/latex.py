@@ -200,8 +200,10 @@ class _Typesetter:
             return self._built_in(name, args)
         if name in self._functions:
             return _from_name(name) + _bracketed(", ".join(map(self.text, args))), _ATOM
-        if canonical(name) in self._symbols and len(args) == 1:  # N(t)
-            return self.symbol(name), _ATOM
+        if canonical(name) in self._symbols and len(args) == 1:  # N(t) or N(t - tau)
+            return self.symbol(name) + _bracketed(self.text(args[0])) * (args[0].kind != "name"), _ATOM
+        if name in ("delay", "integral"):
+            return self._past(name, args[0], f"t - {self.text(args[1], _PRODUCT)}")
         if name.lower() == "sum":
             if len(args) == 1:
                 return rf"\sum_{{i}} {self.symbol(args[0].name, ['i'])}", _SUM
@@ -209,6 +211,13 @@ class _Typesetter:
             return rf"\sum_{{{index}={first}}}^{{{last}}} {self.text(args[0], _PRODUCT)}", _SUM
         builtin = builtin_named(canonical(name))
         return self._built_in(_BUILTIN_NAMES[builtin] if builtin else name, args)
+
+    def _past(self, name: str, held: Syntax, then: str) -> tuple[str, int]:
+        if name == "integral":
+            return rf"\int_{{{then}}}^{{t}} {self.text(held, _PRODUCT)} \, \mathrm{{d}}s", _SUM
+        if held.kind in ("name", "member"):
+            return self.text(held) + _bracketed(then), _ATOM
+        return rf"\left[{self.text(held)}\right]_{{{then}}}", _ATOM
 
     def _term(self, syntax: Syntax, within: int) -> str:
         is_sum = syntax.kind == "call" and syntax.name == "sum"  # as a term it needs no brackets, as a factor it does

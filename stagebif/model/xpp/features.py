@@ -9,6 +9,7 @@ from stagebif.model.xpp.lines import KEYWORD, Line
 
 _VOLTERRA = "Volterra integral equations"
 _ALGEBRAIC = "algebraic equations ('0=', 'solve')"
+_DELAYS = "delays ('delay')"
 _TABLES = "lookup tables ('table')"
 
 # XPPAUT knows a keyword by its first letters, so `tabular` is `table`.
@@ -23,7 +24,8 @@ _KEYWORDS = {
 }
 _IN_FORMULAS = {
     r"\bint[\[{]": _VOLTERRA,
-    r"\b(delay|del_shft)\(": "delays ('delay')",
+    r"\bdelay\(": _DELAYS,
+    r"\bdel_shft\(": "shifted delays ('del_shft')",
     r"\b(ran|normal|poisson)\(": "noise (random numbers)",
     r"^0=": _ALGEBRAIC,
 }
@@ -82,10 +84,11 @@ def without_idle_features(lines: list[Line], warnings: list[str]) -> list[Line]:
 
 def refuse_unsupported(lines: list[Line]) -> None:
     """One message names them all, so that nobody removes one feature only to learn of the next."""
-    first: dict[str, Line] = {}
+    first, discrete = dict[str, Line](), is_discrete(lines)
     for line in lines:
         for feature in _features(line):
-            first.setdefault(feature, line)
+            if feature != _DELAYS or discrete:  # there XPPAUT interpolates between the steps
+                first.setdefault(feature, line)
         keyword = KEYWORD.fullmatch(line.text)
         if keyword and not first and not is_skipped(line) and keyword[1][0] not in "pniagPNIAG":
             raise line.fault(f"'{keyword[1]}' is not a keyword of XPPAUT", "Is it from an extension, or a comment?")

@@ -23,7 +23,7 @@ _TIGHT = {"^": "pow", "**": "pow", **_COMPARISONS}
 _SAME_NAME = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign ceil erf erfc not"
 _FUNCTIONS = {
     **{name: (name, 1) for name in _SAME_NAME.split()},
-    **{name: (name, 2) for name in ("atan2", "max", "min", "mod", "shift")},
+    **{name: (name, 2) for name in ("atan2", "max", "min", "mod", "shift", "delay")},
     "ln": ("log", 1),
     "heav": ("heaviside", 1),
     "flr": ("floor", 1),

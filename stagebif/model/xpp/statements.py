@@ -16,6 +16,7 @@ Kind: TypeAlias = Literal["variable", "parameter", "number", "derived", "fixed",
 NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _SIGNED = re.compile(rf"[-+]?{NUMBER}")
+_DELAY = re.compile(r"\bdelay\s*\(", re.IGNORECASE)
 _LEFT_SIDES: dict[str, Kind] = {
     rf"({NAME})'": "variable",
     rf"[dD]({NAME})/[dD][tT]": "variable",
@@ -43,8 +44,10 @@ class Statements:
         self.outputs: list[Declaration] = []
         self.events: list[Line] = []
         self.initial: dict[str, Declaration] = {}
+        self.histories: dict[str, Declaration] = {}
+        """The formulas after `x(0)=`."""
         self.options: dict[str, str] = {}
-        self._warnings = warnings
+        self._warnings, self.delayed = warnings, any(_DELAY.search(line.text.partition("#")[0]) for line in lines)
         self._from_arrays: dict[str, Declaration] = {}
         self._after_hash: list[Declaration] = []
         for line in lines:
@@ -109,7 +112,8 @@ class Statements:
             raise line.fault(f"The value of '{name}' is too large", "Numbers end near 1e308")
         if text and value != text:
             read = number_text(float(value))
-            self._warn(line, f"XPPAUT takes no formula here: it reads {name}={text} as {read}, and so does stagebif")
+            past = ". It is the history too, as a formula" * (self.delayed and "(0)" in line.text)
+            self._warn(line, f"XPPAUT takes no formula here: it reads {name}={text} as {read}, and so does stagebif{past}")
         return value
 
     def _formula(self, line: Line) -> None:
@@ -118,6 +122,7 @@ class Statements:
         if text and (initial := re.fullmatch(rf"({NAME})\(0\)", left)):
             name = initial[1]
             value = text if line.from_array else self._number(name, text.strip(), line)
+            self.histories[name.lower()] = Declaration(name, "variable", text, line)
             given = self._from_arrays if line.from_array else self.initial
             given[name.lower()] = Declaration(name, "variable", value, line)
             return

@@ -132,6 +132,9 @@ class _XppTranslation:
             if varying.intersection(entry.uses()):
                 raise source.line.fault(f"The initial value of '{source.name}' uses a variable or t", "Use parameters")
             variables[self._declared[key].name] = entry
+        for name, entry in variables.items() if self._statements.delayed else ():
+            history = self._statements.histories.get(name.lower())
+            entry.history = self._written_out(history) if history else DraftEntry(ZERO)
 
     def _add_output(self, source: Declaration) -> None:
         entry = self._written_out(source)

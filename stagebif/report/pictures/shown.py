@@ -12,6 +12,7 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.errors import InputError, suggest
 from stagebif.model.expression import TIME, Expr, names_in, number, substitute, walk
+from stagebif.model.past import as_recorded
 from stagebif.model.quantities import quantity_in, read_questions, stability_names
 from stagebif.model.spec import Model, Quantity
 from stagebif.outcome import Outcome, Table
@@ -32,6 +33,8 @@ class Shown(Quantity):
 
     members: tuple[str, ...] = ()
     expression: Expr | None = None
+    recorded: Expr | None = None
+    """The same in the definitions that look into the past, where a table has those as columns."""
     has_profile: bool = False
     """Its members are in a meaningful order, such as size classes."""
 
@@ -48,12 +51,14 @@ class Shown(Quantity):
         from stagebif.model.batched import Batched
         from stagebif.model.symbolic import leaves_of, to_casadi
 
-        names = sorted(names_in([self.expression]))
+        looking = names_in([self.recorded]) & model.past.definitions.keys() if self.recorded and model.past else set()
+        tree = self.recorded if self.recorded and looking <= table.columns.keys() else self.expression
+        names = sorted(names_in([tree]))
         symbols = ca.SX.sym("names", len(names))
         rows = np.empty((len(table), len(names)))
         for position, name in enumerate(names):
             rows[:, position] = _column(table, model, name)
-        return Batched([symbols], [to_casadi([self.expression], leaves_of(names, symbols))])(rows)[0][:, 0]
+        return Batched([symbols], [to_casadi([tree], leaves_of(names, symbols))])(rows)[0][:, 0]
 
     def extremes(self, cycles: CycleTable) -> tuple[Floats, Floats] | None:
         """The least and the most on each cycle, where the table tells them."""
@@ -178,7 +183,10 @@ def named(model: Model, text: str) -> Shown:
         return replace(_total(model, text, [model.variable_names[stage] for stage in species.stages]), name=text)
     about = described or Quantity(name=text)
     expression = quantity_in(model, text, time=True)
-    return Shown(name=text, label=about.label, unit=about.unit, symbol=about.symbol, expression=expression)
+    recorded = quantity_in(as_recorded(model), text, time=True) if model.past else None
+    return Shown(
+        name=text, label=about.label, unit=about.unit, symbol=about.symbol, expression=expression, recorded=recorded
+    )
 
 
 def check_names(model: Model, options: PictureOptions) -> None:

@@ -49,6 +49,7 @@ def description(model: Model) -> list[Block]:
         Sentences("Functions", functions),
         Sentences("Definitions", [f"{_key(entry)} = {_formula(entry)}" for entry in sections.definitions]),
         Sentences("Equations", [f"{left.format(_key(entry))} = {_formula(entry)}" for entry in sections.equations]),
+        Sentences("Before t = 0", [*_histories(sections.variables)]),
         Sentences("Period", [_formula(sections.period)] if sections.period else []),
         Sentences("Events", [_event(event) for event in model.events]),
         Sentences("Conserved totals, fixed by the initial state", totals),
@@ -85,6 +86,12 @@ def _key(entry: Entry) -> str:
 def _formula(entry: Entry) -> str:
     items = entry.fields.get("value", entry.place).items()
     return ", ".join(_tidy(cell.text()) for item in items for cell in item.items())
+
+
+def _histories(variables: Sequence[Entry]) -> Iterator[str]:
+    for entry in variables:
+        if node := entry.fields.get("history"):
+            yield f"{_key(entry)} = {', '.join(_tidy(each.text()) for each in node.items())}"
 
 
 def _event(event: Event) -> str:
@@ -155,7 +162,9 @@ def _parameters(model: Model) -> list[Column]:
 
 def _remarks(model: Model) -> Iterator[str]:
     in_events = [tree for event in model.events for tree in (*event.timers, *(each.value for each in event.changes))]
-    used = names_in([*model.equations, *in_events, *(variable.initial for variable in model.variables)])
+    starts = [tree for variable in model.variables for tree in (variable.initial, variable.history) if tree]
+    lags = [slot.lag for slot in model.past.slots] if model.past else []
+    used = names_in([*model.equations, *in_events, *starts, *lags])
     if unused := [each.name for each in model.parameters if each.name not in used and not each.structural]:
         yield f"No equation depends on {listed(unused, 'or')}."
     if names_in(tree for event in model.events for tree in event.timers) & model.variable_positions.keys():

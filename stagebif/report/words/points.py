@@ -62,7 +62,7 @@ def _cycles_hints(
         lacking = any(not part["stable"] for part in parts)
         return ["Where no equilibrium is stable, a cycle may be: `simulate` there to see."] * lacking
     model = outcome.model
-    monotone = len(model.variables) == 1 and not (model.discrete or model.events)
+    monotone = len(model.variables) == 1 and not (model.discrete or model.events or model.past)
     if monotone or any("cycles" in part for part in parts) or "sinks" in outcome.details:
         return []
     hints = list(dict.fromkeys(beyond))
