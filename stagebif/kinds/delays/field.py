@@ -66,6 +66,14 @@ class DelayField:
         return [np.isin(self.names[self.variables :], [*names_in([slot.of])]) for slot in self.slots]
 
     @cached_property
+    def levels(self) -> list[list[int]]:
+        """The slots in groups, each of which names only earlier groups."""
+        depth = np.zeros(len(self.slots), int)
+        for j, inner in enumerate(self.nesting):
+            depth[j] = depth[inner].max(initial=-1) + 1
+        return [np.flatnonzero(depth == level).tolist() for level in range(depth.max(initial=-1) + 1)]
+
+    @cached_property
     def owned(self) -> Bools:
         """(species, w): its stages, and the slots that hold nothing while it is absent."""
         owned = np.zeros((len(self.model.species), self.size), bool)
@@ -85,6 +93,13 @@ class DelayField:
     def at_rest(self, x: Floats, values: Floats, t: Floats | None = None) -> Floats:
         """w under a constant past."""
         return self._at_rest(x, values, np.zeros(1) if t is None else t)[0]
+
+    @cached_property
+    def _rates(self) -> Batched:
+        return Batched([self.w, self.p], [self.compile(self.trees)])
+
+    def rates(self, w: Floats, values: Floats) -> Floats:
+        return self._rates(w, values)[0]
 
     @cached_property
     def _jacobian(self) -> Batched:

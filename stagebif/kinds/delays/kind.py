@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Iterator, Sequence
+from typing import TYPE_CHECKING, cast
 
 from stagebif.errors import InputError
 from stagebif.kinds.kind import Kind
@@ -15,10 +15,15 @@ from stagebif.model.past import require_valid_lags, unsteady
 if TYPE_CHECKING:
     from stagebif.arrays import Floats
     from stagebif.branches.axis import Axis
+    from stagebif.branches.diagram import Diagram
+    from stagebif.branches.finder import Branches
     from stagebif.dynamics.attractor import Attractor
     from stagebif.dynamics.flow import Flow
+    from stagebif.kinds.delays.problem import DelayProblem
     from stagebif.model.spec import Model, Species
+    from stagebif.outcome import LineOutcome
     from stagebif.plane.onset import OnsetCurve
+    from stagebif.progress import Progress
     from stagebif.steady.faces import Faces
     from stagebif.steady.problem import SteadyProblem
     from stagebif.steady.samples import Ranges
@@ -34,6 +39,12 @@ class Delays(Kind):
 
     def recognises(self, model: Model) -> bool:
         return model.past is not None
+
+    def require(self, model: Model, asked: Collection[str]) -> None:
+        super().require(model, asked)
+        if "diagram" in asked and "--cycles" in asked:
+            cause = f"`diagram --cycles` does not work for {self.name}"
+            raise InputError(cause, "Leave it out, or use `continue --cycles` along a line", model.file)
 
     def check(self, model: Model, ranges: Ranges) -> None:
         assert model.past
@@ -65,6 +76,13 @@ class Delays(Kind):
         _require_small(model)
         with_checked_species(unsteady(model))
         return DelayFlow(model, tolerance, invaders)
+
+    def with_cycles(
+        self, outcome: LineOutcome, branches: Branches, axis: Axis, diagram: Diagram, progress: Progress
+    ) -> LineOutcome:
+        from stagebif.kinds.delays.cycles.tables import with_cycles
+
+        return with_cycles(outcome, cast("DelayProblem", branches.system.problem), axis, diagram, progress)
 
     def attractors(self, model: Model, axis: Axis, starts: Floats, values: Floats) -> Iterator[Attractor]:
         from stagebif.dynamics.flow import ROUGH

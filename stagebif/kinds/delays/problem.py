@@ -36,7 +36,7 @@ class DelayProblem(FlowProblem):
         super().__init__(formulas)
         self.field = DelayField(self.faces.model, formulas.field)
         self._effort, self._counted = ALONG_CURVES if self.faces.ranges else AT_ONE_POINT, True
-        self._typical = self.faces.states(self.faces.typical[None])[0]
+        self.typical = self.faces.states(self.faces.typical[None])[0]
         self._owner = self.faces.owner[: self.field.variables]
 
     @property
@@ -55,11 +55,16 @@ class DelayProblem(FlowProblem):
         trees = added, formulas.posed.added, [ties(field.model, formulas.posed.moving.equations)]
         return Batched([field.w[: field.variables], field.p], [ca.densify(field.compile(each)) for each in trees])
 
+    def added_roots(self, x: Floats, values: Floats) -> Complexes:
+        """One for each total, from its pull."""
+        count = len(self.faces.totals)
+        return eigenvalues(self._extras(x, values)[0].reshape(-1, count, count)) if count else np.empty((len(x), 0))
+
     def with_traces(self, x: Floats, present: Bools, invader: int = -1, shares: Floats | float = 1.0) -> Floats:
         """Where the equations are singular at 0, absent species are all but absent, and an invader far less so."""
         if not (self.takes_limits or self._tie):
             return x
-        traces = np.where(self._owner == invader, RARE * shares, ABSENT) * self._typical
+        traces = np.where(self._owner == invader, RARE * shares, ABSENT) * self.typical
         return np.where(self.faces.active(present)[:, : x.shape[1]] & (self._owner != invader), x, traces)
 
     def residents(self, u: Floats, setting: Floats) -> tuple[Floats, Linear]:
@@ -87,10 +92,9 @@ class DelayProblem(FlowProblem):
 
     @np.errstate(all="ignore")
     def spectra(self, u: Floats, setting: Floats) -> Spectra:
-        faces, count = self.faces, len(self.faces.totals)
+        faces = self.faces
         x, present, values = faces.states(u), faces.present(setting), setting[:, : faces.parameters]
-        pulls, slides, tied = self._extras(x, values)
-        added = eigenvalues(pulls.reshape(-1, count, count)) if count else pulls
+        (_, slides, tied), added = self._extras(x, values), self.added_roots(x, values)
         sliding, rough = slides.any(axis=1), tied[:, 0] > 0
         kinked = sliding | (rough & (self._extras(self.with_traces(x, present), values)[2][:, 0] > 0))
         within, failed = np.full((len(u), self.width), np.nan, complex), kinked.copy()

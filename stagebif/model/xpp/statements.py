@@ -113,7 +113,9 @@ class Statements:
         if text and value != text:
             read = number_text(float(value))
             past = ". It is the history too, as a formula" * (self.delayed and "(0)" in line.text)
-            self._warn(line, f"XPPAUT takes no formula here: it reads {name}={text} as {read}, and so does stagebif{past}")
+            self._warn(
+                line, f"XPPAUT takes no formula here: it reads {name}={text} as {read}, and so does stagebif{past}"
+            )
         return value
 
     def _formula(self, line: Line) -> None:
