@@ -114,7 +114,7 @@ def require_fixed_lags(model: Model, changing: Iterable[str], what: str) -> None
     """`what` changes these parameters in the course of a run."""
     for slot in model.past.slots if model.past else ():
         for name in sorted(names_in([slot.lag]).intersection(changing)):
-            cause = f"{what} changes {name}, and a delay cannot change during a run"
+            cause = f"A delay cannot change during a run, and {what} changes {name}"
             raise InputError(
                 cause, f"Compare its values with `stagebif sweep --vary {name}=...`", model.file, slot.line
             )
@@ -122,7 +122,7 @@ def require_fixed_lags(model: Model, changing: Iterable[str], what: str) -> None
 
 def require_present_only(model: Model, event: Event) -> None:
     if model.past:
-        require_fixed_lags(model, (change.target for change in event.changes), "It")
+        require_fixed_lags(model, (change.target for change in event.changes), "the event")
         used = names_in([*event.timers, *(change.value for change in event.changes)])
         for name in sorted(used & model.past.definitions.keys()):
             raise InputError(f"An event sees only the present, and '{name}' holds a delay", "Use the variables")

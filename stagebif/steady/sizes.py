@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.model.expression import evaluate
+from stagebif.model.expression import TIME, evaluate
 from stagebif.model.rounding import term_sizes
 from stagebif.model.spec import Model
 
@@ -27,7 +27,7 @@ def typical_sizes(model: Model) -> Floats:
 def typical_rates(model: Model) -> Floats:
     """Per unit of time: how fast the terms of each equation move its variable. 0 where that has no value."""
     sizes = typical_sizes(model)
-    values = dict(zip(model.variable_names + model.parameter_names, [*sizes, *model.values], strict=True))
+    values = dict(zip(model.variable_names + model.parameter_names, [*sizes, *model.values], strict=True)) | {TIME: 0.0}
     return np.nan_to_num(np.array(evaluate(term_sizes(model.equations), values)) / sizes, posinf=0)
 
 

@@ -16,8 +16,6 @@ from stagebif.arrays import Bools, Floats
 from stagebif.kinds.delays.field import ABSENT, DelayField
 from stagebif.kinds.delays.radau import Radau, basis, radau
 from stagebif.model.batched import Batched
-from stagebif.model.expression import names_in
-from stagebif.model.rounding import switches
 from stagebif.model.spec import Model
 from stagebif.model.symbolic import leaves_of, to_casadi
 from stagebif.numerics.linear import finite_or_identity, solve_each
@@ -56,8 +54,7 @@ class Collocation:
         rates = to_casadi(field.trees, leaves)
         for s, i in np.argwhere(field.owned).tolist():
             rates[i] = ca.if_else(alive[s], rates[i], 0)
-        moving = [tree for tree in switches(field.trees) if not names_in([tree]).isdisjoint(field.names)]
-        outputs = [rates, ca.jacobian(rates, field.w), to_casadi(moving, leaves)]
+        outputs = [rates, ca.jacobian(rates, field.w), to_casadi(field.switches, leaves)]
         return Batched([field.w, field.p, alive, field.t], outputs, matrices=[1])
 
     def evaluated(self, w: Floats, constants: Floats, times: Floats) -> list[Floats]:

@@ -15,6 +15,7 @@ from stagebif.model.batched import Batched
 from stagebif.model.expression import TIME, ZERO, Expr, names_in, substitute
 from stagebif.model.past import needed_by, when_constant
 from stagebif.model.removable import cancelled
+from stagebif.model.rounding import switches
 from stagebif.model.spec import Model
 from stagebif.model.symbolic import SX, leaves_of, to_casadi
 from stagebif.steady.conservation import StabilisedField
@@ -93,6 +94,18 @@ class DelayField:
     def at_rest(self, x: Floats, values: Floats, t: Floats | None = None) -> Floats:
         """w under a constant past."""
         return self._at_rest(x, values, np.zeros(1) if t is None else t)[0]
+
+    @cached_property
+    def switches(self) -> list[Expr]:
+        """Functions of w that change sign at every kink and jump."""
+        return [tree for tree in switches(self.trees) if not names_in([tree]).isdisjoint(self.names)]
+
+    @cached_property
+    def _sides(self) -> Batched:
+        return Batched([self.w, self.p], [self.compile(self.switches) > 0])
+
+    def sides(self, w: Floats, values: Floats) -> Floats:
+        return self._sides(w, values)[0]
 
     @cached_property
     def _rates(self) -> Batched:

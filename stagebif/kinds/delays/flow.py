@@ -45,6 +45,11 @@ class DelayFlow(Flow):
             [np.isin(np.arange(len(model.variables)), each.stages) for each in self.populations], bool
         ).reshape(-1, len(model.variables))
 
+    @property
+    def linear_when_rare(self) -> bool:
+        """Not so with a ratio of two rare species, or a root of one."""
+        return not self._per_capita.takes_limits
+
     @cached_property
     def definitions(self) -> Batched:
         field = self.field
@@ -181,22 +186,20 @@ class _Run(Integration):
         self._logs[s] -= log
 
     def _keep_in_range(self) -> bool:
-        """False if a species has fallen so fast that its past and its present do not fit in floats together."""
+        """Rescale the rare species. False if one has fallen below the floats, and that is no help."""
         stepper = self._stepper
         for s, species in enumerate(self.flow.model.species):
             now = np.abs(stepper.w[0, list(species.stages)]).max()
             if not (self._logs[s] or 0 < now < ABSENT / _RESCALED):
                 continue
-            recent = stepper.history.end[0] >= stepper.t[0] - stepper.reach[0]
-            most = np.abs(stepper.history.coefficients[0][recent][:, len(self._slots) + np.array(species.stages)]).max()
-            if 0 < most < ABSENT / _RESCALED:
+            recent = stepper.history.coefficients[0][stepper.history.end[0] >= stepper.t[0] - stepper.reach[0]]
+            most = np.abs(recent[:, len(self._slots) + np.array(species.stages)]).max()
+            if 0 < most < ABSENT / _RESCALED and (self._riding[s] or self.flow.linear_when_rare):
                 self._rescale(s, math.log(ABSENT / most))
             elif most > ABSENT * _RESCALED and self._logs[s]:
-                self._rescale(
-                    s, math.log(ABSENT / most) if self._riding[s] else max(self._logs[s], math.log(ABSENT / most))
-                )
+                self._rescale(s, max(math.log(ABSENT / most), -math.inf if self._riding[s] else self._logs[s]))
             elif 0 < now < _UNDERFLOW:
-                self.stop = Stop(self.t, f"{species.name} falls by over 190 powers of ten within one delay")
+                self.stop = Stop(self.t, f"{species.name} falls below {_UNDERFLOW:g}, which its past cannot follow")
                 return False
         return True
 

@@ -30,9 +30,10 @@ SMALL = 0.02
 TRACE = 1e-4
 """Of its typical size: a species that has just invaded a cycle."""
 _FLAT = 1e-5  # a slope, or the logarithm of a multiplier, that has no sign
-_UNRESOLVED, _UNTRUSTED = 300.0, 0.05  # times the error allowed; the error of the trivial multiplier
+_UNRESOLVED = 300.0  # times the error allowed
 _DEEPEST = -600.0  # a logarithm, below which floats run out
-_STILL, _LONGEST = 1e-6, 60.0  # share of the range that a doubling of the period moves; times the first period
+_STILL, _SLOWING = 1e-4, 3e-3  # shares of the range that the parameter moves while the period grows by a third
+_LINGERS, _LONGEST = 1e-2, 60.0  # the least speed on a cycle beside the most; times the first period
 _SAME = 3e-3  # relative: cycles this close are one
 _BEND = 2e-3  # of the period, between two rows
 _MOST_SEGMENTS = 150
@@ -48,13 +49,14 @@ class Ending(Enum):
     ENDLESS = "its period grows without bound"
     BOUND = "a variable reaches its bound"
     STALLED = "no further step converges"
+    JUMP = "its cycles cross a jump in the equations"
     MESH = "its cycles need too fine a mesh"
     TROUGH = "its troughs fall below the smallest float"
     REJECTED = "the rows beyond do not solve the equations"
     WORK = "the work allowed has run out"
 
 
-FAILURES = (Ending.STALLED, Ending.MESH, Ending.TROUGH, Ending.REJECTED, Ending.WORK)
+FAILURES = (Ending.STALLED, Ending.JUMP, Ending.MESH, Ending.TROUGH, Ending.REJECTED, Ending.WORK)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +133,11 @@ class Family:
 
     def follow(self, orbit: Orbit, heading: Floats, onwards: Floats, verifier: DelayedRates) -> Ending:
         """Add rows from this cycle on. It moves by `heading` in y, and by `onwards` in its log period and parameter."""
+        first = len(self.rows)
+        ending = self._follow(orbit, heading, onwards, verifier)
+        return Ending.ENDLESS if ending in FAILURES and self._is_endless(first, stuck=True) else ending
+
+    def _follow(self, orbit: Orbit, heading: Floats, onwards: Floats, verifier: DelayedRates) -> Ending:
         first, least = len(self.rows), _least_totals(orbit)
         for _ in range(_MOST_SEGMENTS):
             if out_of_time() or self.work.left < 0:
@@ -145,8 +152,10 @@ class Family:
             rows = _rows(system, track)
             if (fault := self._add(rows[len(self.rows) > first :], verifier)) or len(track) < 2:
                 return fault or (Ending.RANGE if system.at_parameter_bound(z[None], NO_CONTEXT)[0] else Ending.STALLED)
-            if ending := self._closed(first, len(rows)) or self._endless(first):
-                return ending
+            if self._closes(first, len(rows)):
+                return Ending.CLOSED
+            if self._is_endless(first, stuck=False):
+                return Ending.ENDLESS
             if track.end[-1] == End.CONSTRAINT:
                 return endings[int(system.constraints(track.z[-1:], NO_CONTEXT)[0].argmin())]
             if track.end[-1] not in (End.TOO_LONG, End.STOPPED) and (track.end[-1] == End.BOUND or len(track) < 4):
@@ -180,10 +189,9 @@ class Family:
                 return Ending.BOUND
             if (orbit.y[:, orbit.community.logs] < _DEEPEST).any():
                 return Ending.TROUGH
-            if not (
-                row.floquet.error < _UNTRUSTED
-                or row.floquet.logs[0].real > 10 * _UNTRUSTED + np.log1p(row.floquet.error)
-            ):
+            if replace(orbit).crosses_jump():
+                return Ending.JUMP
+            if not row.floquet.decides:
                 return Ending.MESH
             if (row.point_type or row is rows[-1]) and not verifier.solved_by(
                 orbit.states, orbit.mesh.edges, orbit.period, orbit.values
@@ -192,7 +200,7 @@ class Family:
             self.rows.append(row)
         return None
 
-    def _closed(self, first: int, recent: int) -> Ending | None:
+    def _closes(self, first: int, recent: int) -> bool:
         """Whether one of the recent steps passes the first cycle again. If so, the family is cut there."""
         start = self.rows[first].orbit
         value = start.values[self.axis.index]
@@ -201,18 +209,20 @@ class Family:
                 part = replace(self, rows=[replace(row, point_type=PointType.NONE) for row in self.rows[k : k + 2]])
                 if any(alike(orbit, start, 1e-4) for orbit, _ in part.orbits_at(value)):
                     self.rows[k + 1 :] = [self.rows[first]]
-                    return Ending.CLOSED
-        return None
+                    return True
+        return False
 
-    def _endless(self, first: int) -> Ending | None:
-        periods, shares = (
-            np.array([row.orbit.period for row in self.rows[first:]]),
-            self.axis.share_of(self.values[first:]),
+    def _is_endless(self, first: int, stuck: bool) -> bool:
+        """Whether the period grows at next to no change in the parameter, while the cycle lingers at an equilibrium."""
+        periods = np.array([row.orbit.period for row in self.rows[first:]])
+        if not len(periods) or not len(shorter := np.flatnonzero(periods < 0.75 * periods[-1])):
+            return False
+        speeds = np.abs(self.rows[-1].orbit.rates[:, : self.rows[-1].orbit.x.shape[1]])
+        speeds = (speeds / (speeds.max(axis=0) + 1e-300)).max(axis=1)
+        moved = np.ptp(self.axis.share_of(self.values[first + shorter[-1] :]))
+        return bool(
+            speeds.min() < _LINGERS and moved < (_SLOWING if stuck or periods[-1] > _LONGEST * periods[0] else _STILL)
         )
-        if not len(shorter := np.flatnonzero(periods < periods[-1] / 1.3)):
-            return None
-        still = np.ptp(shares[shorter[-1] :]) < (_STILL if periods[-1] < _LONGEST * periods[0] else 1e3 * _STILL)
-        return Ending.ENDLESS if still else None
 
 
 def _corrected(system: CycleSystem, direction: Floats) -> tuple[Floats, Floats] | None:
@@ -257,7 +267,7 @@ def _rows(system: CycleSystem, track: Track) -> list[Row]:
     def row_at(z: Floats) -> Row:
         if z.tobytes() not in known:
             system.work.spend(2 * len(z))
-            known[z.tobytes()] = Row(orbit := system.orbit(z), floquet(orbit))
+            known[z.tobytes()] = Row(system.orbit(z), floquet(system.orbit(z)))  # a row keeps no operators
         return known[z.tobytes()]
 
     def monitors_at(rows: Track) -> tuple[Floats, Floats]:
@@ -265,7 +275,7 @@ def _rows(system: CycleSystem, track: Track) -> list[Row]:
         slopes = units(rows.tangent / system.scales(rows.z, rows.context))[:, -1]
         values = np.column_stack([slopes, [np.r_[each.logs.real, each.invasion] for each in found]])
         noise = np.array([[_FLAT + 3 * each.error] for each in found]) * np.ones(values.shape)
-        noise[:, 0], noise[:, 1 + LISTED :] = _FLAT, 1e-12
+        noise[:, 1 + LISTED :] = 1e-12
         return values, noise
 
     def types(_: Track, zeros: Zeros) -> Ints:

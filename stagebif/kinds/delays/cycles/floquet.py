@@ -25,6 +25,12 @@ class Floquet(NamedTuple):
     invasion: Floats
     """Growth rates; NaN for the species that are present or left out."""
 
+    @property
+    def decides(self) -> bool:
+        """Whether the error leaves no doubt of the stability, as far as it can be told beside a special point."""
+        lead, doubt = self.logs[0].real, -np.log(max(1 - self.error, 1e-300))
+        return bool(self.error < _BESIDE_ONE or lead > 0.5 + np.log1p(self.error) or lead < -0.5 - 3 * doubt)
+
 
 def _multipliers(operator: Floats) -> Complexes:
     """Largest first. Only those values of the past are kept that some equation reads, now or a period later."""

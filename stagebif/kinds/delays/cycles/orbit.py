@@ -11,6 +11,9 @@ from stagebif.arrays import Bools, Floats, Ints
 from stagebif.kinds.delays.cycles.mesh import Mesh, added, composed
 from stagebif.kinds.delays.field import DelayField
 from stagebif.kinds.delays.problem import DelayProblem
+from stagebif.numerics.bracketing import first_changes
+
+_BESIDE = 1e-9  # of the way between two nodes
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,24 @@ class Orbit:
     @cached_property
     def residual(self) -> Floats:
         return self.period * (self.slopes - self.rates[:, self.community.members] / self._units)
+
+    def crosses_jump(self) -> bool:
+        """Where a switch changes sign between two nodes, F is compared just before and just after."""
+        field = self.community.field
+        if not field.switches:
+            return False
+        sides = field.sides(self.w, self.values)
+        node, switch = np.nonzero(sides != np.roll(sides, 1, axis=0))
+        before, after = self.w[node - 1], self.w[node]
+
+        def side(shares: Floats) -> Floats:
+            own = np.arange(len(shares)) * len(node) // max(len(shares), 1)
+            w = before[own] + shares[:, None] * (after - before)[own]
+            return field.sides(w, self.values)[np.arange(len(own)), switch[own]]
+
+        shares = first_changes(side, np.zeros(len(node)), np.ones(len(node)), sides[node - 1, switch])[:, None]
+        a, b = (field.rates(before + (shares + gap) * (after - before), self.values) for gap in (-_BESIDE, _BESIDE))
+        return bool((np.abs(a - b) > _BESIDE**0.5 * np.abs(self.rates).max(axis=0)).any())
 
     def variational(self, periodic: bool) -> Floats:
         """The derivative of the residual in y, as (periods, members × nodes, members × nodes).

@@ -47,7 +47,8 @@ def simulated_cycles(problem: DelayProblem, field: DelayField, axis: Axis) -> It
             continue
         present = np.array([(x / course.peak[lane])[:, each.stages].max() > _FADED for each in model.species], bool)
         community = Community.of(problem, field, present, x.min(axis=0))
-        if len(community.members) and (found := _last_turn(t, community.coordinates(x))):
+        sizes = np.where(community.logs, 1, course.peak[lane, community.members])
+        if found := _last_turn(t, community.coordinates(x), sizes):
             begin, period, misfit = found
             mesh = _mesh(t[(t > begin) & (t < begin + period)], begin, period, len(community.members))
             y = np.column_stack(
@@ -56,24 +57,17 @@ def simulated_cycles(problem: DelayProblem, field: DelayField, axis: Axis) -> It
             yield Orbit(community, mesh, y, period, values[lane]), misfit < _EXACTLY
 
 
-def _last_turn(t: Floats, y: Floats) -> tuple[float, float, float] | None:
+def _last_turn(t: Floats, y: Floats, sizes: Floats) -> tuple[float, float, float] | None:
     """When it begins, how long it lasts, and how far it is from closing."""
     extent, late = np.ptp(y, axis=0), np.ptp(y[len(y) // 2 :], axis=0)
-    moving = extent > 1e-3 * np.abs(y).max(axis=0)
+    moving = extent > 1e-3 * sizes
     if not moving.any() or (late < 0.8 * extent)[moving].all():
         return None
-    turns, returns = upward_passes(t, y[:, moving])
+    turns = upward_passes(t, y[:, moving])[0]
     for loops in range(1, min(_MOST_LOOPS, len(turns) // 2 - 1) + 1):
         lengths = turns[-1 : -2 - 2 * loops : -loops]
-        misfit = max(
-            (np.abs(returns[-1] - returns[-1 - loops]) / extent[moving]).max(),
-            abs((lengths[0] - lengths[1]) / (lengths[1] - lengths[2]) - 1),
-            float(
-                np.abs(_profile(t, y, lengths[:2]) - _profile(t, y, lengths[1:]))[:, moving].max(axis=0)
-                @ (1 / extent[moving])
-            )
-            / moving.sum(),
-        )
+        changes = np.abs(_profile(t, y, lengths[:2]) - _profile(t, y, lengths[1:]))[:, moving] / extent[moving]
+        misfit = float(np.max([changes.max(), abs((lengths[0] - lengths[1]) / (lengths[1] - lengths[2]) - 1)]))
         if misfit < _ROUGHLY:
             return float(lengths[1]), float(lengths[0] - lengths[1]), misfit
     return None

@@ -10,14 +10,12 @@ from stagebif.arrays import Bools, Floats
 from stagebif.branches.axis import Axis, unit_length
 from stagebif.kinds.delays.cycles.mesh import DEGREE, Mesh
 from stagebif.kinds.delays.cycles.orbit import Orbit
-from stagebif.model.expression import names_in
-from stagebif.model.rounding import switches
 from stagebif.numerics.linear import Dense, Jacobians
 from stagebif.numerics.system import System
 from stagebif.numerics.tolerances import CLOSE
 
 MOST_UNKNOWNS = 900
-_SMOOTH, _KINKED = 3e-6, 1e-4  # the last coefficient of a piece, beside its variable's size
+_SMOOTH, _KINKED = 2e-6, 1e-4  # the last coefficient of a piece, beside its variable's swing
 _NUDGE = CLOSE  # of a forward difference
 _LEAST_SCALE = 0.15  # of a variable's size
 _MOST_TURNS = 300  # periods within one delay
@@ -45,8 +43,7 @@ class CycleSystem(System):
         self._phase = phase.T.ravel() / np.linalg.norm(phase)
         self._scale = (self._swings / np.sqrt(weights / len(sizes))).T.ravel()
         self._unit = unit_length(*map(np.array, (axis.low, axis.high, axis.log)))
-        field = reference.community.field
-        self.allowed = _SMOOTH if names_in(switches(field.trees)).isdisjoint(field.names) else _KINKED
+        self.allowed = _KINKED if reference.community.field.switches else _SMOOTH
         self.gates: list[tuple[Floats, float]] = []
         """Each is a row that acts on y, with the least value that it may give."""
 
@@ -98,9 +95,7 @@ class CycleSystem(System):
         """For each piece, over what is allowed. What the slots take in must be resolved too."""
         field = orbit.community.field
         taken = orbit.rates[:, field.variables :]
-        columns = np.hstack(
-            [orbit.y / np.maximum(self._swings, self.sizes), 0.1 * taken / (np.abs(taken).max(axis=0) + 1e-300)]
-        )
+        columns = np.hstack([orbit.y / self._swings, 0.1 * taken / (np.abs(taken).max(axis=0) + 1e-300)])
         return orbit.mesh.errors(columns) / self.allowed
 
     def stops(self, a: Floats, b: Floats, turned: Bools, context: Floats) -> Bools:

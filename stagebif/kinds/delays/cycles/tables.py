@@ -100,7 +100,8 @@ def _cycles(found: Cycles, numbers: Mapping[Family, int], shown: Mapping[str, Ex
     rows = [row for family in found.families for row in family.rows]
 
     def extremes(orbit: Orbit) -> Floats:
-        mesh, columns = orbit.mesh, np.hstack([orbit.x @ totals, further(orbit.w, orbit.values)[0]])
+        mesh, columns = orbit.mesh, orbit.x @ totals
+        columns = np.hstack([columns, further(replace(orbit).w, orbit.values)[0]]) if shown else columns
         own = orbit.community.states(np.array([-mesh.highest(-orbit.y), mesh.highest(orbit.y)]))
         others = np.array([-mesh.highest(-columns), mesh.highest(columns)]) if columns.size else np.empty((2, 0))
         return np.vstack([np.hstack([own, others]), np.r_[orbit.mean, mesh.weights @ columns]])
