@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stagebif.arrays import Floats
+from stagebif.arrays import Bools, Floats
 from stagebif.dynamics.attractor import Attractor, in_motion, local_maxima
 from stagebif.dynamics.state import HUGE
 from stagebif.kinds.delays.flow import DelayFlow
@@ -42,7 +42,7 @@ class Course:
             if stepper.failed.all():
                 break
         self._rows, self.stepper = [np.array(column) for column in zip(*rows, strict=True)], stepper
-        self.unbounded = ~(self.peak < 1e30 * flow.method.typical).all(axis=1)
+        self.unbounded: Bools = ~(self.peak < 1e30 * flow.method.typical).all(axis=1)
         self.at_rest = stepper.t > 1e12 * flow.method.typical_time
 
     def samples(self, lane: int) -> tuple[Floats, Floats, Floats]:

@@ -74,7 +74,7 @@ def _last_turn(t: Floats, y: Floats, sizes: Floats) -> tuple[float, float, float
 
 
 def _profile(t: Floats, y: Floats, ends: Floats) -> Floats:
-    return np.column_stack([np.interp(np.linspace(*ends, 30), t, each) for each in y.T])
+    return np.column_stack([np.interp(np.linspace(ends[0], ends[1], 30), t, each) for each in y.T])
 
 
 def _mesh(t: Floats, begin: float, period: float, members: int) -> Mesh:

@@ -89,8 +89,8 @@ def _scope(found: Cycles) -> Iterator[str]:
     for family, side in itertools.product(found.families, (0, 1)):
         if family.endings[side] is Ending.ENDLESS:
             yield (
-                f"The period of a family grows without bound near {found.axis.name} = {family.values[-side]:.6g}, as at "
-                "a homoclinic loop. With delays the loop itself is not computed."
+                f"The period of a family grows without bound near {found.axis.name} = {family.values[-side]:.6g}, as "
+                "at a homoclinic loop. With delays the loop itself is not computed."
             )
 
 
