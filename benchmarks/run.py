@@ -45,6 +45,7 @@ JOBS = {
     "assembly": "long_jobs.assembly",
     "competitors": "long_jobs.competitors",
     "cycle-step": "cycles.step",
+    "delays": "delays.mackey_glass",
     "200": "large.small",
     "2000": "large.medium",
     "growth": "large.growth",

@@ -39,7 +39,8 @@ def shown_on(outcome: CommonOutcome, name: str, expression: str) -> Floats:
         swept = ANALYSES[options["analysis"]].axes(options["analysis_options"])
         varied = {*cast(Mapping[str, Any], outcome.details)["varied"], *swept}
     used = names_in([shown.expression]) if shown.expression else set(shown.members)
-    if overridden := sorted(varied - model.parameter_positions.keys() - model.variable_positions.keys()):
+    recorded = table.columns.keys() & (model.past.definitions.keys() if model.past else set())
+    if overridden := sorted(varied - recorded - model.parameter_positions.keys() - model.variable_positions.keys()):
         cause = f"The sweep varies '{overridden[0]}', which stands for several parameters or for a formula"
         raise InputError(cause, "Give the expression to --show of the sweep itself")
     fixed = model.parameter_positions.keys() - varied
@@ -48,8 +49,7 @@ def shown_on(outcome: CommonOutcome, name: str, expression: str) -> Floats:
         others = [other for other, rows in outcome.tables.items() if headers <= rows.columns.keys()]
         raise InputError(f"The table '{name}' has no column {lacking[0]}", suggest("", others))
     # Our own `period` or `l1` must not pass for a parameter of that name.
-    headers |= table.columns.keys() & (model.past.definitions.keys() if model.past else set())
-    columns = {header: table[header] for header in headers} | {"": np.zeros(len(table))}
+    columns = {header: table[header] for header in headers | recorded} | {"": np.zeros(len(table))}
     return shown.on(Table(columns), model)
 
 

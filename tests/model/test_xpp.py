@@ -137,7 +137,7 @@ def test_outputs_become_definitions():
         ("special z=conv(even,3,1,w,x)", "networks"),
         ("w n", "noise"),
         ("y'=ran(1)", "noise"),
-        ("y'=delay(x,1)", "delays"),
+        ("y'=del_shft(x,0,1)", "shifted delays"),
         ("0=x+y", "algebraic"),
         ("solv y=1", "algebraic"),
         ("export {x} {y}", "compiled code"),
@@ -175,7 +175,7 @@ def test_refusals_name_the_line_and_the_cause(line, message):
 
 def test_all_unsupported_features_are_named_at_once():
     with pytest.raises(InputError, match=r"line 1: .*noise.*delays .* on line 2"):
-        xpp_to_yaml("wiener w\nx'=delay(x,1)+w\n@ meth=5dp", "m.ode")
+        xpp_to_yaml("wiener w\nx'=del_shft(x,0,1)+w\n@ meth=5dp", "m.ode")
 
 
 def test_functions_that_double_their_work_are_stopped(monkeypatch):
@@ -252,8 +252,7 @@ def test_a_feature_that_only_an_output_needs_is_left_out_with_it():
     text = "x'=-x\nlate=delay(x,5)\naux drift=x-late\naux twice=2*x\n@ delay=10"
     assert [each.name for each in read(text).definitions] == ["twice"]
     assert ["'late' is left out" in warnings_of(text)[0], "'drift'" in warnings_of(text)[1]] == [True, True]
-    with pytest.raises(InputError, match="delays"):
-        read(text.replace("-x", "-late", 1))
+    assert list(read(text.replace("-x", "-late", 1)).past.definitions) == ["late", "drift"]
 
 
 def test_a_faulty_file_in_the_old_syntax_is_told_so():

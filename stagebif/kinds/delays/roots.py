@@ -23,6 +23,7 @@ _FAINT = 10.0  # in the same units: further left, the eigenvalues are the lines'
 _INSTANT = 1e-6  # a λτ at which Newton's method needs no line to start from
 _NEWTON_STEPS, _CONFIRMED = 5, 1e-7
 _MOST_ROUNDS = 14
+_TOKEN_NODES = 60  # where all the roots are out of reach, enough to find some that are unstable
 _CELLS_AT_ONCE = 2**21
 
 
@@ -127,8 +128,8 @@ def _line_sizes(linear: Linear, frequency: Floats, fineness: Floats, most: int) 
     turn = np.minimum(frequency[:, None] * linear.lags, 1e9)
     wanted = 0.5 * turn + 1.6 * np.cbrt(turn) + 2 * fineness[:, None]
     fits = wanted.sum(axis=1) <= most
-    wanted *= np.minimum(1, most / wanted.sum(axis=1, keepdims=True))
-    sizes = np.ceil(1.15 ** np.ceil(np.log(wanted) / np.log(1.15))).astype(int)
+    wanted[~fits] *= _TOKEN_NODES / wanted[~fits].sum(axis=1, keepdims=True)
+    sizes = np.ceil(1.15 ** np.ceil(np.log(np.maximum(wanted, 1)) / np.log(1.15))).astype(int)
     fastest = frequency + np.abs(linear.diagonal).max(axis=1)
     return np.where(fastest[:, None] * linear.lags < _INSTANT, 0, sizes), fits
 
