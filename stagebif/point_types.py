@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from stagebif.arrays import Ints
+from stagebif.arrays import Floats, Ints
 
 Hue: TypeAlias = Literal["ink", "red", "purple", "green"]
 """The palette of the pictures has a colour for each."""
@@ -65,6 +65,9 @@ class PointType(IntEnum):
     BPC = "BPC", "branch point of cycles", _full("s"), Stroke("purple", (9, 1.6), 0.75, "", "invasion into cycles")
     CYCLE_INVASION = "BPC"
     HOM = "HOM", "homoclinic orbit", _full("*"), Stroke("green", (), 1.3)
+    HETEROCLINIC = "HOM", "heteroclinic loop", _full("*"), Stroke("green", (), 1.3)
+    """A loop through several saddles."""
+    ANY_LOOP = "HOM", "homoclinic or heteroclinic loop", _full("*"), Stroke("green", (), 1.3)
     SNIC = "SNIC", "saddle-node on the cycle", _open("v"), Stroke("purple", (), 1.3)
     MAX = "MAX", "maximum", _open("^"), Stroke("purple", (6, 1.5), 1.3, "maximum along x")
     MIN = "MIN", "minimum", _open("v"), Stroke("purple", (1.2, 1.2), 1.3, "minimum along x")
@@ -74,6 +77,9 @@ class PointType(IntEnum):
     GH = "GH", "generalised Hopf", _full("D"), None, "generalised Hopf point"
     ZH = "ZH", "zero-Hopf", _open("^"), None, "zero-Hopf point"
     HH = "HH", "double Hopf", _open("*"), None, "double Hopf point"
+    NSS = "NSS", "neutral saddle", _open("P")
+    NCH = "NCH", "loop of a saddle-node", _full("P"), None, "non-central homoclinic orbit of a saddle-node"
+    DRS = "DRS", "saddle to saddle-focus", _open("X")
     CPC = "CPC", "cusp of cycles", _open("v")
     GPD = "GPD", "generalised flip", _full("D"), None, "generalised period doubling"
     CH = "CH", "Chenciner", _full("p"), None, "Chenciner point"
@@ -117,6 +123,13 @@ REPORTED = tuple(kind for kind in PointType if kind.name == kind.code)
 QUANTITY_CODES = (PointType.MAX.code, PointType.MIN.code, PointType.LEVEL.code)
 """Those that belong to a quantity, and change no outcome."""
 _CODES = np.array([kind.code for kind in PointType])
+
+
+def by_saddles(kind: PointType, saddles: Floats | None) -> PointType:
+    """The type whose words fit some rows with this column `saddles`."""
+    if kind != PointType.HOM or saddles is None or not (saddles > 1).any():
+        return kind
+    return PointType.ANY_LOOP if (saddles == 1).any() else PointType.HETEROCLINIC
 
 
 def codes_of(marks: Ints | list[PointType]) -> NDArray[np.str_]:

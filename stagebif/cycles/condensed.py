@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,18 @@ class Collocation:
         )
         return residual, cls(slopes, row, context)
 
+    def opened(self, spare: int, kept: slice) -> Collocation:
+        """For an orbit that does not close. Its last interval has no width, and is a straight way back: v' = d.
+
+        The free unknowns become d, `spare` others on which no interval depends, and those of its own that are `kept`.
+        """
+        *shape, n, _ = self.slopes.shape
+        own, free = self.slopes[..., :n], self.slopes[..., n:][..., kept]
+        slopes = np.concatenate([own, np.zeros((*shape, n, n + spare)), free], axis=4)
+        slopes[:, -1, :, :, n : 2 * n] = np.eye(n)
+        row = np.zeros((len(slopes), DEGREE * n * shape[1] + slopes.shape[4] - n))
+        return Collocation(slopes, row, self.context)
+
     def factor(self, scale: Floats, border: Floats | None = None) -> Condensed:
         """`border` is one row for each lane, or as many as make the matrix square."""
         assert border is not None
@@ -73,3 +86,19 @@ class Condensed:
             self.solve(np.empty((*self._scale.shape, 0)))
         assert self._signs is not None
         return self._signs[lanes], np.zeros(len(lanes))
+
+
+def open_collocation(
+    field: CycleField, parameters: Sequence[int], ring: Floats, widths: Floats, free: Floats, values: Floats
+) -> tuple[Floats, Collocation]:
+    """The defects of orbits that were `mesh.closed`, and Jacobians that are yet to be `opened`.
+
+    `free` holds log T and these parameters.
+    """
+    n, formula = field.size, field.linearised(tuple(parameters))
+    context = np.zeros((len(ring), widths.shape[1] + 1 + ring.shape[1] - n))
+    context[:, : widths.shape[1]] = widths
+    z = np.hstack([ring[:, :-n], free])
+    residual, jacobians = Collocation.at(field, formula, widths.shape[1] + 1, z, context, values)
+    residual[:, -1 - DEGREE * n : -1] -= np.tile(ring[:, -n:], DEGREE)
+    return residual[:, :-1], jacobians

@@ -7,28 +7,26 @@ three directions, and takes those by differences: their error slows convergence 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from stagebif.arrays import Bools, Floats, Ints
+from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.branches.axis import Axis
-from stagebif.cycles import mesh
 from stagebif.cycles.condensed import Collocation
 from stagebif.cycles.ends import CycleEnd, EndingSystem
 from stagebif.cycles.floquet import floquet, invasion_rate
 from stagebif.cycles.orbit import Orbit
-from stagebif.cycles.special import is_complex, passing_one
-from stagebif.numerics.linear import Dense, Factorable, Jacobians
-from stagebif.numerics.roots import find_roots
-from stagebif.numerics.tolerances import ROUNDING
+from stagebif.cycles.special import passing_one
+from stagebif.numerics.linear import Factorable
 from stagebif.point_types import PointType
 
-_DIFFERENCE = 1e-6  # in units of length
+_DIFFERENCE = 1e-5  # in units of length
 _BESIDE_BRANCH = 1e-4  # at a branch point collocation is singular, so its curve is drawn where the monitor is this
-_DIP = 10.0  # e-folds by which a population falls on an orbit whose saddle lies on a face
-_AT_SADDLE = 0.1  # share of the swing within which the slowest point of an orbit lies beside its saddle
-_SHRUNK = 4e-3  # swing, relative to size, at which a curve has reached the equilibria
+_PAIRED, _REAL_PAIR = 1e-6, 1.0  # radians by which two angles may fail to cancel; e-folds within which they are sought
+_SHRUNK, _SMALL = 4e-3, 0.2  # swing, relative to size, at which a curve has reached the equilibria; or may have
+_LINGERING = 1.0  # swings that an orbit would travel in one period at its lowest speed
 
 
 @dataclass(frozen=True)
@@ -37,27 +35,40 @@ class Condition:
     """As in the tables."""
     invader: int = -1
     level: float = 0.0
-    on_faces: bool = False
-    """For an orbit of infinite period whose saddles lie on faces. Its period is held, since its speed may underflow."""
 
     @classmethod
-    def through(cls, kind: PointType, invader: int, orbit: Orbit, axes: Sequence[Axis]) -> Condition:
-        if kind != PointType.HOM:
-            return cls(kind, invader, _BESIDE_BRANCH * (kind == PointType.BPC and invader < 0))
-        condition = cls(
-            PointType.HOM, on_faces=bool(np.ptp(orbit.nodes[:, orbit.field.logs], axis=0).max(initial=0) > _DIP)
-        )
-        system = CycleCurve(orbit, axes, condition)
-        row = system.row_of(orbit)
-        return replace(condition, level=float(system.excess(row.z, row.context)[0]))
+    def through(cls, kind: PointType, invader: int, orbit: Orbit) -> Condition:
+        """Where no true loop is found, cycles of one long period stand in for a HOM curve."""
+        if kind == PointType.HOM:
+            return cls(kind, level=float(orbit.free[0]))
+        return cls(kind, invader, _BESIDE_BRANCH * (kind == PointType.BPC and invader < 0))
+
+
+def torus_pair(logs: Complexes) -> tuple[Ints, Ints, Floats]:
+    """The two multipliers whose product is nearest 1, and half their sum. That is cos θ, and passes ±1 smoothly."""
+    a, b = np.triu_indices(logs.shape[1], 1)
+    first, second = logs[:, a], logs[:, b]
+    paired = (np.abs(np.sin((first + second).imag / 2)) < _PAIRED) & (np.abs(first.real) < _REAL_PAIR)
+    best = np.where(paired, np.abs(first.real) + np.abs(second.real), np.inf).argmin(axis=1)
+    cosines = np.where(paired, (np.exp(first) + np.exp(second)).real / 2, np.nan)
+    return a[best], b[best], cosines[np.arange(len(logs)), best]
+
+
+class Landmarks(Protocol):
+    """What is known of a plane. A curve of cycles is singular there, so it stops when it is as good as there."""
+
+    def at_point(self, place: Floats) -> bool:
+        """Whether a place is at a special point of the equilibria."""
+
+    def on_loop(self, place: Floats) -> bool: ...
 
 
 class CycleCurve(EndingSystem):
     flat = 2e-2
 
-    def __init__(self, orbit: Orbit, axes: Sequence[Axis], condition: Condition) -> None:
+    def __init__(self, orbit: Orbit, axes: Sequence[Axis], condition: Condition, landmarks: Landmarks) -> None:
         super().__init__(orbit, axes)
-        self.condition = condition
+        self.condition, self._landmarks = condition, landmarks
 
     def excess(self, z: Floats, context: Floats) -> Floats:
         """m − level."""
@@ -68,19 +79,20 @@ class CycleCurve(EndingSystem):
         if self.condition.invader >= 0:
             return invasion_rate(self, z, context, self.condition.invader)[0] * self.periods(z)
         if kind == PointType.HOM:
-            return z[:, -self.free] if self.condition.on_faces else self._lingering(z, context)
+            return z[:, -self.free]
         logs = floquet(self, z, context).logs
         if kind == PointType.NS:
-            moduli = np.where(is_complex(logs), logs.real, np.inf)
-            return np.where(
-                is_complex(logs).any(axis=1), moduli[np.arange(len(z)), np.abs(moduli).argmin(axis=1)], np.nan
-            )
+            (first, second, cosine), each = torus_pair(logs), np.arange(len(z))
+            return (logs[each, first] + logs[each, second]).real / 2 + 0 * cosine
         return passing_one(logs, -1 if kind == PointType.PD else 1)
 
-    def _lingering(self, z: Floats, context: Floats) -> Floats:
-        """The log of the mean of 1/speed. Holding it keeps an orbit equally near its saddle, whatever the period."""
-        slowness = np.array([1 / self.speeds(row[None]) for row in z])
-        return np.log((slowness * np.repeat(self.widths(z, context), mesh.DEGREE, axis=1)).sum(axis=1))
+    def cosines(self, z: Floats, context: Floats) -> Floats:
+        return torus_pair(floquet(self, z, context).logs)[2]
+
+    def constraints(self, z: Floats, context: Floats) -> Floats:
+        """A torus curve ends where its multipliers become real, in a strong resonance."""
+        own = [1 - self.cosines(z, context)[:, None] * [1, -1]] if self.condition.type == PointType.NS else []
+        return np.hstack([super().constraints(z, context), *own])
 
     def linearise(self, z: Floats, context: Floats) -> tuple[Floats, Factorable]:
         (residual, jacobians), excess = self.collocation(z, context), self.excess(z, context)
@@ -89,30 +101,16 @@ class CycleCurve(EndingSystem):
     def reasons(self, a: Floats, b: Floats, turned: Bools, context: Floats) -> Ints:
         return np.array([self._reason(a[[step]], b[[step]], context[[step]]) for step in range(len(a))], int)
 
+    def runs_along_loop(self, z: Floats) -> bool:
+        return bool(self.speeds(z).min() < _LINGERING and self._landmarks.on_loop(z[0, -2:]))
+
     def _reason(self, a: Floats, b: Floats, context: Floats) -> int:
         before, after = ((swing / size).max() for size, swing in (self.field.sizes(self.nodes(z)) for z in (a, b)))
-        if after < min(before, _SHRUNK):
+        if after < min(before, _SMALL) and (after < _SHRUNK or self._landmarks.at_point(b[0, -2:])):
             return CycleEnd.HOPF
-        if (
-            self.condition.type == PointType.HOM
-            and not self.condition.on_faces
-            and not self._has_saddle(b)
-            and self._has_saddle(a)
-        ):
-            return CycleEnd.FOLDED
+        if b[0, -self.free] > a[0, -self.free] and self.runs_along_loop(b):
+            return CycleEnd.INFINITE_PERIOD
         return self.vertices(a, b, context)[0] or super().reasons(a, b, np.zeros(1, bool), context)[0]
-
-    def _has_saddle(self, z: Floats) -> bool:
-        """Whether an equilibrium lies where an orbit is slowest. Beyond a fold there is none."""
-        field, slowest = self.field, self.nodes(z)[:, self.speeds(z).argmin()]
-        size, swing = field.sizes(self.nodes(z))
-
-        def equations(v: Floats, values: Floats) -> tuple[Floats, Jacobians, Floats]:
-            jacobians = Dense(field.jacobian(v, values)[0])
-            return field.rates(v, values)[0], jacobians, jacobians.reach(np.abs(v) + size)
-
-        reach = _AT_SADDLE * swing + ROUNDING * size
-        return len(find_roots(equations, slowest, self.values(z), size, slowest - reach, slowest + reach)) > 0
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,8 @@ class CycleEnd(IntEnum):
     REJECTED = 17
     """The cycles beyond fail the verifier."""
     OUT_OF_TIME = 18
+    NO_SADDLE = 19
+    """A saddle of a loop changes its type in another way."""
 
 
 FAINT = 1e-4

@@ -15,22 +15,23 @@ from stagebif.cycles import mesh
 from stagebif.cycles.ends import CycleEnd
 from stagebif.cycles.equilibria import Equilibria
 from stagebif.cycles.field import CycleField
+from stagebif.cycles.floquet import floquet
 from stagebif.cycles.following import Ending, HalfCurve, segments_of
+from stagebif.cycles.hairlines import HAIRLINE, MANY, Hairline, hairlines
+from stagebif.cycles.loops.from_cycles import loop_beside
+from stagebif.cycles.loops.loop import Loop
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.rows import CycleRows, extent, measured, rows_of
 from stagebif.cycles.signature import passing, signature_scales, signatures
-from stagebif.cycles.special import Monitors, Segment, Special, marked_segments
+from stagebif.cycles.special import Monitors, Segment, Special, changes_of, marked_segments, refined_segments
 from stagebif.cycles.starts import without
 from stagebif.cycles.system import FEWEST_INTERVALS, as_row
 from stagebif.cycles.verification import sound_cycles
 from stagebif.dynamics.state import State
 from stagebif.gaps import Gap, Place, Reason, place_of
-from stagebif.numerics.linear import Dense, Jacobians
 from stagebif.numerics.locator import locate
-from stagebif.numerics.roots import find_roots
 from stagebif.point_types import PointType
 from stagebif.progress import cut_short
-from stagebif.steady.sizes import bounds
 
 _MEETING = 0.05  # in units of length, between a point and the estimate that a last step gives
 _FAR_APART = 0.05  # share of the range, or of the period; several times `_MEETING`
@@ -73,6 +74,8 @@ class Point:
     """The mean over a period; for an end of infinite period, the equilibrium that the orbit runs into."""
     special: Special | None = None
     families: list[Family] = default(default_factory=list)
+    loop: Loop | None = None
+    """Of a HOM point. Without one, its place is only that to which the cycles tend."""
 
     @classmethod
     def hopf(cls, own: CycleField, state: Floats, values: Floats, omega: float) -> Point:
@@ -107,20 +110,6 @@ class Point:
         return self.gap_to(Ending(CycleEnd.MERGED, other.orbit), axis) < _SAME
 
 
-def _saddle(orbit: Orbit, slowest: Floats, swing: Floats) -> Floats:
-    """The equilibrium beside the slowest point of an orbit; or that point, if none is found."""
-    rates, reach = orbit.field.fields.written_rates, _AT_FOLD[1] * swing
-
-    def equations(x: Floats, values: Floats) -> tuple[Floats, Jacobians, Floats]:
-        residual, terms = rates(x, values)
-        return residual, Dense(rates.jacobians(x, values)), terms
-
-    start, lower, upper = slowest[None], *bounds(orbit.field.fields.model)
-    lower, upper = np.maximum(start - reach, lower), np.minimum(start + reach, upper)
-    roots = find_roots(equations, start, orbit.values[None], swing[None], lower, upper)
-    return roots.z[0] if len(roots) else slowest
-
-
 def _signature(orbit: Orbit, axis: Axis) -> tuple[Floats, Floats]:
     system, row = as_row(orbit, axis)
     return signatures(system, row)[0], signature_scales(system, row)
@@ -141,6 +130,8 @@ class Family:
     endings: tuple[Ending, Ending]
     depth: int
     """How many period doublings led to it."""
+    hairlines: Floats
+    """Where narrow windows of stability are left out with their points, as shares of the range."""
     junctions: list[Point | None] = default(default_factory=lambda: [None, None])
     types: list[PointType] = default(default_factory=list)
     """Of the point on each row, once the family is joined to the others."""
@@ -175,21 +166,21 @@ class Family:
         """Add a SNIC where the orbit runs into a fold of the equilibria, and a HOM otherwise."""
         values, folds = (column[steady.point_type == PointType.LP] for column in (steady.value, steady.states))
         for side, ending in enumerate(self.endings):
-            if ending.stop != CycleEnd.INFINITE_PERIOD or ending.states is None:
+            if ending.stop != CycleEnd.INFINITE_PERIOD:
                 continue
-            orbit, rows = ending.orbit, self.rows[[-side]]
+            orbit, rows, index = ending.orbit, self.rows[[-side]], self.axis.index
+            system, row = as_row(orbit, self.axis)
+            slowest = self.field.states(orbit.nodes[system.speeds(row.z).argmin()])
             swing = (rows.high - rows.low)[0, : folds.shape[1]] + 1e-6 * self.field.fields.typical
-            off = np.abs(self.axis.share_of(values) - self.axis.share_of(orbit.values[self.axis.index]))
-            near = np.flatnonzero(
-                (off < _AT_FOLD[0]) & (np.abs(folds - ending.states[0]) < _AT_FOLD[1] * swing).all(axis=1)
-            )
+            off = np.abs(self.axis.share_of(values) - self.axis.share_of(orbit.values[index]))
+            near = np.flatnonzero((off < _AT_FOLD[0]) & (np.abs(folds - slowest) < _AT_FOLD[1] * swing).all(axis=1))
             if len(near):
-                orbit.free[1 + self.axis.index] = values[near[0]]
-            point = (
-                Point(PointType.SNIC, orbit, folds[near[0]])
-                if len(near)
-                else Point(PointType.HOM, orbit, _saddle(orbit, ending.states[0], swing))
-            )
+                orbit.free[1 + index], point = values[near[0]], Point(PointType.SNIC, orbit, folds[near[0]])
+            elif loop := loop_beside(orbit, self.axis):
+                orbit.free[1 + index] = np.clip(loop.values[index], self.axis.low, self.axis.high)
+                point = Point(PointType.HOM, orbit, loop.states[0], loop=loop)
+            else:
+                point = Point(PointType.HOM, orbit, slowest)
             self.points.append(point)
             self.junctions[side] = point
 
@@ -278,7 +269,10 @@ class Family:
                 plain = step + (segment.track.point_type[step] != 0)
                 twin = np.abs(self.rows.period / segment.system.periods(segment.track.z[[plain]]) - 1)
                 twin += np.abs(self.axis.share_of(self.rows.value) - self.axis.share_of(segment.track.z[plain, -1]))
-                yield segment.system.orbit_of(zeros.rows, row), bool(self.rows.stable[twin.argmin()])
+                stable, own = bool(self.rows.stable[twin.argmin()]), zeros.rows[[row]]
+                left_out = len(self.hairlines) and not self.rows.stable_within[twin.argmin()]
+                if not (left_out and floquet(segment.system, own.z, own.context).logs[0, 0].real < 0):
+                    yield segment.system.orbit_of(zeros.rows, row), stable
 
     def stable_orbits_at(self, value: float) -> list[Orbit]:
         return [orbit for orbit, stable in self.orbits_at(value) if stable] if self.stable_at(value) else []
@@ -287,15 +281,18 @@ class Family:
         words = []
         for ending, point in zip(self.endings, self.junctions, strict=True):
             gone = " and ".join(self.field.fields.populations[s].name for s in ending.gone)
-            several = ending.states is not None and len(ending.states) > 1
+            several = point and point.loop and point.loop.count > 1
             named = "a heteroclinic cycle" if several else _NAMED.get(point.type) if point else ""
             words.append(f"{gone} dies out" if gone else named or STOP_WORDS[ending.stop])
         return words
 
-    def gaps(self) -> Iterator[Gap]:
-        """What could not be computed."""
+    def gaps(self, left_out: Floats) -> Iterator[Gap]:
+        """What could not be computed. A doubled family may end in one of the `hairlines` that were left out."""
         for ending, point in zip(self.endings, self.junctions, strict=True):
             place, period = place_on(self.axis, ending.orbit), ending.orbit.period
+            off = np.abs(left_out - self.axis.share_of(ending.orbit.values[self.axis.index]))
+            if ending.stop == CycleEnd.HALVED and (off < 2 * HAIRLINE).any():
+                continue
             if ending.stop in FAILURES:
                 yield Gap(Reason.STOPPED_FAMILY, place, (self.community,), (period, STOP_WORDS[ending.stop]))
             elif point is None and ending.stop in (CycleEnd.HOPF, *_MARKS) and not cut_short():
@@ -318,6 +315,7 @@ def place_on(axis: Axis, orbit: Orbit) -> Place:
 def family_of(runs: Sequence[HalfCurve], axis: Axis, depth: int) -> Family:
     """From a run backwards, which may be empty, and one onwards from the same cycle. Both have monitors."""
     segments = segments_of(runs)
+    windows = list[Hairline]()
     vertical = (
         np.ptp(np.vstack([segment.track.z[:, -2:] for segment in segments]), axis=0)
         < _VERTICAL * segments[0].system.free_scales(segments[0].track.z)[0]
@@ -327,12 +325,25 @@ def family_of(runs: Sequence[HalfCurve], axis: Axis, depth: int) -> Family:
         for segment in segments:
             segment.track.noise[:, : Monitors(segment.system).invasions.start] = np.inf
     else:
-        segments, specials = marked_segments(segments)
+        changes = changes_of(segments := refined_segments(segments))
+        if len(narrow := hairlines(segments, changes)) >= (1 if depth else MANY):
+            windows = narrow
+        left_out = {change for window in windows for change in window.changes}
+        segments, specials = marked_segments(segments, [change for change in changes if change not in left_out])
     linked = np.concatenate([segment.track.linked for segment in segments])
     # Where the mesh changes, two rows hold one cycle.
     rows = CycleRows.joined([rows_of(segment) for segment in segments])[np.append(linked[:-1], True)].decided()
+    rows = rows.without_loose_windows() if windows else rows
     count = len(segments[0].system.field.fields.typical)
     points = [
         Point(each.point_type.reported, each.orbit, _extent(each.orbit, axis)[2][0, :count], each) for each in specials
     ]
-    return Family(axis, segments, rows, points, (runs[0].ending, runs[1].ending), depth)
+    return Family(
+        axis,
+        segments,
+        rows,
+        points,
+        (runs[0].ending, runs[1].ending),
+        depth,
+        np.array([window.place for window in windows]),
+    )

@@ -14,7 +14,7 @@ from functools import partial
 
 import numpy as np
 
-from stagebif.arrays import Floats
+from stagebif.arrays import Floats, Ints
 from stagebif.branches.axis import Axis
 from stagebif.cycles import starts
 from stagebif.cycles.ends import CycleEnd, EndingSystem
@@ -35,7 +35,9 @@ MOST_VARIABLES = 60
 _NARROW = 1e-4  # share of the range below which a stretch is not worth a simulation
 _STEPS_A_POINT = 25  # what locating one costs, on its finer mesh
 _RESERVE = 0.05  # share of a budget that each community has for itself
-_LONG = 3.5  # times the period at a doubling
+_LONG = 3.5  # times the period at a doubling or a torus point
+_LASTING = 0.02  # share of the range
+_SAME_PERIOD, _LIKE_PERIOD = 0.03, 0.2  # logarithms of a ratio
 _FIRST, _USUAL, _LAST = range(3)
 
 
@@ -69,6 +71,10 @@ class Cycles:
         self.gaps: list[Gap] = []
         self.left_bounds = False
         """Whether a cycle was left out because it passes a variable's min or max."""
+        self.left_long = False
+        """Whether one of the long cycles amid chaos or on a torus was left out."""
+        self.peers: Sequence[Cycles] = [self]
+        """The searches along the other lines across a plane."""
         self.simulations, self._unresolved = 0, list[float]()
         self._tasks: list[_Task] = []
         self._serial, self.spent = itertools.count(), defaultdict[CycleField, float](float)
@@ -89,9 +95,16 @@ class Cycles:
         return self
 
     def add(self, orbit: Orbit, depth: int) -> None:
-        """Trace the family of a further cycle, which lies on this slice and has a direction along it."""
+        """Trace the family of a further cycle, which lies on this slice and has a direction along it.
+
+        Its depth is that on another slice. A family takes the least, so that all slices follow the same doublings.
+        """
         if affords([self], orbit.field, self.effort.work):
-            self._along(orbit, depth)
+            self._along(orbit, depth, handed=True)
+            for family in self.families:
+                if family.depth > depth and family.holds(orbit):
+                    family.depth = depth
+                    self._plan_offshoots(family)
             self._work_off(silent)
 
     def joined(self) -> list[Gap]:
@@ -101,7 +114,8 @@ class Cycles:
             family.join([*self.hopfs, *self.points])
         if places := ", ".join(f"{value:.6g}" for value in sorted(set(self._unresolved)) if not self.stable_at(value)):
             self.gaps.append(Gap(Reason.UNCONTINUED_CYCLES, facts=(self.axis.name, places)))
-        return [*self.gaps, *(gap for family in self.families for gap in family.gaps())]
+        hairlines = np.concatenate([[], *(family.hairlines for family in self.families)])
+        return [*self.gaps, *(gap for family in self.families for gap in family.gaps(hairlines))]
 
     @property
     def points(self) -> list[Point]:
@@ -199,15 +213,15 @@ class Cycles:
             self._along(start, depth)
         return start is not None
 
-    def _along(self, start: Orbit, depth: int) -> None:
+    def _along(self, start: Orbit, depth: int, handed: bool = False) -> None:
         system = self._define(start)
         row = system.row_of(start)
         if (system.constraints(row.z, row.context) < 0).any():
             self.left_bounds = True
         elif not any(family.holds(start) for family in self.families):
-            self._keep(follow_both_ways(self._define, start, self.effort.work / 2, monitored=True), depth)
+            self._keep(follow_both_ways(self._define, start, self.effort.work / 2, monitored=True), depth, handed)
 
-    def _keep(self, runs: list[HalfCurve], depth: int) -> None:
+    def _keep(self, runs: list[HalfCurve], depth: int, handed: bool = False) -> None:
         longest = max((segment for run in runs for segment in run.segments), key=lambda segment: len(segment.track))
         self.spent[longest.system.field] += sum(run.work for run in runs)
         if not sound_cycles(longest.system, longest.track[:1])[0]:
@@ -216,13 +230,15 @@ class Cycles:
         probes = [longest.system.orbit_of(longest.track, int(share * len(longest.track))) for share in (0.4, 0.6)]
         if any(all(map(other.holds, probes)) for other in self.families):
             return
-        depth = self._depth_of(runs, depth)
+        depth = depth if handed else self._depth_of(runs, depth)
         if self.effort.strict and depth > self.effort.doublings:
             return
         family = family_of(runs, self.axis, depth)
         family.name_infinite_periods(self.equilibria)
         self.families.append(family)
-        self.spent[family.field] += _STEPS_A_POINT * sum(work_of(point.orbit) for point in family.points)
+        self.spent[family.field] += _STEPS_A_POINT * sum(
+            work_of(family.field, len(point.orbit.widths)) for point in family.points
+        )
         self._plan_offshoots(family)
 
     def _depth_of(self, runs: list[HalfCurve], assumed: int) -> int:
@@ -288,8 +304,9 @@ class Cycles:
     def _search_at(self, value: float) -> None:
         """Trace the families of the cycles that simulation finds at one value."""
         steady, rows, values, simulator = self.equilibria, self.equilibria.near(value), self._at(value), self._simulator
-        # From beside the equilibrium of the largest community if nothing is stable, the initial state, and far off.
-        near = steady.states[rows[-1:]][: int(self._nothing_stable_at(value))]
+        # From beside the equilibrium of the largest community if nothing is stable, or else beside an unstable focus;
+        # from the initial state; and from far off.
+        near = steady.states[rows[-1:] if self._nothing_stable_at(value) else self._lone_foci(rows, value)[-1:]]
         starts = [*(simulator.beside(state) for state in near), simulator.initial(values), simulator.far_off(values)]
         slowest = 1 / np.fmin.reduce(np.abs(steady.eigenvalues[rows]), axis=None, initial=np.inf)
         known = [orbit for family in self.families for orbit in family.stable_orbits_at(value)]
@@ -298,22 +315,44 @@ class Cycles:
                 return
             self.simulations += 1
             orbit, settled = simulator.cycle(values, state, slowest or np.inf, known)
-            if orbit and self.effort.strict and self._is_window(orbit):
+            if orbit and self._is_passing(orbit, settled, slowest or np.inf):
+                self.left_long = True
                 continue
             if orbit and not self._through(orbit, 0) and settled and self._nothing_stable_at(value):
                 self._retry(orbit)
             self._work_off(silent, sparing=True)
 
+    def _lone_foci(self, rows: Ints, value: float) -> Ints:
+        """Those of some equilibria that only spiral outwards, in a community with no stable cycle so far."""
+        eigenvalues = self.equilibria.eigenvalues[rows]
+        growing = eigenvalues.real > 0
+        foci = rows[growing.any(axis=1) & ~(growing & (eigenvalues.imag == 0)).any(axis=1)]
+        cycling = {family.field for family in self.families if family.stable_at(value)}
+        return foci[[self.fields.holding(state) not in cycling for state in self.equilibria.states[foci]]]
+
     def _retry(self, orbit: Orbit) -> None:
         if not any(self._through(better, 0) for better in self._simulator.retraced(orbit)) and not cut_short():
             self._unresolved.append(orbit.values[self.axis.index])
 
-    def _is_window(self, orbit: Orbit) -> bool:
-        """Whether a cycle is one of the long ones that are stable here and there amid chaos."""
-        doublings = [
-            point.orbit for point in self.points if point.type == PointType.PD and point.orbit.field is orbit.field
-        ]
-        return any(orbit.period > _LONG * each.period for each in doublings)
+    def _lasts(self, orbit: Orbit, slowest: float) -> bool:
+        """Whether a little way along the range runs settle on the same cycle, or on both sides on one like it.
+
+        A burst passes, though it may gain or lose a spike.
+        """
+        value, state, unlike = orbit.values[self.axis.index], orbit.field.states(orbit.nodes[0]), []
+        for beside in self.axis.at(self.axis.share_of(value) + np.array([-_LASTING, _LASTING])).tolist():
+            other, settled = self._simulator.cycle(self._at(beside), state, slowest)
+            moved = abs(self.axis.share_of(beside) - self.axis.share_of(value)) > _LASTING / 2
+            unlike.append(abs(np.log(other.period / orbit.period)) if other and settled and moved else np.inf)
+        return min(unlike) < _SAME_PERIOD or max(unlike) < _LIKE_PERIOD
+
+    def _is_passing(self, orbit: Orbit, settled: bool, slowest: float) -> bool:
+        """Whether a cycle is one of the long ones that are stable here and there amid chaos, or locked on a torus."""
+        points = (point for peer in self.peers for point in peer.points if point.orbit.field is orbit.field)
+        shorter = {point.type for point in points if orbit.period > _LONG * point.orbit.period}
+        if PointType.NS in shorter and self.effort.strict:  # each of endless tongues has its own curves
+            return True
+        return bool(shorter & {PointType.PD, PointType.NS}) and not (settled and self._lasts(orbit, slowest))
 
     def _nothing_stable_at(self, value: float) -> bool:
         return not self.equilibria.stable[self.equilibria.near(value)].any() and not self.stable_at(value)

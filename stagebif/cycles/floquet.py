@@ -18,7 +18,7 @@ from stagebif.kernels.primitives import padded
 from stagebif.model.native import Formula
 from stagebif.numerics.linear import finite_or_identity
 
-_APART = 25.0  # e-folds between two multipliers beyond which neither acts on the other
+_APART = 30.0  # e-folds between two multipliers beyond which neither acts on the other
 _MOST_CELLS = 2**19  # of the interval matrices that are held at once
 
 
@@ -69,8 +69,8 @@ def _by_transfers(system: CycleSystem, z: Floats, context: Floats) -> Floquet:
     size = field.sizes(nodes)[0]
     across = transfers(system, z, context, system.formula, size)[0]
     flow = field.rates(nodes[:, :: mesh.DEGREE].reshape(-1, field.size), np.repeat(values, system.intervals, axis=0))[0]
-    frames = _frames(flow.reshape(len(z), -1, field.size) / size[:, None, :])
-    across = np.roll(frames, -1, axis=1) @ across @ frames
+    turns = frames(flow.reshape(len(z), system.intervals, field.size) / size[:, None, :])
+    across = np.roll(turns, -1, axis=1) @ across @ turns
     error = np.abs(np.log(np.abs(across[:, :, 0, 0])).sum(axis=1))
     return Floquet(product_logs(across[:, :, 1:, 1:]), error, 1e-8 + 3 * error)
 
@@ -80,7 +80,7 @@ def nearly_neutral(system: CycleSystem, z: Floats, context: Floats) -> bool:
     return not np.abs(floquet(system, z, context).logs).min() > 0.3
 
 
-def _frames(vectors: Floats) -> Floats:
+def frames(vectors: Floats) -> Floats:
     """Reflections whose first column lies along each vector."""
     normal = vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
     normal[..., 0] += np.where(normal[..., 0] < 0, -1, 1)
@@ -96,9 +96,10 @@ def transfers(system: CycleSystem, z: Floats, context: Floats, formula: Formula,
     assert formula.sizes[:2] == [nodes.shape[2], values.shape[1]] and len(size) == len(z) == len(context)
     assert formula.sizes[2] % n == 0 and formula.sizes[2] >= n * n
     across, terms = np.empty((len(z), system.intervals, n, n)), np.empty(len(z))
+    rows = nodes.reshape(len(z), nodes.shape[1] * nodes.shape[2])
     multipliers.transfer(
-        formula.address, nodes.reshape(len(z), -1), system.widths(z, context) * system.periods(z)[:, None], values,
-        1 / size, across.reshape(-1, n, n), terms, np.empty((mesh.DEGREE, n, formula.sizes[2] // n)),
+        formula.address, rows, system.widths(z, context) * system.periods(z)[:, None], values, 1 / size,
+        across.reshape(-1, n, n), terms, np.empty((mesh.DEGREE, n, formula.sizes[2] // n)),
         padded(5 * n, 5 * n), np.empty(nodes.shape[2]), *system.field.kink_arguments(formula),
     )  # fmt: skip
     return across, terms

@@ -11,10 +11,13 @@ import numpy as np
 
 from stagebif.arrays import Floats
 from stagebif.cycles.ends import CycleEnd, EndingSystem
+from stagebif.cycles.field import CycleField
 from stagebif.cycles.floquet import floquet, nearly_neutral
+from stagebif.cycles.hairlines import MANY, hairlines
+from stagebif.cycles.loops.from_cycles import loop_beside
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.signature import passing, signature_scales, signatures
-from stagebif.cycles.special import Segment
+from stagebif.cycles.special import Segment, changes_of
 from stagebif.cycles.system import MOST_INTERVALS, intervals_for
 from stagebif.cycles.verification import sound_cycles
 from stagebif.numerics.linear import dots
@@ -32,7 +35,7 @@ _HEADWAY = 10  # steps after which earlier stalls no longer count
 _SHORT_OF_TIP = 0.02 * 0.2 ** np.arange(3)  # the distances of the last rows from a singular end, in units of length
 _MOST_FOLDS, _WIDE_MOVE, _FAR_UNSTABLE = 8, 3e-4, 5.0  # of a snaking family; share of the range; e-folds
 _ROUNDED = 5e-3  # share of the swing by which two laps differ
-_AT_REST = 0.1  # swings that an orbit would travel in one period
+_NARROW_COILS, _AT_REST = 3e-3, 1.0  # share of the range; swings that an orbit would travel in one period
 _GOING_ON = (CycleEnd.REMESH, CycleEnd.STALLED)
 _STOPS = {
     End.BOUND: CycleEnd.RANGE,
@@ -50,8 +53,6 @@ class Ending:
     """Where the curve ends, as far as its last step tells."""
     gone: tuple[int, ...] = ()
     """The populations that vanish at a face."""
-    states: Floats | None = None
-    """Where an orbit of infinite period lingers."""
 
 
 @dataclass(frozen=True)
@@ -61,16 +62,16 @@ class HalfCurve:
     work: float
 
 
-def work_of(orbit: Orbit) -> float:
+def work_of(field: CycleField, intervals: int) -> float:
     """Of one step, in the cost of one interval of a small model."""
-    return (len(orbit.widths) + 30) * (1 + (orbit.field.size / 5) ** 2.5)
+    return (intervals + 30) * (1 + (field.size / 5) ** 2.5)
 
 
 def resolved(define: Definition, orbit: Orbit, least: int = 0) -> Orbit | None:
     """A cycle near an orbit, on a mesh that is fine enough for it; None if there is none."""
     result = None
     for _ in range(4):
-        wanted = min(max(intervals_for(orbit), least), 4 * len(orbit.widths), MOST_INTERVALS)
+        wanted = min(max(intervals_for(orbit.error_indicator), least), 4 * len(orbit.widths), MOST_INTERVALS)
         orbit = orbit.remeshed(wanted)
         system = define(orbit)
         row, found = system.corrected(system.row_of(orbit))
@@ -93,11 +94,13 @@ def follow(define: Definition, start: Orbit, budget: float, monitored: bool = Fa
     for _ in range(_MOST_SEGMENTS):
         traced = _verified(_traced(define(orbit), orbit, segments))
         segments.append(traced.segment.with_monitors() if monitored else traced.segment)
-        stop, ending, work = traced.stop, traced.ending, work + work_of(orbit) * traced.rows
+        stop, ending, work = traced.stop, traced.ending, work + work_of(orbit.field, len(orbit.widths)) * traced.rows
         stalls = (stalls if traced.steps < _HEADWAY else 0) + (stop in (CycleEnd.STALLED, CycleEnd.REJECTED))
         orbit = traced.segment.system.orbit_of(traced.segment.track, -1)
         if ending or stalls > _MOST_STALLS:
             return HalfCurve(segments, ending or Ending(stop, orbit), work)
+        if monitored and _has_coiled(segments) and loop_beside(orbit, traced.segment.system.axes[0]):
+            return HalfCurve(segments, Ending(CycleEnd.INFINITE_PERIOD, orbit), work)
         if _snakes(segments):
             return HalfCurve(segments, Ending(CycleEnd.SNAKING, orbit), work)
         if out_of_time():
@@ -148,6 +151,14 @@ def _verified(traced: _Attempt) -> _Attempt:
     track = track[: max(int(sound.argmin()), 1)]
     track.linked[-1] = False
     return _Attempt(Segment(system, track), CycleEnd.REJECTED, None, traced.rows, len(track) // 2)
+
+
+def _has_coiled(segments: Sequence[Segment]) -> bool:
+    """Whether a family is in the endless coils towards a saddle-focus, so that the loop itself may be sought."""
+    system, z = segments[-1].system, segments[-1].track.z
+    narrow = np.ptp(system.axes[0].share_of(z[:, -1])) < _NARROW_COILS
+    lingers = narrow and system.speeds(z[-1:]).min() < _AT_REST
+    return bool(lingers and len(hairlines(segments, changes_of(segments))) >= MANY)
 
 
 def _snakes(segments: Sequence[Segment]) -> bool:
@@ -214,7 +225,7 @@ def _ending(system: EndingSystem, track: Track, stop: CycleEnd) -> tuple[Ending,
         return Ending(stop, replace(last, free=last.free + last.free_rates / fall), tuple(gone)), track
     if stop == CycleEnd.INFINITE_PERIOD:
         limit = _limit(system, track, last) if len(system.axes) == 1 else last
-        return Ending(stop, limit, states=_lingering(system, track, last)), track
+        return Ending(stop, limit), track
     return (
         _tip(system, track, stop)
         if stop in (CycleEnd.HOPF, CycleEnd.HALVED, CycleEnd.MERGED)
@@ -256,17 +267,6 @@ def _before_rounding(system: EndingSystem, track: Track) -> Track:
             break
         track, after = Track.joined([track[: step + bool(share)], last]), before
     return track
-
-
-def _lingering(system: EndingSystem, track: Track, last: Orbit) -> Floats:
-    """The distinct states at which the last orbit all but rests, slowest first."""
-    speeds, states = system.speeds(track.z[[-1]]), last.field.states(last.nodes)
-    slow, near, resting = np.argsort(speeds), 0.1 * np.ptp(states, axis=0), []
-    slow = slow[speeds[slow] <= max(speeds.min(), _AT_REST)]
-    while len(slow):
-        resting.append(states[slow[0]])
-        slow = slow[(np.abs(states[slow] - resting[-1]) > near).any(axis=1)]
-    return np.array(resting)
 
 
 def _limit(system: EndingSystem, track: Track, last: Orbit) -> Orbit:

@@ -105,3 +105,9 @@ def snapped(widths: Floats, point_types: Floats) -> Floats:
     edges[nearest[inner]] = point_types[inner]
     new = np.diff(edges)
     return new if (new > 0.1 * widths).all() else widths
+
+
+def closed(nodes: Floats) -> Floats:
+    """The nodes of open orbits, with one more interval that runs straight back to the start; and last its slope."""
+    slope = nodes[:, :1] - nodes[:, -1:]
+    return np.concatenate([nodes, nodes[:, -1:] + slope * (_POWERS[1:-1, None] / DEGREE), slope], axis=1)

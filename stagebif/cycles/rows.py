@@ -58,6 +58,14 @@ class CycleRows(Lanes):
 
         return replace(self, repelled=filled(self.repelled), invaded=filled(self.invaded))
 
+    def without_loose_windows(self) -> CycleRows:
+        """Without the stable stretches whose points were left out: plain unstable rows stand on both sides of them."""
+        plain, kept = self.point == 0, np.ones(len(self), bool)
+        edges = np.flatnonzero(np.diff(self.stable_within & plain, prepend=False, append=False))
+        for first, stop in edges.reshape(-1, 2).tolist():
+            kept[first:stop] = not (first > 0 and stop < len(self) and plain[first - 1] and plain[stop])
+        return self[kept]
+
 
 def measured(fields: CycleFields, states: Floats, values: Floats) -> Floats:
     """From states (cycles, times, variables) and each cycle's parameters: the `quantities`, then what is shown."""

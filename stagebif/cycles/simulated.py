@@ -28,6 +28,7 @@ _PATIENCE = 1000  # time scales, after which a trajectory that still slows down 
 _STEADY_BEAT = 0.02  # relative difference between the last two loops of a spiral
 _MOST_RETRACINGS, _MOST_RETRACED = 5, 240  # times, and intervals
 _FADED = 1e-5  # of its peak: an undeclared group that is dying out
+_LEAST_SWING = 1e-4  # relative; a run that all but hits a weakly unstable focus circles it for ages
 _NUDGE = 0.05  # of each variable's size, away from an unstable equilibrium
 _TURNS, _ROTATIONS = (360.0, 2 * np.pi, 1.0), 30  # an angle's period; so many in one window are no transient
 _SAMPLES, _PERIODIC = 12, 1e-9
@@ -51,7 +52,9 @@ class Simulator:
 
         def enough(window: Path) -> bool:
             nonlocal recognised
-            recognised = self._rotates(window) or any(_follows(window, orbit) for orbit in known)
+            recognised = (
+                self._rotates(window) or self._has_left(window) or any(_follows(window, orbit) for orbit in known)
+            )
             return recognised
 
         start, longest = self._allowed(start, values), _PATIENCE * slowest
@@ -67,7 +70,11 @@ class Simulator:
         field, path, period = self.fields.of(self.fields.signs_of(last)), limit.window, limit.period
         if limit.kind == "undecided" and field.size > 1:
             path, period = _last_loop(path, field.packed(path.states))
-        return (from_path(field, path, period, values) if period > 0 else None), limit.kind == "cycle"
+        if not period > 0:
+            return None, False
+        orbit = from_path(field, path, period, values)
+        size, swing = field.sizes(orbit.nodes[None])
+        return orbit, limit.kind == "cycle" and bool((swing / size).max() > _LEAST_SWING)
 
     @cached_property
     def _angles(self) -> dict[int, float]:
@@ -93,6 +100,12 @@ class Simulator:
         self.rotating |= {self.fields.model.variable_names[variable] for variable in turning}
         return bool(turning)
 
+    def _has_left(self, window: Path) -> bool:
+        """Whether a run is farther outside the variables' box than that is wide."""
+        lower, upper = bounds(self.fields.model)
+        values = window.values[len(window.t) // 2 :, : len(lower)]
+        return bool(((values > 2 * upper - lower) | (values < 2 * lower - upper)).any())
+
     def retraced(self, orbit: Orbit) -> Iterator[Orbit]:
         """An attracting orbit integrated again, exactly to the nodes of ever better meshes.
 
@@ -111,9 +124,8 @@ class Simulator:
             size = field.sizes(v[None])[0][0]
             heading = field.rates(v[-1:], orbit.values)[0][0] / size
             period -= np.clip((v[-1] - first) / size @ heading / (heading @ heading), -1e-3 * period, 1e-3 * period)
-            widths = mesh.balanced(
-                widths, orbit.error_indicator, min(max(intervals_for(orbit), len(widths)), _MOST_RETRACED)
-            )
+            indicator = orbit.error_indicator
+            widths = mesh.balanced(widths, indicator, min(max(intervals_for(indicator), len(widths)), _MOST_RETRACED))
 
     @cached_property
     def _exact_flow(self) -> Flow:

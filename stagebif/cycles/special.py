@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -75,6 +76,10 @@ class Monitors:
         """-1 or 1 as the largest multiplier is inside or outside the unit circle; 0 if that is lost in noise."""
         return signs(track)[:, _MODULI]
 
+    def outside(self, track: Track) -> Ints:
+        """How many multipliers are outside the unit circle."""
+        return (track.values[:, _MODULI : self.invasions.start] > 0).sum(axis=1)
+
     def is_complex(self, rows: Track, monitor: int) -> bool:
         """Whether the multiplier of a modulus is, on any of the rows."""
         return bool(is_complex(self.logs(rows)[:, monitor - _MODULI]).any())
@@ -121,18 +126,29 @@ class Special:
     """Whether some other multiplier is outside the unit circle."""
 
 
-def marked_segments(segments: Sequence[Segment]) -> tuple[list[Segment], list[Special]]:
-    """Segments that have their monitors, with a row marked 1 + its place in the list at every special point."""
-    segments = [Segment(each.system, refined(each.system, each.track, Monitors(each.system))) for each in segments]
+class Change(NamedTuple):
+    """Of a monitor's sign."""
+
+    segment: int
+    step: int
+    monitor: int
+
+
+def refined_segments(segments: Sequence[Segment]) -> list[Segment]:
+    return [Segment(each.system, refined(each.system, each.track, Monitors(each.system))) for each in segments]
+
+
+def marked_segments(segments: Sequence[Segment], changes: Sequence[Change]) -> tuple[list[Segment], list[Special]]:
+    """With a row marked 1 + its place in the list at the special point of each change."""
     found: list[Special] = []
     return [
-        _with_point_types(segment, changes, found)
-        for segment, changes in zip(segments, _changes_by_segment(segments), strict=True)
+        _with_point_types(segment, [change[1:] for change in changes if change.segment == number], found)
+        for number, segment in enumerate(segments)
     ], found
 
 
-def _changes_by_segment(segments: Sequence[Segment]) -> list[list[tuple[int, int]]]:
-    """The steps of each in which a monitor changes sign, with that monitor. A sign is carried across meshes."""
+def changes_of(segments: Sequence[Segment]) -> list[Change]:
+    """Along segments that have their monitors. A sign is carried across meshes."""
     # Only the monitors can be joined, since each mesh has its own number of unknowns.
     tracks = [segment.track for segment in segments]
     whole = Track.joined(
@@ -140,11 +156,11 @@ def _changes_by_segment(segments: Sequence[Segment]) -> list[list[tuple[int, int
     )
     steps, firsts = whole.steps, np.cumsum([0, *map(len, tracks)])
     rows, monitors = sign_changes(replace(whole, linked=np.arange(len(whole)) < len(whole) - 1), slice(None))
-    changes: list[list[tuple[int, int]]] = [[] for _ in segments]
-    for monitor, row in sorted(zip(monitors.tolist(), rows.tolist(), strict=True)):
+    changes = []
+    for monitor, row in sorted(zip(monitors.tolist(), rows.tolist(), strict=True)) if len(steps) else ():
         step = int(steps[np.abs(steps - row - 0.1).argmin()])
         segment = int(np.searchsorted(firsts, step, "right")) - 1
-        changes[segment].append((step - firsts[segment], monitor))
+        changes.append(Change(segment, int(step - firsts[segment]), monitor))
     return changes
 
 
@@ -192,8 +208,7 @@ def _classified(segment: Segment, monitors: Monitors, step: int, monitor: int) -
     if monitor == FLIP or monitor >= monitors.invasions.start:
         return PointType.PD if monitor == FLIP else PointType.CYCLE_INVASION
     # A pair is two monitors. The first of them stands for both.
-    ends = track.values[step : step + 2, _MODULI : monitors.invasions.start]
-    first = monitor - _MODULI - (ends > 0).sum(axis=1).min()
+    first = monitor - _MODULI - monitors.outside(track[step : step + 2]).min()
     return PointType.NS if first % 2 == 0 and monitors.is_complex(track[step : step + 2], monitor) else PointType.NONE
 
 

@@ -39,7 +39,7 @@ ACCURACY = 2e-6
 """Of an orbit between mesh points, relative to its swing. The period and the parameter are far better."""
 FEWEST_INTERVALS, MOST_INTERVALS = 16, 640
 
-_INDICATOR_AIM = ACCURACY**0.2
+INDICATOR_AIM = ACCURACY**0.2
 _SPARE = 1.5  # intervals taken for each one needed, so that a mesh serves for many steps
 _PERIOD_UNIT = 0.3  # the share by which it may change in one unit of length
 _SAME_PHASE = 0.9  # cosine between the phase condition in use and a fresh one
@@ -50,8 +50,8 @@ _LOOSE_RUN, _MOST_STRETCH = 6, 0.5  # easy steps on a loose mesh, and the change
 _CROSSING = 0.02  # the length of a step that may pass a branch point; a family that swerves more gently is followed
 
 
-def intervals_for(orbit: Orbit) -> int:
-    wanted = np.nan_to_num(_SPARE * orbit.error_indicator.sum() / _INDICATOR_AIM)
+def intervals_for(error_indicator: Floats) -> int:
+    wanted = np.nan_to_num(_SPARE * error_indicator.sum() / INDICATOR_AIM)
     return int(np.clip(4 * math.ceil(wanted / 4), FEWEST_INTERVALS, MOST_INTERVALS))
 
 
@@ -170,7 +170,7 @@ class CycleSystem(System):
             context, self._weights(context), self._values.copy(), self._indices[0], self.field.coordinates,
             np.array([self._relative, self._floor]), self.axes[0].low, self.axes[0].high,
             self.tolerance, self.max_step, *pace,
-            *(_INDICATOR_AIM * bound for bound in (*self.loads, _TOLERATED)), _UNEVEN,
+            *(INDICATOR_AIM * bound for bound in (*self.loads, _TOLERATED)), _UNEVEN,
             np.empty((2, size)), np.empty((8, size)), np.empty((4, n)),
             np.empty((mesh.DEGREE * self.intervals, n, n + 2)), blocks, np.empty(blocks.shape[2]),
             *self.field.kink_arguments(self.formula),
@@ -232,7 +232,7 @@ class CycleSystem(System):
 
     def error_indicators(self, z: Floats, context: Floats) -> Floats:
         """In units of what one interval may bear."""
-        return self.field.error_indicators(self.nodes(z), self.widths(z, context)) / _INDICATOR_AIM
+        return self.field.error_indicators(self.nodes(z), self.widths(z, context)) / INDICATOR_AIM
 
     def adapt(self, z: Floats, tangent: Floats, context: Floats) -> tuple[Bools, Floats, Floats, Floats] | None:
         indicator = self.error_indicators(z, context)

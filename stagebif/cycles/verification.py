@@ -6,6 +6,7 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats
 from stagebif.cycles import mesh
+from stagebif.cycles.field import CycleField
 from stagebif.cycles.floquet import in_batches
 from stagebif.cycles.system import CycleSystem
 from stagebif.numerics.track import Track
@@ -22,12 +23,17 @@ def sound_cycles(system: CycleSystem, rows: Track) -> Bools:
 
 
 def _sound(system: CycleSystem, z: Floats, context: Floats) -> Bools:
-    field, spans = system.field, system.widths(z, context) * system.periods(z)[:, None]
-    v = _MIDDLES @ mesh.pieces(system.nodes(z))
+    spans = system.widths(z, context) * system.periods(z)[:, None]
+    return sound_pieces(system.field, mesh.pieces(system.nodes(z)), spans, system.values(z))
+
+
+def sound_pieces(field: CycleField, pieces: Floats, spans: Floats, values: Floats) -> Bools:
+    """For each orbit, given as `mesh.pieces` and the time that each lasts."""
+    v = _MIDDLES @ pieces
     lift = np.where(field.is_log, np.maximum(_LEAST_LOG - v[:, :, 1], 0), 0)
     before, x, after = np.moveaxis(field.states(v + lift[:, :, None]), 2, 0)
     slopes = (after - before) / (2 * _HALF_WIDTH * spans[:, :, None])
     # Lifting two populations changes their ratio, and a long interval of a logarithm defeats the difference.
     steep = (np.abs(v[:, :, 2] - v[:, :, 0])[:, :, field.logs] > 0.1).any(axis=2)
     slopes[((lift > 0).sum(axis=2) > 1) | steep] = np.nan
-    return on_orbits(field.fields.written_rates, x, slopes, spans, system.values(z), field.fields.typical)
+    return on_orbits(field.fields.written_rates, x, slopes, spans, values, field.fields.typical)

@@ -94,6 +94,7 @@ class PointTable(DeclaredTable, name="points"):
     angle: Maybe[float] = ABSENT
     quantity: Maybe[str] = ABSENT
     value: Maybe[float] = ABSENT
+    saddles: Maybe[float] = ABSENT
 
 
 class CycleTable(DeclaredTable, name="cycles", option="cycles"):
@@ -182,6 +183,7 @@ class CurveTable(DeclaredTable, name="curves"):
     quantity: Maybe[str] = ABSENT
     value: Maybe[float] = ABSENT
     stable: Maybe[bool] = ABSENT
+    saddles: Maybe[float] = ABSENT
 
 
 class ValueTable(DeclaredTable, name="values"):

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-import shapely
 
 from stagebif.arrays import Bools, Floats
 from stagebif.branches.diagram import diagram_of
@@ -16,11 +15,12 @@ from stagebif.branches.finder import Branches
 from stagebif.cycles.curve import Condition, CycleCurve
 from stagebif.cycles.ends import CycleEnd
 from stagebif.cycles.equilibria import Equilibria
-from stagebif.cycles.family import Family, Point
-from stagebif.cycles.field import CycleField, CycleFields
+from stagebif.cycles.family import FAILURES, Family, Point
+from stagebif.cycles.field import CycleFields
 from stagebif.cycles.finder import CycleEffort, Cycles, affords
-from stagebif.cycles.floquet import floquet, in_batches, invasion_rates
+from stagebif.cycles.floquet import in_batches
 from stagebif.cycles.following import Ending, follow_both_ways, resolved, segments_of
+from stagebif.cycles.loops.from_cycles import central_loop
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.rows import extent
 from stagebif.cycles.simulated import Simulator
@@ -28,8 +28,13 @@ from stagebif.cycles.special import Segment
 from stagebif.cycles.starts import with_direction
 from stagebif.cycles.system import CycleSystem
 from stagebif.gaps import Gap, Reason
+from stagebif.numerics.linear import norms
 from stagebif.numerics.track import Arcs, Track
 from stagebif.plane.curve import Window
+from stagebif.plane.cycle_lines import CycleLine, LineRows, along_loops, drawn, nearest_end, nearest_point
+from stagebif.plane.cycle_points import WILD, CurveMonitors, bounding, growth_of
+from stagebif.plane.loop_curves import LoopCurves
+from stagebif.plane.points import merged_points
 from stagebif.plane.tracing import Curves
 from stagebif.point_types import PointType
 from stagebif.progress import Progress, cut_short, out_of_time
@@ -41,38 +46,38 @@ _SLICE_BUDGET, _SLICES_BUDGET = 3e5, 8e5  # in units of `work_of`
 _CURVE_BUDGET, _WHOLE_BUDGET = 5e4, 2e5  # a step along a curve costs five times as much
 _BESIDE, _MOST_BESIDE = 0.02, 10  # from a special point to its slices, as a share of the window; how many
 _USUAL_TASKS = 40
-_PIECES = 4  # of each step, by its cubic
 _SAME_PLACE, _SAME_PERIOD = 1e-3, 0.03  # share of the window; logarithm
-_MARGINAL = 1e-2  # e-folds in a period, within which a multiplier or an invader is the one that defines the curve
+_REACH = 3e-3  # share of the window, from the last row of a curve to the singular point at which it ends
+_AT_POINT, _ON_LOOP = 1.5e-3, 1e-4  # shares of the window: a straight line does for the rest; no picture resolves it
+_RESONANT = 1e-5  # of cos θ from ±1
+_DOUBLING = [PointType.GPD, PointType.R2]
+_PARTNERS = {
+    PointType.R1: (PointType.LPC, PointType.NS),
+    PointType.R2: (PointType.PD, PointType.NS),
+    PointType.LPPD: (PointType.LPC, PointType.PD),
+    PointType.LPNS: (PointType.LPC, PointType.NS),
+    PointType.PDNS: (PointType.PD, PointType.NS),
+}
+"""The curves of the same cycle that meet in a point."""
 
 
 @dataclass(frozen=True, eq=False)
-class CycleLine:
+class _Traced:
+    """A curve of special cycles, with its orbits."""
+
+    line: CycleLine
     condition: Condition
-    field: CycleField
-    place: Floats
-    """Rows (x, y)."""
-    period: Floats
-    mean: Floats
-    boundary: Bools
-    """Whether the cycle is stable but for what defines the curve, from this row to the next."""
-    endings: tuple[Ending, Ending]
     segments: list[Segment]
     depth: int
 
     def holds(self, condition: Condition, orbit: Orbit, window: Window) -> bool:
-        if (condition.type, condition.invader, orbit.field) != (
-            self.condition.type,
-            self.condition.invader,
-            self.field,
-        ):
+        own = self.condition.type, self.condition.invader, self.segments[0].system.field
+        if (condition.type, condition.invader, orbit.field) != own:
             return False
-        here = shapely.Point(window.unit(orbit.values[None, [window.x.index, window.y.index]])[0])
-        place = window.unit(self.place)
-        near = shapely.dwithin(shapely.linestrings(np.stack([place[:-1], place[1:]], axis=1)), here, _SAME_PLACE)
-        ratios = np.log(self.period / orbit.period)
-        alike = np.abs(ratios[:-1] + ratios[1:]) / 2 < _SAME_PERIOD + np.abs(np.diff(ratios))
-        return bool((near & (alike | (condition.type == PointType.HOM))).any())
+        steps = self.line.steps_near(orbit.values[[window.x.index, window.y.index]], window, _SAME_PLACE)
+        before, after = (np.log(self.line.rows.period[rows] / orbit.period) for rows in (steps, steps + 1))
+        alike = np.abs(before + after) / 2 < _SAME_PERIOD + np.abs(after - before)
+        return bool((alike | (condition.type == PointType.HOM)).any())
 
 
 class CycleCurves:
@@ -83,11 +88,36 @@ class CycleCurves:
         self._simulator, self._work = Simulator(fields), 0.0
         self._tasks = 0
         self.slices: list[Cycles] = []
-        self.lines: list[CycleLine] = []
-        self.gaps: list[Gap] = []
+        self._traced, self._gaps = list[_Traced](), list[Gap]()
         self._seen: set[object] = set()
+        points = merged_points(curves)
+        self._singular = self.window.unit(points.setting[:, [axis.index for axis in self._axes]])
+        self._loops = LoopCurves(fields, self.window, self._singular)
+        for point in np.flatnonzero(points.point_type == PointType.BT):
+            if self._begin("Tracing homoclinic curves"):
+                self._loops.from_takens(faces.states(points.u)[point], points.setting[point, : faces.parameters])
         self._add(curves.slices)
         self._beside_hopf_points()
+
+    @property
+    def lines(self) -> list[CycleLine]:
+        return [*self._loops.lines, *(traced.line for traced in self._traced)]
+
+    @property
+    def gaps(self) -> list[Gap]:
+        return list(dict.fromkeys([*self._loops.gaps, *self._gaps]))
+
+    @property
+    def has_wild_stretches(self) -> bool:
+        """Whether some cycles were too unstable for their cubic coefficient."""
+        cubic = (traced for traced in self._traced if traced.condition.type in (PointType.PD, PointType.NS))
+        return any((growth_of(segment.track) > WILD).any() for traced in cubic for segment in traced.segments)
+
+    def at_point(self, place: Floats) -> bool:
+        return bool((norms(self._singular - self.window.unit(place[None])) < _AT_POINT).any())
+
+    def on_loop(self, place: Floats) -> bool:
+        return any(len(line.steps_near(place, self.window, _ON_LOOP)) for line in self._loops.lines)
 
     def _begin(self, task: str) -> bool:
         """Whether there is time for it. Tasks lead to others, so the share only tends to 1."""
@@ -124,6 +154,7 @@ class CycleCurves:
             steady = Equilibria.of(self._simulator.fields.faces, diagram, index)
             effort = CycleEffort(DOUBLINGS, _SLICE_BUDGET, ((0.3 + 0.618 * len(self.slices)) % 1,), gaps=2, strict=True)
             self.slices.append(Cycles(axis, steady, slices.values[index], effort, self._simulator).from_hopfs())
+            self.slices[-1].peers = self.slices
         self._spread()
         for cycles in self.slices[first:]:
             if self._begin("Simulating") and self._may_go_on():
@@ -136,27 +167,25 @@ class CycleCurves:
             known = len(self._seen)
             families = [(cycles, family) for cycles in self.slices for family in cycles.families]
             for (source, family), cycles in itertools.product(families, self.slices):
-                if cycles.axis != source.axis and self._is_new((family, cycles)) and not out_of_time():
+                if cycles.axis != source.axis and self._is_new((family, family.depth, cycles)) and not out_of_time():
                     orbits = [orbit for orbit, stable in family.orbits_at(cycles.values[source.axis.index]) if stable]
                     self._hand(cycles, orbits, family.depth)
             points = [(point, family) for _, family in families for point in family.points if self._is_new(point)]
-            points.sort(key=lambda each: bool(each[0].special and each[0].special.repels))
+            points.sort(key=lambda each: each[0].special.repels if each[0].special else -1)  # loops first
             for point, family in points:
                 if not self._begin("Tracing curves of cycles"):
                     return
-                # A SNIC lies on a fold of the equilibria, and a sliver's doubling on a fold of cycles.
-                if point.type != PointType.SNIC and not (point.type == PointType.PD and family.is_sliver(point)):
-                    self._trace(point, family)
-            for line, cycles in itertools.product(self.lines, self.slices):
-                if line.condition.type != PointType.HOM and self._is_new((line, cycles)):
-                    self._hand(cycles, self._crossings(line, cycles), line.depth)
+                self._trace_point(point, family)
+            for traced, cycles in itertools.product(self._traced, self.slices):
+                if traced.condition.type != PointType.HOM and self._is_new((traced, cycles)):
+                    self._hand(cycles, self._crossings(traced, cycles), traced.depth)
             if len(self._seen) == known:
                 return
 
     def _may_go_on(self) -> bool:
         spent = sum(cycles.work for cycles in self.slices) > _SLICES_BUDGET
         if spent and self._is_new("spent"):
-            self.gaps.append(Gap(Reason.SLICE_BUDGET))
+            self._gaps.append(Gap(Reason.SLICE_BUDGET))
         return not spent
 
     def _is_new(self, task: object) -> bool:
@@ -172,29 +201,76 @@ class CycleCurves:
             if allowed and (start := with_direction(CycleSystem(orbit, [cycles.axis]), orbit)):
                 cycles.add(start, depth)
 
-    def _trace(self, point: Point, family: Family) -> None:
-        invader = point.special.invader if point.special else -1
-        orbit = point.orbit if point.special else family.short_of(point)
-        condition = Condition.through(point.type, invader, orbit, self._axes)
-        if any(line.holds(condition, orbit, self.window) for line in self.lines):
+    def _trace_point(self, point: Point, family: Family) -> None:
+        if point.special:
+            if not (point.type == PointType.PD and family.is_sliver(point)):  # that lies on a fold of cycles
+                self._trace(point.type, point.special.invader, point.orbit, family.depth)
+        elif point.type == PointType.SNIC:
+            if not self._loops.through(central_loop(point.orbit, family.axis, point.state)):
+                self._unstarted(point.type, point.orbit)
+        elif not (point.loop and self._loops.through(point.loop)):
+            self._trace(point.type, -1, family.short_of(point), family.depth)
+
+    def _unstarted(self, kind: PointType, orbit: Orbit) -> None:
+        if not cut_short():
+            place = self.window.place(orbit.values[[axis.index for axis in self._axes]])
+            self._gaps.append(Gap(Reason.UNSTARTED_CYCLE_CURVE, place, facts=(kind,)))
+
+    def _trace(self, kind: PointType, invader: int, orbit: Orbit, depth: int) -> None:
+        condition = Condition.through(kind, invader, orbit)
+        if any(traced.holds(condition, orbit, self.window) for traced in self._traced) or out_of_time():
             return
         if self._work > _WHOLE_BUDGET:
-            self.gaps += [Gap(Reason.CYCLE_CURVE_BUDGET)] * self._is_new("curves")
+            self._gaps.append(Gap(Reason.CYCLE_CURVE_BUDGET))
             return
-        define = partial(CycleCurve, axes=self._axes, condition=condition)
+        define = partial(CycleCurve, axes=self._axes, condition=condition, landmarks=self)
         start = with_direction(define(orbit), orbit)
         runs = follow_both_ways(define, resolved(define, start) or start, _CURVE_BUDGET) if start else []
         self._work += sum(run.work for run in runs)
-        if segments := [segment for segment in (segments_of(runs) if runs else []) if len(segment.track.steps)]:
-            self.lines.append(_line(condition, segments, (runs[0].ending, runs[1].ending), family.depth))
-        elif not cut_short():
-            place = self.window.place(point.orbit.values[[axis.index for axis in self._axes]])
-            self.gaps.append(Gap(Reason.UNSTARTED_CYCLE_CURVE, place, facts=(point.type,)))
+        if not (segments := [_marked(each) for each in (segments_of(runs) if runs else []) if len(each.track.steps)]):
+            self._unstarted(kind, orbit)
+            return
+        line = CycleLine(kind, orbit.field.community, _rows(segments, self.window), [], invader)
+        for side, run in enumerate(runs):
+            self._close(line, side, run.ending)
+        self._traced.append(_Traced(line, condition, segments, depth))
+        self._close_at_doublings()
+        for segment in segments:
+            for row in np.flatnonzero(segment.track.point_type).tolist():
+                for partner in _PARTNERS.get(PointType(segment.track.point_type[row]), ()):
+                    self._trace(partner, -1, segment.system.orbit_of(segment.track, row), depth)
 
-    def _crossings(self, line: CycleLine, cycles: Cycles) -> Iterator[Orbit]:
+    def _close(self, line: CycleLine, side: int, ending: Ending) -> None:
+        """Carry one end of a curve on to the point at which it lies. Its equations are singular there."""
+        stop, last, more = ending.stop, line.place[-side], np.empty((0, 2))
+        if stop == CycleEnd.CLOSED:
+            more = line.place[:side]
+        elif stop == CycleEnd.HOPF:
+            more = nearest_end(last, self._singular, self.window, _REACH)
+        elif stop in (CycleEnd.HALVED, CycleEnd.FACE):
+            tip = ending.orbit.values[None, [axis.index for axis in self._axes]]
+            more = self.window.at(self.window.unit(tip).clip(0, 1))
+        elif stop == CycleEnd.INFINITE_PERIOD:
+            more = along_loops(line, side, self._loops.lines, self.window, _REACH)
+        line.extend(side, more)
+        line.ends.append(stop)
+
+    def _close_at_doublings(self) -> None:
+        """A curve of doubled cycles is singular where it meets the doubling, in a GPD or an R2 point."""
+        lines = [traced.line for traced in self._traced]
+        marked = LineRows.joined([line.rows[np.isin(line.rows.point_type, _DOUBLING)] for line in lines])
+        for line, side in itertools.product(lines, (0, 1)):
+            if line.ends[side] in FAILURES:
+                halved = np.abs(np.log(line.rows.period[-side] / marked.period / 2)) < _SAME_PERIOD
+                points = self.window.unit(marked.place[halved])
+                if len(more := nearest_point(line.place[-side], points, self.window, _REACH)):
+                    line.extend(side, more)
+                    line.ends[side] = CycleEnd.HALVED
+
+    def _crossings(self, traced: _Traced, cycles: Cycles) -> Iterator[Orbit]:
         column = int(cycles.axis == self.window.x)
         held = self._axes[column].index
-        for segment in line.segments:
+        for segment in traced.segments:
             off, steps = segment.track.z[:, column - 2] - cycles.values[held], segment.track.steps
             steps = steps[off[steps] * off[steps + 1] < 0]
             z = Arcs.of(segment.system, segment.track, steps).at(off[steps] / (off[steps] - off[steps + 1]))
@@ -204,42 +280,29 @@ class CycleCurves:
                 yield orbit
 
 
-def _line(condition: Condition, segments: list[Segment], endings: tuple[Ending, Ending], depth: int) -> CycleLine:
-    parts = [_drawn(segment) for segment in segments]
-    last = _measures(segments[-1].system, segments[-1].track[-1:])
-    table = np.vstack([*(rows for rows, _ in parts), last])
-    boundary = np.concatenate([*(flags for _, flags in parts), [False]])
-    if endings[1].stop == CycleEnd.CLOSED:
-        table[-1] = table[0]
-    return CycleLine(
-        condition,
-        segments[0].system.field,
-        table[:, 1:3],
-        np.exp(table[:, 0]),
-        table[:, 3:],
-        boundary,
-        endings,
-        segments,
-        depth,
-    )
+def _marked(segment: Segment) -> Segment:
+    system = segment.system
+    assert isinstance(system, CycleCurve)
+    track = CurveMonitors(system).marked(segment.track.with_point_types(0))
+    if system.condition.type == PointType.NS:
+        cosines = system.cosines(track.z[[0, -1]], track.context[[0, -1]])
+        track.point_type[[0, -1]] = np.select(
+            [cosines > 1 - _RESONANT, cosines < _RESONANT - 1], [PointType.R1, PointType.R2]
+        )
+    return Segment(system, track)
 
 
-def _drawn(segment: Segment) -> tuple[Floats, Bools]:
-    """Each step of a segment in pieces."""
-    system, track, steps = segment.system, segment.track, np.repeat(segment.track.steps, _PIECES)
-    z = Arcs.of(system, track, steps).at(np.arange(len(steps)) % _PIECES / _PIECES)
-    stable = np.concatenate([_otherwise_stable(system, track[some]) for some in in_batches(system, len(track))])
-    return _measures(system, replace(track[steps], z=z)), stable[steps] | stable[steps + 1]
+def _rows(segments: list[Segment], window: Window) -> LineRows:
+    parts = []
+    for segment in segments:
+        rows, steps = drawn(segment.system, segment.track, window)
+        parts.append(_measured(segment.system, rows, bounding(segment.track)[steps]))
+    return LineRows.joined([*parts, _measured(segments[-1].system, segments[-1].track[-1:], np.zeros(1, bool))])
 
 
-def _measures(system: CycleSystem, rows: Track) -> Floats:
-    """log T, x, y and the mean state."""
+def _measured(system: CycleSystem, rows: Track, boundary: Bools) -> LineRows:
     means = np.vstack([extent(system, rows.z[some], rows.context[some])[2] for some in in_batches(system, len(rows))])
-    free = rows.z.clip(*system.bounds(rows.context))[:, -3:]
-    return np.hstack([free, means[:, : len(system.field.fields.typical)]])
-
-
-def _otherwise_stable(system: CycleSystem, rows: Track) -> Bools:
-    rates = invasion_rates(system, rows.z, rows.context)[0] * system.periods(rows.z)[:, None]
-    growth = np.hstack([floquet(system, rows.z, rows.context).logs.real, rates])
-    return ~(growth > _MARGINAL).any(axis=1)
+    place = rows.z.clip(*system.bounds(rows.context))[:, -2:]
+    return LineRows(
+        place, system.periods(rows.z), means[:, : len(system.field.fields.typical)], boundary, rows.point_type
+    )

@@ -22,7 +22,6 @@ from stagebif.progress import cut_short
 
 Names: TypeAlias = tuple[str, ...]
 
-_REACH = 0.03  # share of the window over which a curve that stops just short of another is drawn on to it
 _CLEAR = 3e-4  # a probe this far from every curve is on the side of it that the polygons say
 _PROBES = np.array([0.1, 0.5, 0.9])  # along each chord of a cell
 _MOST_NEW_SLICES = 12
@@ -79,7 +78,7 @@ def label_cycles(
     while True:
         if cut_short():
             return None
-        cells = cells_of([*lines, *_bounding(found.lines, lines, window)])
+        cells = cells_of([*lines, *_bounding(found.lines, window)])
         votes = [_votes(cell, found.slices, window) for cell in cells]
         unseen = [cell for cell, own in zip(cells, votes, strict=True) if not own and cell.area > _UNSEEN]
         unseen = [cell for cell in unseen if not any(cell.contains(point) for point in tried)]
@@ -118,26 +117,13 @@ def _completed(cells: Sequence[Polygon], labels: dict[int, Names], owner: Ints) 
     return labels
 
 
-def _bounding(lines: Sequence[CycleBoundary], others: Sequence[Floats], window: Window) -> list[Floats]:
-    """The stretches that bound stable cycles, with each loose end joined to the nearest other line."""
+def _bounding(lines: Sequence[CycleBoundary], window: Window) -> list[Floats]:
+    """The stretches that bound stable cycles."""
     stretches = []
     for line in lines:
         place, edges = window.unit(line.place), np.flatnonzero(np.diff(line.boundary, prepend=False))
         stretches += [place[a : b + 1] for a, b in edges.reshape(-1, 2)]
-    strokes = np.array(
-        [shapely.LineString(line) for line in [*stretches, *others]] + [shapely.box(0, 0, 1, 1).exterior]
-    )
-    joints = []
-    for index, stretch in enumerate(stretches):
-        ends = stretch[[0, -1]]
-        for end in shapely.points(ends[np.abs(ends - 0.5).max(axis=1) < 0.5 - 1e-9]):
-            near = np.delete(strokes, index)
-            joints += [
-                shapely.get_coordinates(joint)
-                for joint in shapely.shortest_line(end, near[np.argsort(shapely.distance(end, near))[:2]])
-                if 0 < joint.length < _REACH
-            ]
-    return stretches + joints
+    return stretches
 
 
 def _votes(cell: Polygon, slices: Sequence[CycleSlice], window: Window) -> Counter[Names]:

@@ -13,8 +13,9 @@ from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.kinds.iterated.problem import IteratedProblem
 from stagebif.numerics.linear import Dense, Jacobians
 from stagebif.numerics.locator import Zeros
+from stagebif.numerics.normal_forms import FLIP_POLES, TORUS_POLES, pole_factor, torus_monitors, torus_types
 from stagebif.numerics.special_points import on_bounds
-from stagebif.numerics.tolerances import DIFFERENCE, ROUNDING, SINGULAR_REACH
+from stagebif.numerics.tolerances import DIFFERENCE, SINGULAR_REACH
 from stagebif.numerics.track import Track
 from stagebif.plane.curve import CRITICAL, Setup, meeting_types
 from stagebif.plane.onset import OnsetCurve
@@ -56,8 +57,7 @@ class _MultiplierCurve(OnsetCurve):
 
     def _l1_monitor(self, rows: Track, spectra: Spectra, poles: Floats) -> tuple[Floats, Floats]:
         """l1, times factors that vanish where another multiplier passes one of its `poles`."""
-        others = np.nan_to_num(self._multipliers(rows, self.others(rows, spectra)))[:, :, None]
-        factor = ((poles - others) / (1 + np.abs(others))).prod(axis=(1, 2)).real
+        factor = pole_factor(self._multipliers(rows, self.others(rows, spectra)), poles)
         l1, noise = self.problem.normal_forms(*self.equilibria(rows), self._critical(rows))
         return l1 * factor, noise * np.abs(factor)
 
@@ -107,7 +107,7 @@ class FlipCurve(_MultiplierCurve):
         return within
 
     def monitors(self, rows: Track, spectra: Spectra) -> tuple[Floats, Floats]:
-        value, noise = self._l1_monitor(rows, spectra, np.array([1, -1]))
+        value, noise = self._l1_monitor(rows, spectra, FLIP_POLES)
         return value[:, None], noise[:, None]
 
     def classify(self, zeros: Zeros, monitors: Ints, partners: Ints) -> Ints:
@@ -164,9 +164,7 @@ class NeimarkSackerCurve(_MultiplierCurve):
         return within
 
     def monitors(self, rows: Track, spectra: Spectra) -> tuple[Floats, Floats]:
-        cosine, (value, noise) = rows.z[:, -3], self._l1_monitor(rows, spectra, np.array([1]))
-        values = np.column_stack([np.where(np.abs(cosine) < 1 - CRITICAL, value, np.nan), cosine + 0.5, cosine])
-        return values, np.column_stack([noise, np.full((len(rows), 2), 1e3 * ROUNDING)])
+        return torus_monitors(rows.z[:, -3], *self._l1_monitor(rows, spectra, TORUS_POLES))
 
     def classify_own_ends(self, track: Track) -> None:
         ends = np.flatnonzero(track.end)
@@ -174,8 +172,7 @@ class NeimarkSackerCurve(_MultiplierCurve):
         track.point_type[ends] = np.where(track.z[ends, -3] > 0, PointType.R1, PointType.R2)
 
     def classify(self, zeros: Zeros, monitors: Ints, partners: Ints) -> Ints:
-        own = np.array([PointType.CH, PointType.R3, PointType.R4])[monitors.clip(max=2)]
-        own[(own == PointType.CH) & (np.abs(zeros.rows.z[:, -3] + 0.5) < SINGULAR_REACH)] = PointType.NONE  # l1's pole
+        own = torus_types(monitors, zeros.rows.z[:, -3])
         return np.where(monitors < self.own_monitors, own, meeting_types(self.type, partners))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,27 +10,31 @@ import numpy as np
 
 from stagebif.cycles.ends import CycleEnd
 from stagebif.cycles.family import FAILURES, STOP_WORDS
-from stagebif.cycles.following import Ending
 from stagebif.gaps import Gap, Reason, place_of, sentences
-from stagebif.kinds.ode.cycle_tables import invader_name
+from stagebif.kinds.ode.cycle_tables import invader_name, left_out_note, with_saddles
+from stagebif.model.spec import Model
+from stagebif.numerics.roots import distinct
 from stagebif.outcome import PlaneOutcome
 from stagebif.outcome.facts import StableRegion
 from stagebif.outcome.outlines import region_table
-from stagebif.outcome.schema import CurveTable
+from stagebif.outcome.schema import CurveTable, PointTable
 from stagebif.plane.cells import Polygon
 from stagebif.plane.curve import Window
-from stagebif.plane.cycle_curves import DOUBLINGS, CycleCurves, CycleLine
+from stagebif.plane.cycle_curves import DOUBLINGS, CycleCurves
+from stagebif.plane.cycle_lines import CycleLine, LineRows
 from stagebif.plane.cycle_regions import CycleRegions, label_cycles
 from stagebif.plane.tracing import Curves
-from stagebif.point_types import PointType
+from stagebif.point_types import PointType, codes_of
 from stagebif.progress import Progress, cut_short
 
 _WORDS = STOP_WORDS | {
     CycleEnd.RANGE: "the frame",
-    CycleEnd.FOLDED: "a fold of equilibria, beyond which the cycles end in a SNIC",
+    CycleEnd.FOLDED: "a fold of its saddle",
+    CycleEnd.NO_SADDLE: "its saddle changes type",
     CycleEnd.FACE: "a population dies out",
     CycleEnd.INFINITE_PERIOD: "the period grows without bound",
 }
+_SAME_PLACE, _SAME_PERIOD = 1e-4, 1e-2  # share of the window; relative
 
 
 def with_plane_cycles(
@@ -39,23 +43,24 @@ def with_plane_cycles(
     window, found = curves.window, CycleCurves(curves, progress)
     lines = [window.unit(line) for line in curves.lines(np.zeros(len(outcome.model.species), bool))]
     labelled = label_cycles(found, lines, steady)
-    table, ends, gaps = outcome.table(CurveTable), list(outcome.details["ends"]), [*found.gaps]
-    gaps += labelled.gaps if labelled else []
-    for number, line in enumerate(found.lines, len(ends) + 1):
-        table = table.extended(_curve_table(number, line, window))
-        start, end = (_words(line, ending) for ending in line.endings)
-        ends.append({"curve": number, "start": start, "end": end})
+    table, points = with_saddles(outcome.table(CurveTable)), with_saddles(outcome.table(PointTable))
+    ends, gaps = list(outcome.details["ends"]), [*found.gaps, *(labelled.gaps if labelled else [])]
+    numbered = dict(enumerate(found.lines, len(ends) + 1))
+    for number, line in numbered.items():
+        table = table.extended(_curve_table(outcome.model, number, line, window))
+        ends.append({"curve": number, "start": _words(line, 0), "end": _words(line, 1)})
         gaps += [
-            Gap(Reason.STOPPED_CURVE, window.place(place), facts=(line.condition.type, number, _WORDS[ending.stop]))
-            for ending, place in zip(line.endings, line.place[[0, -1]], strict=True)
-            if ending.stop in FAILURES
+            Gap(Reason.STOPPED_CURVE, window.place(place), facts=(line.type, number, _WORDS[end]))
+            for end, place in zip(line.ends, line.place[[0, -1]], strict=True)
+            if end in FAILURES
         ]
+    points = _with_points(outcome.model, points, numbered, window)
     for cycles in found.slices:
         held = window.x if cycles.axis == window.y else window.y
         along = place_of([held.name], [cycles.values[held.index]])
         gaps += [replace(gap, along=along) for gap in cycles.joined()]
     outcome = replace(
-        outcome.with_tables(table),
+        outcome.with_tables(table, points),
         completeness="incomplete" if gaps else outcome.completeness,
         notes=(*outcome.notes, *_few(sentences(gaps))),
         details={**outcome.details, "ends": ends, "cycle_gaps": sentences(gaps)},
@@ -90,28 +95,62 @@ def _scope(found: CycleCurves, labelled: CycleRegions) -> Iterator[str]:
         f"{sum(cycles.simulations for cycles in found.slices)} simulations. That search is not exhaustive."
     )
     yield from labelled.notes
-    kinds = {line.condition.type for line in found.lines}
-    if PointType.PD in kinds:
-        yield f"Cycles of more than {2**DOUBLINGS} times the first period of a cascade may not be counted."
-    if PointType.HOM in kinds:
-        yield "HOM curves are approximated by cycles of very long period."
+    doubles = any(line.type == PointType.PD for line in found.lines)
+    parts = [f"the cycles of more than {2**DOUBLINGS} times the first period of a cascade"] * doubles
+    parts += ["GPD and CH points on cycles that are very unstable"] * found.has_wild_stretches
+    yield from left_out_note(found.slices, "window", parts)
+    if any(line.type == PointType.HOM and np.isnan(line.saddles) for line in found.lines):
+        yield (
+            "No loop of hyperbolic saddles was found for the HOM curves whose `saddles` is empty. Cycles of one long "
+            "period stand in for them, so they are approximate."
+        )
 
 
-def _words(line: CycleLine, ending: Ending) -> str:
-    resonant = line.condition.type == PointType.NS and ending.stop == CycleEnd.DOMAIN
-    return "the two multipliers become real" if resonant else _WORDS[ending.stop]
+def _words(line: CycleLine, side: int) -> str:
+    point_type = PointType(line.rows.point_type[-side])
+    if line.ends[side] == CycleEnd.INFINITE_PERIOD and line.saddles > 0:
+        return "a point at which the loop degenerates"
+    return f"a {point_type} point" if point_type else _WORDS[line.ends[side]]
 
 
-def _curve_table(number: int, line: CycleLine, window: Window) -> CurveTable:
-    count, model, kind = len(line.place), line.field.fields.model, line.condition.type
-    names = [window.x.name, window.y.name, *model.variable_names]
+def _columns(model: Model, rows: LineRows, window: Window) -> dict[str, Any]:
+    return dict(zip([window.x.name, window.y.name, *model.variable_names], [*rows.place.T, *rows.state.T], strict=True))
+
+
+def _curve_table(model: Model, number: int, line: CycleLine, window: Window) -> CurveTable:
+    count = len(line.place)
     return CurveTable(
         curve=np.full(count, number),
-        type=np.full(count, kind.code),
-        user=dict(zip(names, [*line.place.T, *line.mean.T], strict=True)),
-        community=np.full(count, line.field.community),
-        invader=np.full(count, invader_name(model, line.condition.invader)),
-        period=line.period if kind != PointType.HOM else np.full(count, np.nan),
+        type=np.full(count, line.type.code),
+        user=_columns(model, line.rows, window),
+        community=np.full(count, line.community),
+        invader=np.full(count, invader_name(model, line.invader)),
+        period=line.rows.period if line.type != PointType.HOM else np.full(count, np.nan),
         l1=np.full(count, np.nan),
-        boundary=line.boundary,
+        boundary=np.append(line.rows.boundary[:-1], False),
+        saddles=np.full(count, line.saddles),
     )
+
+
+def _with_points(model: Model, table: PointTable, lines: Mapping[int, CycleLine], window: Window) -> PointTable:
+    """One for each place, however many curves are marked there."""
+    marked = [(number, row) for number, line in lines.items() for row in np.flatnonzero(line.rows.point_type).tolist()]
+    if not marked:
+        return table
+    rows, numbers = LineRows.joined([lines[number].rows[[row]] for number, row in marked]), np.array(marked)[:, 0]
+    keys = np.column_stack([window.unit(rows.place), np.log(np.nan_to_num(rows.period, nan=1))])
+    tolerance = np.tile([_SAME_PLACE, _SAME_PLACE, _SAME_PERIOD], (len(rows), 1))
+    leaders, cluster = distinct(keys, tolerance, rows.point_type)
+    own = [lines[number] for number in numbers[leaders]]
+    added = PointTable(
+        id=np.arange(len(leaders)) + len(table) + 1,
+        type=codes_of(rows.point_type[leaders]),
+        user=_columns(model, rows[leaders], window),
+        community=[line.community for line in own],
+        invader=[""] * len(own),
+        branches=["|".join(map(str, np.unique(numbers[cluster == each]))) for each in range(len(own))],
+        period=rows.period[leaders],
+        l1=np.full(len(own), np.nan),
+        saddles=[line.saddles for line in own],
+    )
+    return table.extended(added)

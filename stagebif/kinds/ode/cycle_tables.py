@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from stagebif.cycles.equilibria import Equilibria
 from stagebif.cycles.family import Family
 from stagebif.cycles.field import CycleFields
 from stagebif.cycles.finder import CycleEffort, Cycles
+from stagebif.cycles.hairlines import HAIRLINE
 from stagebif.cycles.simulated import Simulator
 from stagebif.gaps import sentences
 from stagebif.kinds.cycle_intervals import with_stable_cycles
@@ -24,9 +25,12 @@ from stagebif.model.spec import Model
 from stagebif.outcome import LineOutcome
 from stagebif.outcome.facts import BranchEnds, StableInterval
 from stagebif.outcome.schema import CycleTable, ElasticityTable, OrbitTable, PointTable
+from stagebif.outcome.table import Table
 from stagebif.point_types import PointType, codes_of
 from stagebif.progress import Progress, cut_short, stages
 from stagebif.steady.problem import SteadyProblem
+
+TableT = TypeVar("TableT", bound=Table)
 
 _INEXACT = 1e-5  # relative move of a point on the last finer mesh
 _ORBIT_ROWS = 400  # at least, so that straight lines between them look smooth
@@ -91,17 +95,31 @@ def _scope(found: Cycles) -> list[str]:
         notes.append(f"In some simulations the angle {angles} turns round and round. Such rotations are not followed.")
     if found.left_bounds:
         notes.append("A stable cycle that passes the min or max of a variable was left out. Widen those to see it.")
+    return [*notes, *left_out_note([found], "range", _unfollowed(found))]
+
+
+def _unfollowed(found: Cycles) -> list[str]:
     unfollowed = [point for point in found.points if point.type == PointType.PD and len(point.families) == 1]
-    if any(point.families[0].depth >= found.effort.doublings for point in unfollowed):
-        notes.append(
-            f"Period doublings were followed to a depth of {found.effort.doublings}. Cycles of longer period lie "
-            "beyond; --doublings follows more."
+    deep, parts = any(point.families[0].depth >= found.effort.doublings for point in unfollowed), []
+    if deep:
+        parts.append(
+            f"the cycles beyond a depth of {found.effort.doublings} period doublings (--doublings follows more)"
         )
-    if slivers := sum(point.families[0].is_sliver(point) for point in unfollowed):
-        notes.append(
-            f"Period doublings that all but coincide with a fold of cycles were not followed: {slivers} of them."
-        )
-    return notes
+    if any(point.families[0].is_sliver(point) for point in unfollowed):
+        parts.append("the cycles of doublings that all but coincide with a fold")
+    return parts
+
+
+def left_out_note(searches: Sequence[Cycles], span: str, parts: Sequence[str]) -> list[str]:
+    """The one note on what has no end in a chaotic model, if there is any."""
+    narrow = f"windows of stability narrower than {HAIRLINE:.1%} of the {span}, with their folds and doublings"
+    long = "long cycles that are stable only here and there, amid chaos or on a torus"
+    parts = [
+        *parts,
+        *[narrow] * any(len(family.hairlines) for cycles in searches for family in cycles.families),
+        *[long] * any(cycles.left_long for cycles in searches),
+    ]
+    return [f"Left out are {'; '.join(parts)}. Where no cycle is listed as stable, `simulate` to see."] * bool(parts)
 
 
 def _cautions(found: Cycles) -> list[str]:
@@ -112,7 +130,13 @@ def _cautions(found: Cycles) -> list[str]:
         if point.special and point.special.error > _INEXACT
     ]
     more = f" and {len(rough) - 4} more" * (len(rough) > 4)
-    return [f"A finer mesh does not confirm the usual accuracy of: {', '.join(rough[:4])}{more}."] if rough else []
+    notes = [f"A finer mesh does not confirm the usual accuracy of: {', '.join(rough[:4])}{more}."] * bool(rough)
+    return notes + [
+        f"No loop of hyperbolic saddles was found at the HOM point at {point.orbit.values[found.axis.index]:.6g}. "
+        "It is the place to which the longest cycles tend, and their slowest state."
+        for point in found.points
+        if point.type == PointType.HOM and not point.loop
+    ]
 
 
 def _cycle_table(found: Cycles, numbers: Mapping[Family, int], names: Sequence[str]) -> CycleTable:
@@ -153,8 +177,14 @@ def _with_points(table: PointTable, found: Cycles, numbers: Mapping[Family, int]
         branches=["|".join(map(str, sorted({numbers[family] for family in point.families}))) for point in points],
         period=[point.orbit.period if point.special else np.nan for point in points],
         l1=np.full(len(points), np.nan),
+        saddles=[point.loop.count if point.loop else np.nan for point in points],
     )
-    return table.extended(added)
+    return with_saddles(table).extended(added)
+
+
+def with_saddles(table: TableT) -> TableT:
+    """With the column that only loops fill."""
+    return table.widened(saddles=np.full(len(table), np.nan))
 
 
 def invader_name(model: Model, population: int) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from stagebif.arrays import Ints
 from stagebif.model.spec import Model
 from stagebif.outcome.schema import CurveTable
-from stagebif.point_types import PointType, Stroke
+from stagebif.point_types import PointType, Stroke, by_saddles
 
 _SUBCRITICAL_DASHES = (1.1, 0.9)
 
@@ -43,5 +43,10 @@ def stretches_of(table: CurveTable) -> list[tuple[slice, PointType, bool]]:
     joined = np.append(curve[1:] == curve[:-1], False)
     changes = (joined[1:] != joined[:-1]) | (bounds[1:] != bounds[:-1]) | (kind[1:] != kind[:-1])
     changes |= np.diff(criticalities(table)) != 0
+    saddles = np.zeros(len(table)) if table.saddles is None else table.saddles
     cuts = [0, *(np.flatnonzero(changes) + 1).tolist(), len(table)]
-    return [(slice(a, b + 1), PointType[kind[a]], bool(bounds[a])) for a, b in pairwise(cuts) if joined[a]]
+    return [
+        (slice(a, b + 1), by_saddles(PointType[kind[a]], saddles[a : a + 1]), bool(bounds[a]))
+        for a, b in pairwise(cuts)
+        if joined[a]
+    ]

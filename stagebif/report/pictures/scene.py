@@ -29,7 +29,7 @@ from stagebif.outcome.facts import (
     SweepOptions,
 )
 from stagebif.outcome.schema import BranchTable, EquilibriumTable, PointTable, StateTable
-from stagebif.point_types import REPORTED
+from stagebif.point_types import REPORTED, by_saddles
 from stagebif.report.notices import warn
 from stagebif.report.pictures.choice import chosen
 from stagebif.report.pictures.legend import Legend
@@ -163,6 +163,7 @@ class Scene(Generic[Options_co, Details_co]):
     def mark(self, ax: Axes, kinds: Sequence[str] | Floats, x: Floats, y: Floats, size: float = 4.2) -> None:
         """Special points, each with the marker of its type."""
         kinds = np.asarray(kinds)
+        saddles = self.outcome.table(PointTable).saddles if self.outcome.has(PointTable) else None
         size *= min(1, mpl.rcParams["font.size"] / USUAL_TYPE) ** 0.5
         size *= _CROWDED_SIZE if (kinds != "").sum() > _CROWD else 1
         for rank, kind in enumerate(REPORTED):
@@ -176,7 +177,7 @@ class Scene(Generic[Options_co, Details_co]):
                     "markeredgewidth": size / (14 if filled else 6),
                 }
                 ax.plot(x[here], y[here], linestyle="none", zorder=6 + filled, gid=kind.code, **style)
-                self.legend.marker(f"{kind}, {kind.label}", rank=rank, **style)
+                self.legend.marker(f"{kind}, {by_saddles(kind, saddles).label}", rank=rank, **style)
 
     def lay_data(self, ax: Axes, x: str, y: str, colour: str = INK) -> list[Trace]:
         """The observations that have both these columns. Returns their y values, for `fit`."""

@@ -17,7 +17,7 @@ from stagebif.report.words.quantities import plane_quantity_blocks
 
 def plane_blocks(outcome: PlaneOutcome) -> Iterator[Block]:
     options, curves = outcome.options, outcome.table(CurveTable)
-    kinds = Counter(kind for _, kind in dict.fromkeys(zip(texts(curves.curve), texts(curves.type), strict=True)))
+    kinds = Counter(kind for _, kind in dict.fromkeys(zip(texts(curves.curve), _kinds(curves), strict=True)))
     by_kind = f" ({', '.join(f'{count} {kind}' for kind, count in kinds.items())})" if kinds else ""
     regions = counted(len(outcome.details["regions"]), "region")
     window = listed([f"{axis.name} from {figure(axis.low)} to {figure(axis.high)}" for axis in plane_axes(options)])
@@ -33,6 +33,13 @@ def plane_blocks(outcome: PlaneOutcome) -> Iterator[Block]:
     yield Sentences("Facilitation", list(_facilitation(outcome)))
     yield from plane_quantity_blocks(outcome)
     yield from elasticities_blocks(outcome)
+
+
+def _kinds(curves: CurveTable) -> list[str]:
+    kinds = texts(curves.type)
+    if curves.saddles is None:
+        return kinds
+    return [f"heteroclinic {kind}" if count > 1 else kind for kind, count in zip(kinds, curves.saddles, strict=True)]
 
 
 def _regions(outcome: PlaneOutcome) -> Grid:

@@ -12,7 +12,7 @@ import numpy as np
 from stagebif.outcome import CommonOutcome, LineOutcome, PlaneOutcome
 from stagebif.outcome.facts import StableStates
 from stagebif.outcome.schema import CurveTable, ElasticityTable, PointTable
-from stagebif.point_types import REPORTED, PointType
+from stagebif.point_types import REPORTED, PointType, by_saddles
 from stagebif.report.words.blocks import Block, Column, Grid, Sentences
 from stagebif.report.words.columns import is_web, numbers, state_columns, text_columns, texts
 from stagebif.report.words.phrases import distinct_figures, figure, listed
@@ -40,7 +40,8 @@ def points_block(outcome: CommonOutcome, axes: Sequence[str]) -> Block:
         Column("remark", _remarks(points)),
         *state_columns(outcome.model, points),
     ]
-    legend = ", ".join(f"{kind}: {kind.meaning}" for kind in REPORTED if kind.code in kinds)
+    named = (by_saddles(kind, points.saddles) for kind in REPORTED if kind.code in kinds)
+    legend = ", ".join(f"{kind}: {kind.meaning}" for kind in named)
     return Grid("Special points", columns, "points.csv", legend and legend + ".")
 
 
@@ -97,16 +98,18 @@ def _hopf_curve_hints(outcome: PlaneOutcome) -> Iterator[str]:
 
 
 def _remarks(points: PointTable) -> list[str]:
-    def remark(kind: str, invader: str, period: float, l1: float) -> str:
+    def remark(kind: str, invader: str, period: float, l1: float, saddles: float) -> str:
         onset = "supercritical" if l1 < 0 else "subcritical" if l1 > 0 else ""
         parts = [
             invader and f"invasion threshold of {invader.replace('|', ' and ')}",
             onset if kind in _ONSETS else "",
             f"period {figure(period)}" if np.isfinite(period) else "",
+            f"heteroclinic, through {saddles:.0f} saddles" if saddles > 1 else "",
         ]
         return ", ".join(filter(None, parts))
 
-    cells = texts(points.type), texts(points.invader), points.period, points.l1
+    saddles = np.zeros(len(points)) if points.saddles is None else points.saddles
+    cells = texts(points.type), texts(points.invader), points.period, points.l1, saddles
     remarks = [remark(*row) for row in zip(*cells, strict=True)]
     if points.quantity is None or points.value is None:
         return remarks

@@ -1,0 +1,1 @@
+"""Homoclinic and heteroclinic loops, in which families of cycles end."""
