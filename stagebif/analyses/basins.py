@@ -15,7 +15,7 @@ from stagebif.analyses.start_at import check_start, start_among
 from stagebif.analyses.work import Work, at_once
 from stagebif.arrays import Floats, Ints
 from stagebif.branches.axis import along
-from stagebif.dynamics.flow import ROUGH
+from stagebif.dynamics.destinations import Destinations
 from stagebif.dynamics.state import State
 from stagebif.errors import InputError, suggest
 from stagebif.fates.attractors import Attractor, Space
@@ -30,7 +30,6 @@ from stagebif.outcome.facts import BasinDetails, BasinOptions, StartRange
 from stagebif.outcome.schema import BasinTable, EigenvalueTable, EquilibriumTable
 from stagebif.progress import Progress, cut_short, stages
 from stagebif.steady.sizes import typical_sizes
-from stagebif.steady.totals import conserved_totals
 
 _ROOM = 2  # times the largest size of a variable at an equilibrium or at the start: how far a chosen range goes
 
@@ -62,7 +61,8 @@ def prepare(
     if start_at is not None:
         check_start(model, start_at)
     search = equilibria.prepare(model)
-    for total in conserved_totals(model):
+    destinations = kind_of(model).destinations(model)
+    for total in destinations.totals:
         names = ", ".join(model.variable_names[column] for column in total.weights)
         remedy = "Write one of them as a definition: a parameter for the total, less the others"
         raise InputError(
@@ -72,7 +72,7 @@ def prepare(
     options = BasinOptions(start_at=start_at, push=list(pushes))
     for key, each in zip(("x", "y"), asked, strict=False):
         options[key] = model.variable_names[each.column]  # type: ignore[literal-required]
-    return partial(run, model, search, asked, pushes, options)
+    return partial(run, model, destinations, search, asked, pushes, options)
 
 
 basins = at_once(prepare)
@@ -113,6 +113,7 @@ def _pushed(model: Model, name: str) -> list[int]:
 @np.errstate(all="ignore")
 def run(
     model: Model,
+    destinations: Destinations,
     search: Work[EquilibriaOutcome],
     asked: list[_Asked],
     pushes: dict[str, list[int]],
@@ -144,7 +145,7 @@ def run(
             starts[:, each.column] = along(span["from"], span["to"], span["log"], shares)
         return starts
 
-    fates = _fates(steady, states)
+    fates = _fates(destinations, steady, states)
     following("Following starts", 0)
     sample = (mapped if len(varied) <= 2 else sampled)(lambda points: fates(placed(points)), len(varied), following)
     cut_short("some starts, which are listed as undecided, or the refining of the shares")
@@ -194,11 +195,12 @@ def _range(model: Model, asked: _Asked, states: Floats) -> StartRange:
     return {"variable": variable.name, "from": low, "to": high, "log": asked.log}
 
 
-def _fates(steady: EquilibriaOutcome, states: Floats) -> Fates:
+def _fates(destinations: Destinations, steady: EquilibriaOutcome, states: Floats) -> Fates:
     """An equilibrium that a species could invade still attracts the starts that lack that species."""
     model, table, exponents = steady.model, steady.table(EquilibriumTable), steady.table(EigenvalueTable)
     largest = np.abs(states).max(axis=0, initial=0)
-    space = Space(model, np.where(largest > 1e-9 * typical_sizes(model), largest, typical_sizes(model)))
+    sizes = np.where(largest > 1e-9 * typical_sizes(model), largest, typical_sizes(model))
+    space = Space(model, sizes, destinations.continuous)
     headers = EquilibriumTable.invasion.headers_in(table, model).values()
     resists = np.array([table[header] < 0 for header in headers], bool).reshape(len(headers), len(table)).T
     resists |= table.stable[:, None] & ~space.present(State.of(states))
@@ -206,9 +208,10 @@ def _fates(steady: EquilibriaOutcome, states: Floats) -> Fates:
         Attractor.at_rest(space, states[row], resists[row], int(table.id[row]), states)
         for row in np.flatnonzero(table.stable_within)
     ]
-    order = np.lexsort((-exponents.real, exponents.id))
-    leading = (exponents.real + 1j * exponents.imag)[order[np.unique(exponents.id[order], return_index=True)[1]]]
-    return Fates(kind_of(model).flow(model, ROUGH), space, known, states, leading)
+    rates = destinations.exponents(exponents.real + 1j * exponents.imag)
+    order = np.lexsort((-rates.real, exponents.id))
+    leading = rates[order[np.unique(exponents.id[order], return_index=True)[1]]]
+    return Fates(destinations, space, known, states, leading)
 
 
 def _gaps(fates: Fates, sample: Sample) -> list[Gap]:

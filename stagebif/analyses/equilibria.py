@@ -78,7 +78,8 @@ def run(model: Model, prove: bool, prove_seconds: float, stable_only: bool, prog
         reachable=in_reach,
         eigenvalue_real=problem.reported(spectra.rightmost, found.setting).real,
     )
-    tables = by_name(table, _eigenvalue_table(problem, found.setting, spectra))
+    portraits = kind_of(model).portraits(problem, found.u, found.setting)
+    tables = by_name(table, _eigenvalue_table(problem, found.setting, spectra), *portraits)
 
     gaps = [*search.gaps(found), *verification.gaps(), *problem.gaps(model.values[None])]
     gaps += [Gap(Reason.UNDECIDED)] * bool((spectra.undecided & ~found.continuum).any())

@@ -51,6 +51,8 @@ def read_ramp(model: Model, text: str) -> Ramp:
     parameter, values = model.parameters[model.parameter_index(name)], tuple(map(_VALUE.read, listed.split(":")))
     if parameter.structural:
         raise InputError(f"'{name}' sets the size of the model, so it cannot be ramped", "Choose another parameter")
+    if model.period and parameter.name in names_in([model.period]):
+        raise InputError(f"'{name}' sets the `period`, so it cannot be ramped", "Choose another parameter")
     if len(set(values)) == 1:
         raise InputError(
             f"--ramp: {name} stays at {values[0]:g}", f"Give different values, or use --set {name}={values[0]:g}"
@@ -71,15 +73,14 @@ def check_alone(ramp: Ramp, model: Model, events: Sequence[Event], noises: Seque
 
 
 def with_branches(outcome: SimulationOutcome, ramp: Ramp, progress: Progress) -> SimulationOutcome:
-    """Those of the model without its events."""
+    """Those of the model without its events, unless they are the pulses of its seasons."""
     from stagebif.analyses.continuation import prepare
 
+    model = outcome.model if outcome.model.period else replace(outcome.model, events=())
     if out_of_time("the branches beneath the ramp"):
         return outcome
     try:
-        line = prepare(replace(outcome.model, events=()), ramp.name, range=(min(ramp.values), max(ramp.values)))(
-            progress
-        )
+        line = prepare(model, ramp.name, range=(min(ramp.values), max(ramp.values)))(progress)
     except InputError as fault:
         return replace(outcome, notes=(*outcome.notes, f"No branches are drawn beneath the ramp. {fault.cause}."))
     whole = line.completeness != "incomplete"

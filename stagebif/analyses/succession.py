@@ -8,22 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.dynamics.flow import ROUGH, Flow
-from stagebif.dynamics.limit_set import LimitSet, settle
+from stagebif.dynamics.limit_set import LimitSet
 from stagebif.dynamics.state import State
 from stagebif.kinds.choice import kind_of
 from stagebif.model.spec import Model
 from stagebif.outcome.schema import EquilibriumTable
 from stagebif.progress import Progress, cut_short, out_of_time
 from stagebif.steady.sizes import typical_sizes
-from stagebif.steady.totals import conserved_totals
 
 MOST_STATES = 300
 _PATIENCE = 5
 _FEW_CHANGES = 15  # invasions and removals that are not worth a first compilation
 _INOCULUM = 1e-6  # of a species' largest size
 _SAME_STATE, _SAME_CYCLE = 2e-3, 0.02
-_MOST_TURNS, _PERIODS, _BATCHES = 200, 20, 10
+_MOST_TURNS = 200
 
 
 @dataclass(frozen=True)
@@ -56,9 +54,8 @@ class Transition:
 
 class Succession:
     def __init__(self, model: Model, equilibria: EquilibriumTable) -> None:
-        self._model, self._flow = model, kind_of(model).flow(model, ROUGH)
-        self._probes: dict[int, Flow] = {}
-        self._conserved = bool(conserved_totals(model))
+        self._model, self._destinations = model, kind_of(model).destinations(model)
+        self._conserved = bool(self._destinations.totals)
         self.states, self.transitions, self._unstable = list[Community](), list[Transition](), list[Community]()
         self.tried = 0
         """So many of the first states have been changed in every way."""
@@ -83,7 +80,7 @@ class Succession:
 
     def _settle(self, start: State, most_turns: int = _MOST_TURNS) -> LimitSet:
         many = len(self.states) * len(self._model.species) > _FEW_CHANGES
-        return settle(self._flow, start, most_turns=most_turns, compiled=many)
+        return self._destinations.settle(start, most_turns, many)
 
     def explore(self, progress: Progress) -> None:
         """Change each state in every way. Then look for cycles round the unstable equilibria of other communities."""
@@ -125,25 +122,14 @@ class Succession:
         return Transition(position, index, invasion, limit.kind, self._place(limit), rate)
 
     def _rate_along(self, resident: Community, index: int) -> tuple[float, float]:
-        """The long-run growth rate of a rare species, and twice its standard error."""
-        if index not in self._probes:
-            self._probes[index] = kind_of(self._model).flow(self._model, ROUGH, [self._model.species[index]])
-        flow, batch = self._probes[index], resident.span * (_PERIODS / _BATCHES if resident.kind == "cycle" else 0.2)
-        run, logs = flow.start(resident.state, batch), []
-        for _ in range(2 * _BATCHES):  # in the first half the invader's stages find their proportions
-            run.onward(batch)
-            logs.append(run.state.log_total(flow.invader_columns[0]))
-        rates = np.diff(logs[_BATCHES - 1 :]) / batch
-        if run.stop:
-            return math.nan, 0.0
-        return float(rates.mean()), 2 * float(rates.std(ddof=1)) / math.sqrt(_BATCHES)
+        return self._destinations.invasion(resident.state, index, resident.span, resident.kind == "cycle")
 
     def _place(self, limit: LimitSet) -> int | None:
         """The position of the state that a limit set is, which is added if new."""
         if limit.kind in ("unbounded", "undecided"):
             return None
         window, present, state = limit.window, self._present(limit.state), limit.state
-        mean = np.trapezoid(window.values, window.t, axis=0) / np.ptp(window.t) * (state.mantissa != 0)
+        mean = self._destinations.mean(limit)
         alike = [i for i, other in enumerate(self.states) if (other.present, other.kind) == (present, limit.kind)]
         distances = [np.abs((self.states[i].mean - mean) / np.maximum(self._sizes, np.abs(mean))).max() for i in alike]
         if alike:

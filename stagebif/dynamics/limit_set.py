@@ -7,7 +7,7 @@ an observation, not a proof: a transient that outlasts the windows passes for wh
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, TypeAlias
@@ -19,6 +19,7 @@ from stagebif.dynamics.ensemble import CompiledFlow
 from stagebif.dynamics.flow import Flow, Integration
 from stagebif.dynamics.state import Path, State
 from stagebif.dynamics.watching import Watch
+from stagebif.model.spec import Species
 
 LimitKind: TypeAlias = Literal["equilibrium", "cycle", "irregular", "unbounded", "undecided"]
 
@@ -73,12 +74,14 @@ def settle(
         history = Path.joined([history, window[1:]])
         if run.stop:
             return LimitSet("unbounded" if run.stop.unbounded else "undecided", run.state, window, history)
-        fading = _fading(flow, window, history)
-        state, watched = run.state.changed(np.flatnonzero(fading).tolist(), 0.0), np.flatnonzero(~fading[:count])
-        now, past, whole = (_coordinates(flow, path)[:, watched] for path in (window, before, history))
-        if not (moving := _moving(now, whole)).any():
+        faded = fading(flow.populations, window, history)
+        state, watched = run.state.changed(np.flatnonzero(faded).tolist(), 0.0), np.flatnonzero(~faded[:count])
+        now, past, whole = (
+            coordinates(flow.populations, path.states)[:, watched] for path in (window, before, history)
+        )
+        if not (live := moving(now, whole)).any():
             return LimitSet("equilibrium", state, window, history)
-        now, past = now[:, moving], past[:, moving]  # what has come to rest beside a cycle must not hide it
+        now, past = now[:, live], past[:, live]  # what has come to rest beside a cycle must not hide it
         turns, returns = upward_passes(window.t, now)
         if len(turns) >= most_turns and not _drifting(returns):
             past = now  # the window before may have held the transient, and this one is long enough alone
@@ -103,21 +106,21 @@ def _last_period(window: Path, turns: Floats, loops: int) -> tuple[Path, float]:
     return rows, float(turns[-1] - turns[-1 - periods * loops]) / periods
 
 
-def _coordinates(flow: Flow, path: Path) -> Floats:
+def coordinates(populations: Sequence[Species], states: State) -> Floats:
     """The variables, and logarithms for populations: one that is rare and rising is not at rest."""
-    rows = path.values[:, : len(flow.model.variables)]
-    for member in flow.populations:
-        logs = path.states.log_total(member.stages)
+    rows = states.values
+    for member in populations:
+        logs = states.log_total(member.stages)
         if np.isfinite(logs).all():
             stages = list(member.stages)
-            rows[:, stages] = logs[:, None] + np.exp(path.states[:, stages].logs - logs[:, None]) - 1
+            rows[:, stages] = logs[:, None] + np.exp(states[:, stages].logs - logs[:, None]) - 1
     return rows
 
 
-def _fading(flow: Flow, window: Path, history: Path) -> Bools:
+def fading(populations: Sequence[Species], window: Path, history: Path) -> Bools:
     """The columns of populations that are far below their peak and still falling."""
-    fading, thirds = np.zeros(window.states.mantissa.shape[1], dtype=bool), np.linspace(window.t[0], window.t[-1], 4)
-    for member in flow.populations:
+    faded, thirds = np.zeros(window.states.mantissa.shape[1], dtype=bool), np.linspace(window.t[0], window.t[-1], 4)
+    for member in populations:
         logs = window.states.log_total(member.stages)
         edges = np.interp(thirds, window.t, np.maximum(logs, -1e300))
         highs = [
@@ -125,11 +128,11 @@ def _fading(flow: Flow, window: Path, history: Path) -> Bools:
             for k, (a, b) in enumerate(pairwise(thirds))
         ]
         rare = highs[0] < history.states.log_total(member.stages).max() + _FADED
-        fading[list(member.stages)] = logs[-1] == -math.inf or (rare and highs[0] > highs[1] + 0.1 > highs[2] + 0.2)
-    return fading
+        faded[list(member.stages)] = logs[-1] == -math.inf or (rare and highs[0] > highs[1] + 0.1 > highs[2] + 0.2)
+    return faded
 
 
-def _moving(now: Floats, whole: Floats) -> Bools:
+def moving(now: Floats, whole: Floats) -> Bools:
     return ~(np.ptp(now, axis=0) <= _AT_REST * np.ptp(whole, axis=0) + _ROUNDING * np.abs(now).max(axis=0))
 
 

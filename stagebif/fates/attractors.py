@@ -26,6 +26,8 @@ class Space:
 
     model: Model
     sizes: Floats
+    continuous: bool = True
+    """Whether the states between two rows of a path are on it too."""
 
     @cached_property
     def stages(self) -> Bools:
@@ -102,6 +104,8 @@ class Attractor:
         lines = [self._coordinates(path.states) * ~absent for path in self.paths]
         share = _ON_CYCLE if self.kind == "cycle" else _ON_IRREGULAR
         scale = share * np.ptp(np.vstack(lines), axis=0) + _NEAR
+        if not self.space.continuous:
+            return KDTree(np.vstack(lines) / scale), scale
         points = []
         for line in lines:
             along = np.r_[0, np.cumsum(np.abs(np.diff(line / scale, axis=0)).max(axis=1))]

@@ -12,8 +12,8 @@ from typing import Literal
 import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
-from stagebif.dynamics.flow import Flow
-from stagebif.dynamics.limit_set import LimitSet, settle
+from stagebif.dynamics.destinations import Destinations
+from stagebif.dynamics.limit_set import LimitSet
 from stagebif.dynamics.state import State
 from stagebif.fates.attractors import Attractor, Space
 from stagebif.progress import out_of_time
@@ -31,18 +31,12 @@ _BOUNDLESS = 1e12  # times the usual size, and the start
 _CELLS_AT_ONCE = 2**21
 
 
-def _mean(limit: LimitSet) -> Floats:
-    """The window of a cycle is a little longer than its period."""
-    t, values = limit.window.t, limit.window.values
-    start = t[-1] - limit.period if limit.kind == "cycle" else t[0]
-    rows = np.vstack([[np.interp(start, t, column) for column in values.T], values[t > start]])
-    return np.trapezoid(rows, np.r_[start, t[t > start]], axis=0) / (t[-1] - start) * (limit.state.mantissa != 0)
-
-
 class Fates:
-    def __init__(self, flow: Flow, space: Space, known: list[Attractor], others: Floats, leading: Complexes) -> None:
+    def __init__(
+        self, destinations: Destinations, space: Space, known: list[Attractor], others: Floats, leading: Complexes
+    ) -> None:
         """`others` are all equilibria, and `leading` their rightmost exponents, which set the pace."""
-        self._flow, self._space, self._equilibria = flow, space, others
+        self._destinations, self._space, self._equilibria = destinations, space, others
         self.attractors, self._given, self._failures = known, len(known), 0
         self.starts = 0
         rates = np.abs(np.where(np.abs(leading.real) > 1e-9 * np.abs(leading), leading.real, leading.imag))
@@ -69,7 +63,7 @@ class Fates:
         for round_ in range(_MOST_ROUNDS):
             if not len(lanes) or idle >= _PATIENCE or out_of_time():
                 break
-            ends, count = self._flow.ends(states, duration), len(lanes)
+            ends, count = self._destinations.ends(states, duration), len(lanes)
             states, stopped = ends.states, np.isin(np.arange(count), list(ends.stops))
             endless = (np.abs(states.values) > ceilings[lanes]).any(axis=1)
             endless[[row for row, stop in ends.stops.items() if stop.unbounded]] = True
@@ -103,7 +97,7 @@ class Fates:
         """Whether watching this start has shown an attractor, or more of one."""
         if self.crowded or self._failures >= _MOST_FAILURES:
             return False
-        limit = settle(self._flow, start, most_turns=_MOST_TURNS)
+        limit = self._destinations.settle(start, _MOST_TURNS)
         if limit.kind in ("undecided", "unbounded"):
             self._failures += 1
             return False
@@ -125,7 +119,7 @@ class Fates:
                 return False
         else:
             kind: Literal["cycle", "other"] = "cycle" if limit.kind == "cycle" else "other"
-            mean = _mean(limit)
+            mean = self._destinations.mean(limit)
             found = Attractor(self._space, kind, mean, present, faded, period=limit.period, paths=[limit.window])
         self.attractors.append(found)
         return True

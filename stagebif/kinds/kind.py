@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from stagebif.branches.diagram import Diagram
     from stagebif.branches.finder import Branches
     from stagebif.dynamics.attractor import Attractor
+    from stagebif.dynamics.destinations import Destinations
     from stagebif.dynamics.flow import Flow
     from stagebif.model.spec import Model, Species
     from stagebif.outcome import LineOutcome, PlaneOutcome
+    from stagebif.outcome.declaration import DeclaredTable
     from stagebif.plane.cells import Polygon
     from stagebif.plane.onset import OnsetCurve
     from stagebif.plane.tracing import Curves
@@ -51,6 +53,10 @@ class Kind(ABC):
         With `whole`, a large model lists all its exponents. A problem `like` other faces has their unknowns.
         """
 
+    def portraits(self, problem: SteadyProblem, u: Floats, setting: Floats) -> list[DeclaredTable]:
+        """Further tables of `equilibria`, on what these consist of. Their ids count from 1."""
+        return []
+
     @property
     def onset_curves(self) -> tuple[type[OnsetCurve], ...]:
         """The curves of a plane beyond folds, branch points and invasion, which need only the residual."""
@@ -59,6 +65,13 @@ class Kind(ABC):
     def flow(self, model: Model, tolerance: float, invaders: Sequence[Species] = (), tangent: bool = False) -> Flow:
         """Its trajectories. A kind that offers `simulate`, `assembly` or `basins` overrides this."""
         raise self._refusal("simulate", model)
+
+    def destinations(self, model: Model) -> Destinations:
+        """Where starts end up, for `assembly` and `basins`."""
+        from stagebif.dynamics.destinations import Destinations
+        from stagebif.dynamics.flow import ROUGH
+
+        return Destinations(model, lambda invaders: self.flow(model, ROUGH, invaders))
 
     def with_cycles(
         self, outcome: LineOutcome, branches: Branches, axis: Axis, diagram: Diagram, progress: Progress

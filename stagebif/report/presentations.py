@@ -14,6 +14,7 @@ from stagebif.outcome import CommonOutcome, Outcome, SimulationOutcome, schema
 from stagebif.outcome.declaration import DeclaredTable, by_name
 from stagebif.outcome.facts import line_axis, plane_axes
 from stagebif.outcome.table import Table
+from stagebif.outcome.year import YearTable
 from stagebif.report import findings, zeros
 from stagebif.report.words.basins import basin_blocks, basin_gist
 from stagebif.report.words.blocks import Block
@@ -115,6 +116,8 @@ PRESENTATIONS = {
     ),
     "equilibria": Presentation(
         tables=(schema.EquilibriumTable, schema.EigenvalueTable),
+        further_tables=(YearTable,),
+        pictures=(FurtherPicture("year", YearTable),),
         words=equilibria_blocks,
         cleaned=zeros.clean_equilibria,
         painter="equilibria",

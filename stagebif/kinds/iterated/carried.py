@@ -22,7 +22,9 @@ from stagebif.steady.sizes import typical_sizes
 MIDDLE = "<middle>"
 """The name of the time in the middle of a piece of the year, at which its switches in time are decided."""
 GONE = -690.0
-"""The logarithm that stands for a factor of 0."""
+"""The logarithm of the least multiplier that is not taken for 0."""
+LOST = -1e9
+"""The logarithm that stands for a factor of 0. No later growth makes up for it."""
 _MOST_GROWTH = 600.0  # a total of 0 must stay 0, however it would grow
 
 
@@ -87,7 +89,7 @@ class Carried:
         for s, (species, gain) in enumerate(zip(self.faces.model.species, gains, strict=True)):
             factor, place = ca.sum1(gain), int(self.faces.totals_at[s])
             after[list(species.stages)] = ca.if_else(factor == 0, self._shares(s), gain / factor)
-            after[place] = self.w[place] + ca.if_else(factor == 0, GONE, ca.log(factor))
+            after[place] = self.w[place] + ca.if_else(factor == 0, LOST, ca.log(factor))
         return after
 
     def pushed(self, function: SX) -> SX:

@@ -10,10 +10,11 @@ from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.finder import Branches
 from stagebif.branches.system import BranchSystem
 from stagebif.kinds.iterated.problem import IteratedProblem
+from stagebif.numerics.cover import covering
 from stagebif.numerics.linear import dots, norms
 from stagebif.numerics.seeding import Traced
 from stagebif.numerics.tolerances import ACCURACY
-from stagebif.numerics.tracer import trace_through
+from stagebif.numerics.tracer import start_tangents, trace_through
 from stagebif.numerics.track import End, Track
 from stagebif.progress import out_of_time
 
@@ -82,6 +83,24 @@ class Families(Branches):
         shifted = np.column_stack([shifted, np.tile(z[:, -1], turns)])
         return ~self.lie_on(known, shifted, np.tile(context, (turns, 1))).reshape(turns, len(z)).any(axis=0)
 
+    def _once_round(self, track: Track) -> Track:
+        """A closed family, as within a resonance tongue, comes back as its own shifted copy, and so up to k times."""
+        system, turns = self.system, self.problem.turns
+        parts = [track[first : last + 1] for first, last in zip(track.firsts, track.lasts, strict=True)]
+        for place, own in enumerate(parts):
+            if own.end[0] not in (End.CLOSED, End.TOO_LONG):
+                continue
+            later = self.problem.map.orbit(own.z[:1, :-1], system.setting_of(own.z[:1], own.context[:1]), turns)[1:, 0]
+            copies = np.column_stack([later, np.full(turns - 1, own.z[0, -1])])
+            copy, step = covering(system, own, np.zeros(len(own), int), copies, np.zeros(len(copies), int))
+            if len(step):
+                home = start_tangents(system, copies[copy[[step.argmin()]]], own.context[:1])
+                parts[place] = own = own[: step.min() + 2]
+                way = np.sign(dots(home.tangent, own.tangent[-1:] / system.scales(home.z, own.context[:1]) ** 2))
+                own.z[-1], own.tangent[-1], own.linked[-1] = home.z[0], way * home.tangent[0], False
+                own.end[[0, -1]], own.orientation[-1] = End.CLOSED, 0
+        return Track.joined(parts) if parts else track
+
     def _new_curves(self, z: Floats, context: Floats) -> Traced:
         system, known = self.system, self.track
         own = least_periods(self.problem, z[:, :-1], system.setting_of(z, context)) == self.problem.turns
@@ -92,6 +111,7 @@ class Families(Branches):
             # One at a time in each community, since the next may be a shifted copy of it.
             launched = waiting[np.unique(system.group_of(context[waiting]), return_index=True)[1]]
             track = _short_of_doublings(trace_through(system, z[launched], context[launched]))
+            track = self._once_round(track)
             failed += np.delete(launched, track.curve[track.firsts]).tolist()
             # A seed may have lain between the last row of a known family and its doubling.
             middles = track[(track.firsts + track.lasts) // 2]

@@ -21,6 +21,12 @@ if TYPE_CHECKING:
     from stagebif.plane.tracing import Curves
     from stagebif.progress import Progress
 
+MULTIPLIER_TERMS = {
+    "eigenvalue": "multiplier",
+    "real part 0": "modulus 1",
+    "stays 0 or infinite": "stays 1 or infinite",
+}
+
 
 class IteratedKind(Kind):
     @property

@@ -58,6 +58,13 @@ class PeriodMap(ABC):
     def turned(self, state: Floats, constants: Floats, turns: int, rough: bool = False) -> Floats:
         """Carried states, with or without their tangents, so many turns later."""
 
+    def history(self, state: Floats, constants: Floats, turns: int) -> Floats:
+        """(turns + 1, lanes, state): carried states without tangents, and what follows them."""
+        rows = [state]
+        for _ in range(turns):
+            rows.append(self.turned(rows[-1], constants, 1))
+        return np.array(rows)
+
     @abstractmethod
     def returns(self, states: Floats, values: Floats, turns: int) -> Bools:
         """For the verifier: whether the equations as they were written lead back to these states."""

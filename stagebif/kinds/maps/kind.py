@@ -6,11 +6,12 @@ from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 from stagebif.errors import InputError
-from stagebif.kinds.iterated.kind import IteratedKind
+from stagebif.kinds.iterated.kind import MULTIPLIER_TERMS, IteratedKind
 from stagebif.model.invariance import require_invariant_species
 from stagebif.model.memory import with_memory
 
 if TYPE_CHECKING:
+    from stagebif.dynamics.destinations import Destinations
     from stagebif.dynamics.flow import Flow
     from stagebif.model.spec import Model, Species
     from stagebif.steady.faces import Faces
@@ -22,18 +23,18 @@ MOST_VARIABLES = 110
 
 
 class Maps(IteratedKind):
-    name, offers = "maps", ("simulate", "assembly", "--cycles", "--orbit-diagram", "--prove")
-    terms = {"equilibrium": "fixed point", "equilibria": "fixed points", "eigenvalue": "multiplier"}  # noqa: RUF012
+    name, offers = "maps", ("simulate", "assembly", "basins", "--ramp", "--cycles", "--orbit-diagram", "--prove")
+    terms = MULTIPLIER_TERMS | {"equilibrium": "fixed point", "equilibria": "fixed points"}
 
     def recognises(self, model: Model) -> bool:
         return model.discrete
 
     def require(self, model: Model, asked: Collection[str]) -> None:
         super().require(model, asked)
-        if model.memory and "assembly" in asked:
-            raise InputError(
-                "`assembly` does not work for maps with a `delay`", "Make the past values variables", model.file
-            )
+        for extra in ("assembly", "basins", "--ramp") if model.memory else ():
+            if extra in asked:
+                cause = f"`{extra}` does not work for maps with a `delay`"
+                raise InputError(cause, "Make the past values variables", model.file)
 
     def check(self, model: Model, ranges: Ranges) -> None:
         whole = with_memory(model)
@@ -58,3 +59,12 @@ class Maps(IteratedKind):
         from stagebif.kinds.maps.iteration import MapFlow
 
         return MapFlow(model, invaders)
+
+    def destinations(self, model: Model) -> Destinations:
+        from stagebif.kinds.iterated.destinations import IteratedDestinations
+        from stagebif.kinds.maps.step import Step
+        from stagebif.model.removable import without_removable_forms
+        from stagebif.steady.faces import Faces
+        from stagebif.steady.totals import conserved_totals
+
+        return IteratedDestinations(Step(Faces(without_removable_forms(model), {})), conserved_totals(model))

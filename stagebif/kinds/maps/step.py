@@ -46,6 +46,9 @@ class Step(PeriodMap):
     def turned(self, state: Floats, constants: Floats, turns: int, rough: bool = False) -> Floats:
         return (self._plain if state.shape[1] == self.faces.size else self._with_tangents)(state, constants, turns)
 
+    def history(self, state: Floats, constants: Floats, turns: int) -> Floats:
+        return self._plain.history(state, constants, turns)
+
     @cached_property
     def _written(self) -> Rates:
         return Rates(self.faces.written)

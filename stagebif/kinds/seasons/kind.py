@@ -2,29 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Sequence
+from itertools import product
+from typing import TYPE_CHECKING, cast
 
 from stagebif.errors import InputError
-from stagebif.kinds.iterated.kind import IteratedKind
+from stagebif.kinds.iterated.kind import MULTIPLIER_TERMS, IteratedKind
 
 if TYPE_CHECKING:
+    from stagebif.arrays import Floats
+    from stagebif.dynamics.destinations import Destinations
     from stagebif.dynamics.flow import Flow
+    from stagebif.kinds.seasons.problem import SeasonalSolutions
     from stagebif.model.spec import Model, Species
+    from stagebif.outcome.declaration import DeclaredTable
     from stagebif.steady.faces import Faces
     from stagebif.steady.problem import SteadyProblem
     from stagebif.steady.samples import Ranges
 
 MOST_VARIABLES = 24
-"""A step of the year, with its tangents, is one formula."""
+"""The year is integrated with a tangent for each, from thousands of starts."""
 
 
 class Seasons(IteratedKind):
-    name, offers = "models with a `period`", ("simulate", "--cycles", "--orbit-diagram")
-    terms = {"equilibrium": "seasonal solution", "equilibria": "seasonal solutions", "eigenvalue": "multiplier"}  # noqa: RUF012
+    name = "models with a `period`"
+    offers = ("simulate", "assembly", "basins", "--ramp", "--cycles", "--orbit-diagram")
+    terms = MULTIPLIER_TERMS | {"equilibrium": "seasonal solution", "equilibria": "seasonal solutions"}
 
     def recognises(self, model: Model) -> bool:
         return model.period is not None
+
+    def require(self, model: Model, asked: Collection[str]) -> None:
+        super().require(model, asked)
+        setting = (event for event in model.events if not all(change.columns for change in event.changes))
+        for event, extra in product(setting, sorted({"assembly", "basins"} & {*asked})):
+            cause = f"`{extra}` does not work for seasons in which an event sets a parameter"
+            raise InputError(cause, "Write that season with if(mod(t, T) < ...)", model.file, event.line)
 
     def check(self, model: Model, ranges: Ranges) -> None:
         from stagebif.kinds.seasons.pulses import averaged, require_periodic, with_changing_parameters
@@ -41,7 +54,17 @@ class Seasons(IteratedKind):
 
         return SeasonalSolutions(model, ranges)
 
+    def portraits(self, problem: SteadyProblem, u: Floats, setting: Floats) -> list[DeclaredTable]:
+        return [cast("SeasonalSolutions", problem).years(u, setting)]
+
     def flow(self, model: Model, tolerance: float, invaders: Sequence[Species] = (), tangent: bool = False) -> Flow:
         from stagebif.dynamics.flow import Flow
 
         return Flow(model, tolerance, invaders, tangent)
+
+    def destinations(self, model: Model) -> Destinations:
+        from stagebif.kinds.iterated.destinations import IteratedDestinations
+        from stagebif.kinds.seasons.problem import SeasonalSolutions
+
+        problem = SeasonalSolutions(model, {})
+        return IteratedDestinations(problem.map, problem.faces.totals)

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from itertools import repeat
+
+import numpy as np
+
 from stagebif.arrays import Floats
 from stagebif.kinds.iterated.orbit_tables import extreme_columns
 from stagebif.kinds.iterated.problem import IteratedProblem
@@ -10,6 +14,7 @@ from stagebif.kinds.seasons.year import Year
 from stagebif.model.asymptotics import singular_nodes
 from stagebif.model.removable import without_removable_forms
 from stagebif.model.spec import Model
+from stagebif.outcome.year import YearTable
 from stagebif.steady.faces import Faces
 from stagebif.steady.samples import Ranges
 from stagebif.steady.totals import conserved_totals
@@ -25,3 +30,10 @@ class SeasonalSolutions(IteratedProblem):
 
     def extremes(self, u: Floats, setting: Floats) -> dict[str, Floats]:
         return extreme_columns(self._shown, self, u, setting)
+
+    def years(self, u: Floats, setting: Floats) -> YearTable:
+        names, rows = self._shown.variable_names, [np.empty((0, 2 + len(self._shown.variables)))]
+        for number, (t, states) in enumerate(map(self.map.course, u, setting, repeat(1)), 1):
+            rows.append(np.column_stack([np.full(len(t), number), t, states[:, : len(names)]]))
+        ids, t, *columns = np.vstack(rows).T
+        return YearTable(id=ids, t=t, user=dict(zip(names, columns, strict=True)))

@@ -27,6 +27,7 @@ from stagebif.report.pictures.runs import KINDS, BranchRun, runs_of
 from stagebif.report.pictures.scene import LineScene
 from stagebif.report.pictures.stability import reserve_colours
 from stagebif.report.pictures.views import Trace, View, choose_view
+from stagebif.report.words.terms import has_multipliers, own_words
 
 
 def chart(scene: LineScene) -> Chart:
@@ -78,17 +79,19 @@ def _branch_hover(scene: LineScene, table: BranchTable) -> list[str]:
         [
             scene.outcome.options["param"],
             *_states(scene),
+            *(header for name in _states(scene) for header in Extremes.headers(name)[:2] if header in table.columns),
             *BranchTable.invasion.headers_in(table, scene.model).values(),
         ],
     )
     rightmost = zip(values, table.eigenvalue_real.tolist(), table.eigenvalue_imag.tolist(), strict=True)
-    return [f"{lines}<br>rightmost eigenvalue = {eigenvalue(real, imag)}" for lines, real, imag in rightmost]
+    leading = "largest multiplier" if has_multipliers(scene.model) else own_words(scene.model, "rightmost eigenvalue")
+    return [f"{lines}<br>{leading} = {eigenvalue(real, imag)}" for lines, real, imag in rightmost]
 
 
 def _add_run(
     chart: Chart, panel: int, run: BranchRun, values: np.ndarray, hover: Sequence[str], cycle: bool = False
 ) -> None:
-    name = community_name(chart.scene.model, run.community) or "equilibria"
+    name = community_name(chart.scene.model, run.community) or own_words(chart.scene.model, "equilibria")
     name = (f"{name} cycles" if run.community else "cycles") if cycle else name
     colour = chart.scene.palette.community(run.community)
     line = {"color": colour, "dash": DASHES[run.kind], "width": 1 if cycle else 3 if run.kind == STABLE else 1.6}

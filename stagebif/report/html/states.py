@@ -12,6 +12,7 @@ from stagebif.report.pictures.palette import EVENT, STABLE
 from stagebif.report.pictures.runs import kinds_of
 from stagebif.report.pictures.scene import TIME_AXIS, Scene, SimulationScene
 from stagebif.report.pictures.trajectory import events_by_time, replicates
+from stagebif.report.words.terms import own_words
 
 _MOST_REPLICATES = 30
 _MOST_LISTED = 8  # eigenvalues in a hover box
@@ -53,15 +54,15 @@ def equilibria_chart(scene: Scene) -> Chart:
         colour = scene.palette.community(community) if community else scene.palette.nth(row)
         marker = {"color": colour, "size": 9, "symbol": "circle" if kind == STABLE else "circle-open"}
         listed = "<br>".join(list(dict.fromkeys(spectrum))[:_MOST_LISTED])
-        about = f"<b>{text(name)}</b><br>{hover[row]}<br>eigenvalues:<br>{listed}"
+        about = f"<b>{text(name)}</b><br>{hover[row]}<br>{own_words(scene.model, 'eigenvalues')}:<br>{listed}"
         line = {"color": translucent(colour, 0.35), "width": 1}
         chart.add(0, name, names, values[row], mode="lines+markers", marker=marker, line=line, hovertext=about)
         blocks = [f" (of absent {text(invader)})" * bool(invader) for invader in own.invader.tolist()]
         each = [f"<b>{text(name)}</b><br>{value}{block}" for value, block in zip(spectrum, blocks, strict=True)]
         chart.add(1, name, real, imag, mode="markers", marker=marker, hovertext=each)
     chart.axis("x", 0, Quantity(name=""), type="category")
-    chart.axis("y", 0, Quantity(name="Value at equilibrium"))
-    chart.axis("x", 1, Quantity(name="Eigenvalues, real part"), zeroline=True)
+    chart.axis("y", 0, Quantity(name="Value"))
+    chart.axis("x", 1, Quantity(name=own_words(scene.model, "Eigenvalues, real part")), zeroline=True)
     chart.axis("y", 1, Quantity(name="Imaginary part"))
     chart.offer_log_scale([0])
     return chart

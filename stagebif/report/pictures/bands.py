@@ -11,6 +11,7 @@ from stagebif.model.spec import Model
 from stagebif.outcome import LineOutcome
 from stagebif.outcome.facts import HelpedInterval, LineDetails, StableInterval
 from stagebif.report.words.phrases import capitalised, counted, listed, no_species
+from stagebif.report.words.terms import own_words
 from stagebif.report.zeros import clean_line
 
 Span = tuple[float, float]
@@ -77,7 +78,7 @@ def _holding(interval: StableInterval, model: Model) -> list[tuple[str, str, str
         held += [("Alternative stable states", "several", "")] * alternatives
     held += [("A stable state is out of reach", "nothing", "")] * bool(cut_off)
     nothing = "No stable equilibrium" + " or cycle" * ("cycles" in interval)
-    return held or [(nothing, "nothing", "")]
+    return [(own_words(model, words), kind, name) for words, kind, name in held or [(nothing, "nothing", "")]]
 
 
 def _helped(details: LineDetails) -> list[StableBand]:

@@ -21,6 +21,7 @@ from stagebif.report.pictures.text import figures, font, plain
 from stagebif.report.pictures.views import View
 from stagebif.report.words.basins import attractor_names
 from stagebif.report.words.phrases import percent
+from stagebif.report.words.terms import has_multipliers, own_words
 
 BasinScene = Scene[BasinOptions, BasinDetails]
 _FILL = 0.45
@@ -59,7 +60,9 @@ def panel(ax: Axes, scene: BasinScene) -> None:
     table, ranges, fills = scene.outcome.table(AttractorTable), scene.outcome.details["ranges"], _fills(scene)
     for row, (number, name) in enumerate(attractor_names(scene.outcome).items()):
         style: dict[str, Any] = {"facecolor": fills[number], "edgecolor": INK, "linewidth": 0.3}
-        scene.legend.fill(plain(f"{number}: {name}, {percent(table.share[row])}"), COLOURS, **style)
+        scene.legend.fill(
+            plain(f"{number}: {own_words(scene.model, name)}, {percent(table.share[row])}"), COLOURS, **style
+        )
     if len(ranges) <= 2:
         _map(ax, scene, ranges, fills)
         return
@@ -104,12 +107,15 @@ def _map(ax: Axes, scene: BasinScene, ranges: list[StartRange], fills: dict[int,
         if len(ranges) == 2 and len(path := motion.rows(motion.attractor == number)):
             xs, ys = (path[span["variable"]] for span in ranges)
             width, (x, y) = 0.9 if kind == "cycle" else 0.3, (xs[np.argmax(xs)], ys[np.argmax(xs)])
-            ax.plot(xs, ys, color=INK, linewidth=width, zorder=5, gid="motion", scalex=False, scaley=False)
-            scene.legend.line("cycle" if kind == "cycle" else "irregular motion", color=INK, linewidth=width)
+            look: dict[str, Any] = {"color": INK, "linewidth": width}
+            if has_multipliers(scene.model):  # one point for each step or year
+                look |= {"linestyle": "none", "marker": "o", "markersize": 3.5 * width, "markeredgewidth": 0}
+            ax.plot(xs, ys, zorder=5, gid="motion", scalex=False, scaley=False, **look)
+            scene.legend.line("cycle" if kind == "cycle" else "irregular motion", **look)
         elif kind == "equilibrium" and left <= x <= right and bottom <= y <= top:
             style: dict[str, Any] = {"marker": "o", "markersize": 5, "color": INK}
             ax.plot(x, y, linestyle="none", zorder=6, clip_on=False, gid="attractor", **style)
-            scene.legend.marker("stable equilibrium", **style)
+            scene.legend.marker(own_words(scene.model, "stable equilibrium"), **style)
         else:
             continue
         ax.annotate(str(number), (x, y), (4, 4), textcoords="offset points", zorder=6)

@@ -26,7 +26,9 @@ from stagebif.report.pictures.scene import LineScene, say
 from stagebif.report.pictures.sheet import COLUMN, PAGE, Sheet
 from stagebif.report.pictures.shown import Shown
 from stagebif.report.pictures.views import Trace
+from stagebif.report.pictures.year import draw_ranges
 from stagebif.report.words.columns import is_web
+from stagebif.report.words.terms import own_words
 
 Painter = Callable[[Axes], None]
 _MOST_STABLE_COMPARED = 30  # runs; beyond it the pairs would take longer than the picture
@@ -104,10 +106,11 @@ def _panel(ax: Axes, scene: LineScene, sharing: Sequence[Shown], runs: Sequence[
         marked = np.column_stack([points[param], heights])
         scene.mark(ax, kinds, *marked.T)
         traces += [along_parameter(scene, point[None], leading=False) for point in marked]
+        traces += draw_ranges(ax, pen, shown, runs)
         traces += draw_envelopes(ax, pen, shown)
         traces += scene.lay_data(ax, param, shown.name, pen.colour("") if label else INK)
     if not runs and not traces and scene.layers == 1:
-        say(ax, "No equilibrium in this range")
+        say(ax, own_words(scene.model, "No equilibrium in this range"))
     stability.shade_facilitation(ax, scene)
     span_parameter(ax, scene)
     scene.fit(ax.yaxis, sharing, traces)

@@ -24,11 +24,13 @@ from stagebif.report.pictures.shown import Shown
 from stagebif.report.pictures.text import figures, font, symbol_of, width_of, wrapped
 from stagebif.report.pictures.views import View
 from stagebif.report.words.columns import is_web
+from stagebif.report.words.terms import has_multipliers, own_words
 
 _MOST_OF_A_WEB = 12  # rows: all of them would be hairlines
 _ROW, _TALLEST = 7.5, 190.0  # mm
 _BAR_ROOM = 0.86  # of a column's width
 _MOST_DECADES = 9
+_MODULI = 1e-3, 1e3  # a multiplier beyond these is drawn at them
 
 
 def figure(scene: Scene) -> Figure:
@@ -63,7 +65,7 @@ def panel(ax: Axes, scene: Scene, height: float | None = None) -> None:
     """The compositions, with each column's bars scaled to its largest. `height` is the panel's in mm."""
     table = _listed(scene)
     if not len(table):
-        say(ax, "No equilibrium was found")
+        say(ax, own_words(scene.model, "No equilibrium was found"))
         ax.set_axis_off()
         return
     values = np.column_stack([shown.on(table, scene.model) for shown in scene.shown])
@@ -175,7 +177,10 @@ def _spectra(ax: Axes, scene: Scene, table: EquilibriumTable, rows: int, height:
     row_of = {number: row for row, number in enumerate(table.id.tolist())}
     eigenvalues = eigenvalues.rows(np.isin(eigenvalues.id, table.id) & np.isfinite(eigenvalues.real))
     row = np.array([row_of[number] for number in eigenvalues.id.tolist()], dtype=int)
-    real, imag = eigenvalues.real, eigenvalues.imag
+    real, imag, multipliers = eigenvalues.real, eigenvalues.imag, has_multipliers(scene.model)
+    negative = multipliers & (real < -_MODULI[0]) & (imag == 0)
+    if multipliers:  # their logarithms are the exponents
+        real, imag = np.hypot(real, imag).clip(*_MODULI), np.arctan2(imag, real) * (imag != 0)
     largest = np.zeros(rows)
     np.maximum.at(largest, row, np.abs(imag))
     y = row - 0.27 * imag / np.where(largest > 0, largest, 1)[row]
@@ -183,7 +188,8 @@ def _spectra(ax: Axes, scene: Scene, table: EquilibriumTable, rows: int, height:
     invading = np.asarray(eigenvalues.invader, dtype=str) != ""
     colours = np.array(_colours(scene, table))[row]
     for chosen, marker, label in (
-        (~invading & (imag == 0), "o", "real eigenvalue"),
+        (~invading & (imag == 0) & ~negative, "o", "positive multiplier" if multipliers else "real eigenvalue"),
+        (~invading & negative, "s", "negative multiplier"),
         (~invading & (imag != 0), "^", "complex pair, above and below"),
         (invading, "x", "of an absent species"),
     ):
@@ -191,11 +197,16 @@ def _spectra(ax: Axes, scene: Scene, table: EquilibriumTable, rows: int, height:
             width = 0.9 if marker == "x" else 0
             ax.scatter(real[chosen], y[chosen], size**2, colours[chosen], marker=marker, linewidths=width, gid=label)
             scene.legend.marker(label, marker=marker, color=INK, markersize=4, markeredgewidth=width)
-    ax.axvline(0, color=INK, linewidth=0.6, zorder=0.5)
+    ax.axvline(int(multipliers), color=INK, linewidth=0.6, zorder=0.5)
     _stripe(ax, rows)
     ax.set_yticks([])
-    set_view(ax.xaxis, _real_parts(real))
-    ax.set_xlabel("Eigenvalues, real part")
+    set_view(ax.xaxis, _moduli(real) if multipliers else _real_parts(real))
+    ax.set_xlabel("Multipliers, modulus" if multipliers else "Eigenvalues, real part")
+
+
+def _moduli(sizes: Floats) -> View:
+    most = sizes.max(initial=1)
+    return View(-0.04 * most, 1.1 * most) if most < 6 else View(sizes.min(initial=0.5) / 2, 2 * most, "log")
 
 
 def _real_parts(real: Floats) -> View:

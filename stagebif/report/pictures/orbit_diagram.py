@@ -16,6 +16,7 @@ from stagebif.report.pictures.palette import FAINT, INK, tint
 from stagebif.report.pictures.scene import LineScene, say
 from stagebif.report.pictures.sheet import PAGE, Sheet
 from stagebif.report.pictures.views import Trace
+from stagebif.report.words.terms import has_multipliers
 
 _MOST_PANELS = 4
 _EXPONENT = Quantity(name="exponent", label="Largest Lyapunov exponent")
@@ -58,7 +59,8 @@ def _maxima(ax: Axes, scene: LineScene, variable: Quantity) -> None:
         say(ax, "no run settled")
     span_parameter(ax, scene)
     label = f"Maxima of {variable.label[:1].lower()}{variable.label[1:]}" if variable.label else ""
-    named = replace(variable, label=label or f"Maxima of {variable.name}")
+    # Of a map or of seasons, the table holds the state at each step or at the start of each period.
+    named = variable if has_multipliers(scene.model) else replace(variable, label=label or f"Maxima of {variable.name}")
     scene.fit(ax.yaxis, [named], [Trace(heights, leading=False)])
 
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from stagebif.model.spec import Model
 from stagebif.outcome import LineOutcome
 from stagebif.outcome.facts import FromTo, HelpedInterval, StableInterval
 from stagebif.outcome.schema import BranchTable, CycleTable, PointTable
@@ -22,6 +23,7 @@ from stagebif.report.words.phrases import (
 )
 from stagebif.report.words.points import elasticities_blocks, line_hints, points_block
 from stagebif.report.words.quantities import trend_blocks
+from stagebif.report.words.terms import cycle_name
 
 _TOUCHING = 1e-9  # relative: two ends this close are one value, reached by two computations
 
@@ -59,7 +61,7 @@ def line_blocks(outcome: LineOutcome) -> Iterator[Block]:
         return
     cycles = outcome.has(CycleTable) and (not outcome.cut_short or "cycles" in intervals[0])
     if cycles or outcome.count(CycleTable):
-        yield _families(outcome.table(CycleTable), axis)
+        yield _families(outcome.model, outcome.table(CycleTable), axis)
     yield _turnover(outcome, axis) if is_web(outcome.model) and not cycles else _intervals(outcome, axis)
     yield Sentences("", line_hints(outcome))
     state = "stable equilibrium" + ", and who on a cycle" * cycles
@@ -156,7 +158,7 @@ def _facilitation(outcome: LineOutcome, axis: _WordedAxis) -> Iterator[str]:
             yield f"Nowhere in the range does {species} have an equilibrium only beside {helper}."
 
 
-def _families(cycles: CycleTable, axis: _WordedAxis) -> Block:
+def _families(model: Model, cycles: CycleTable, axis: _WordedAxis) -> Block:
     if not len(cycles):
         return Sentences("Families of cycles", ["None found."])
     rows = []
@@ -170,9 +172,10 @@ def _families(cycles: CycleTable, axis: _WordedAxis) -> Block:
                 str(branch),
                 ", ".join(dict.fromkeys(family.community[plain].tolist())),
                 f"{axis.write(values.min())} to {axis.write(values.max())}",
-                f"{figure(periods.min())} to {figure(periods.max())}",
+                " to ".join(dict.fromkeys(map(figure, (periods.min(), periods.max())))),
+                cycle_name(model, periods[0], {axis.name: values[0]}),
                 "stable" if stable.all() else "partly stable" if stable.any() else "unstable",
             )
         )
-    headers = ["branch", "community", axis.name, "period", "stability"]
+    headers = ["branch", "community", axis.name, "period", "", "stability"]
     return Grid("Families of cycles", text_columns(headers, rows, ["branch"]), "cycles.csv")

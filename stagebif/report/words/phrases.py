@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
 from stagebif.model.spec import Model
+from stagebif.report.words.terms import own_words
 
 _DIGITS = 5
 _SAME = 1e-11  # values this close, relatively, differ by rounding alone
@@ -53,6 +54,10 @@ def no_species(model: Model) -> str:
 
 def stable_states(model: Model, equilibria: Sequence[str], cycles: Sequence[str] | None = None) -> str:
     """What is stable in one interval or region. `cycles` is None where they were not looked for."""
+    return own_words(model, _stable_states(model, equilibria, cycles))
+
+
+def _stable_states(model: Model, equilibria: Sequence[str], cycles: Sequence[str] | None) -> str:
     if not equilibria and not cycles:
         return "no stable equilibrium" if cycles is None else "no stable equilibrium or cycle"
     if not model.species:

@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from stagebif.model.spec import Model
 from stagebif.outcome import CommonOutcome, LineOutcome, PlaneOutcome
 from stagebif.outcome.facts import StableStates
 from stagebif.outcome.schema import CurveTable, ElasticityTable, PointTable
@@ -16,6 +17,7 @@ from stagebif.point_types import REPORTED, PointType, by_saddles
 from stagebif.report.words.blocks import Block, Column, Grid, Sentences
 from stagebif.report.words.columns import is_web, numbers, state_columns, text_columns, texts
 from stagebif.report.words.phrases import distinct_figures, figure, listed
+from stagebif.report.words.terms import cycle_name, turns_in
 
 _POINT_DIGITS = 7
 _SAME_VALUE = 1e-7  # relative
@@ -37,7 +39,7 @@ def points_block(outcome: CommonOutcome, axes: Sequence[str]) -> Block:
         Column("type", kinds),
         *(numbers(name, points[name], distinct_figures(points[name], _POINT_DIGITS)) for name in axes),
         Column("community", texts(points.community), spare=is_web(outcome.model)),
-        Column("remark", _remarks(points)),
+        Column("remark", _remarks(outcome.model, points, axes)),
         *state_columns(outcome.model, points),
     ]
     named = (by_saddles(kind, points.saddles) for kind in REPORTED if kind.code in kinds)
@@ -97,19 +99,21 @@ def _hopf_curve_hints(outcome: PlaneOutcome) -> Iterator[str]:
         yield f"Beyond a {curve} curve {who}, whatever else is stable there: add --cycles to see."
 
 
-def _remarks(points: PointTable) -> list[str]:
-    def remark(kind: str, invader: str, period: float, l1: float, saddles: float) -> str:
+def _remarks(model: Model, points: PointTable, axes: Sequence[str]) -> list[str]:
+    def remark(kind: str, invader: str, period: float, l1: float, saddles: float, *values: float) -> str:
         onset = "supercritical" if l1 < 0 else "subcritical" if l1 > 0 else ""
+        place = dict(zip(axes, values, strict=True))
+        length = f"period {figure(period)}" if np.isfinite(period) and not turns_in(model, period, place) else ""
         parts = [
             invader and f"invasion threshold of {invader.replace('|', ' and ')}",
             onset if kind in _ONSETS else "",
-            f"period {figure(period)}" if np.isfinite(period) else "",
+            length or cycle_name(model, period, place),
             f"heteroclinic, through {saddles:.0f} saddles" if saddles > 1 else "",
         ]
         return ", ".join(filter(None, parts))
 
     saddles = np.zeros(len(points)) if points.saddles is None else points.saddles
-    cells = texts(points.type), texts(points.invader), points.period, points.l1, saddles
+    cells = texts(points.type), texts(points.invader), points.period, points.l1, saddles, *(points[x] for x in axes)
     remarks = [remark(*row) for row in zip(*cells, strict=True)]
     if points.quantity is None or points.value is None:
         return remarks
