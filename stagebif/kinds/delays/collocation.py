@@ -62,7 +62,8 @@ class Collocation:
         lanes, size, nodes = w.shape
         each, count = np.repeat(constants, nodes, axis=0), self.field.p.numel()
         results = self._formulas(w.mT.reshape(-1, size), each[:, :count], each[:, count:], times.reshape(-1, 1))
-        return [np.moveaxis(result.reshape(lanes, nodes, *result.shape[1:]), 1, -1) for result in results]
+        rates, jacobian, sides = (result.reshape(lanes, nodes, *result.shape[1:]) for result in results)
+        return [rates.mT, jacobian.transpose(0, 2, 3, 1), sides.mT]
 
     def operators(self, length: Floats, shares: Floats, inside: Bools) -> Floats:
         """O, as (lanes, w, nodes, nodes). The slots look back to these `shares` of the step, where that is `inside`."""

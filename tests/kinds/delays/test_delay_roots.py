@@ -68,7 +68,7 @@ def test_a_total_counts_what_is_in_transit_and_adds_no_root():
 
 
 def test_flows_that_cancel_only_under_a_constant_past_leave_a_continuum():
-    result = stagebif.equilibria(model({"x": 1, "y": 2}, {}, {"x": "x*y(t - 1) - x(t - 1)*y", "y": "1 - y"}))
+    result = stagebif.equilibria(model({"x": 1, "y": 2}, {}, {"x": "x*y(t - 1) - x(t - 1)*y", "y": "0.5 - y"}))
     assert result.completeness == "incomplete"
 
 
