@@ -77,11 +77,16 @@ def with_past(model: Model, past: Past) -> Model:
     return replace(model, equations=tuple(substitute(past.equations, values)), definitions=definitions, past=past)
 
 
+def earlier_state(model: Model) -> dict[str, Expr]:
+    """One that differs from the present, so that what enters a stage does not cancel what leaves it."""
+    return {name: named(name) * _EARLIER for name in model.variable_names}
+
+
 def unsteady(model: Model) -> Model:
-    """With a past that differs from the present, so that what enters a stage does not cancel what leaves it."""
+    """With the equations under such a past."""
     assert model.past
-    earlier = {name: named(name) * _EARLIER for name in model.variable_names}
-    return replace(model, equations=tuple(substitute(model.past.equations, when_constant(model.past.slots, earlier))))
+    values = when_constant(model.past.slots, earlier_state(model))
+    return replace(model, equations=tuple(substitute(model.past.equations, values)))
 
 
 def as_recorded(model: Model) -> Model:

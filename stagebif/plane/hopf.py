@@ -83,6 +83,7 @@ class HopfCurve(OnsetCurve):
         sign = np.where(((others.real > 0) & (others.imag == 0)).sum(axis=1) % 2, -1, 1)
         least = np.nan_to_num(np.fmin.reduce(np.abs(others), axis=1), nan=1.0)
         simple = np.isnan(others).sum(axis=1) == np.isnan(spectra.within).sum(axis=1) + 2
+        simple &= ~((others.real == 0) & (others.imag != 0)).any(axis=1)
         nudge = _NUDGE * self.scales(rows.z, rows.context) * (0.3 + scattered(1, self.size))
         l1, nudged = np.split(self.lyapunov(Track.joined([rows, replace(rows, z=rows.z + nudge)])), 2)
         return np.where(simple, l1 * sign * least, np.nan)[:, None], (np.abs(nudged - l1) * least)[:, None]

@@ -18,6 +18,7 @@ from stagebif.numerics.track import Track
 from stagebif.plane.hopf import HopfCurve
 
 _LEAST_KAPPA = 1e-12  # of its scale
+_COPY = 1e-4  # relative distance within which a symmetry repeats the pair. D then has a double zero, and few digits
 
 
 class CharacteristicHopfCurve(HopfCurve):
@@ -54,4 +55,4 @@ class CharacteristicHopfCurve(HopfCurve):
     def uncritical(self, rows: Track, within: Complexes) -> Complexes:
         misfit = np.nan_to_num(np.abs(within**2 + rows.z[:, -3, None]), nan=np.inf)
         np.put_along_axis(within, np.argsort(misfit, axis=1)[:, :2], complex(np.nan, np.nan), axis=1)
-        return within
+        return np.where(misfit < _COPY * rows.z[:, -3, None], 1j * within.imag, within)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import casadi as ca
@@ -12,8 +13,9 @@ from stagebif.arrays import Bools, Floats
 from stagebif.kinds.delays.linear import Linear
 from stagebif.kinds.formulas.forms import Forms
 from stagebif.model.batched import Batched
-from stagebif.model.expression import TIME, ZERO, Expr, names_in, substitute
-from stagebif.model.past import needed_by, when_constant
+from stagebif.model.expression import TIME, Expr, names_in
+from stagebif.model.invariance import can_be_absent
+from stagebif.model.past import earlier_state, needed_by, when_constant
 from stagebif.model.removable import cancelled
 from stagebif.model.rounding import switches
 from stagebif.model.spec import Model
@@ -78,10 +80,13 @@ class DelayField:
     def owned(self) -> Bools:
         """(species, w): its stages, and the slots that hold nothing while it is absent."""
         owned = np.zeros((len(self.model.species), self.size), bool)
+        held = when_constant(self.slots, earlier_state(self.model))
         for row, species in zip(owned, self.model.species, strict=True):
             row[list(species.stages)] = True
+            stages = {self.names[i] for i in species.stages}
             for j, slot in enumerate(self.slots, self.variables):
-                row[j] = substitute([slot.of], {self.names[i]: ZERO for i in np.flatnonzero(row)})[0].value == 0
+                alone = replace(self.model, equations=(held[slot.name],) * self.variables)
+                row[j] = not stages.isdisjoint(names_in([held[slot.name]])) and can_be_absent(alone, species)
         return owned
 
     @cached_property

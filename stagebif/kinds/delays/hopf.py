@@ -21,7 +21,7 @@ from stagebif.numerics.linear import finite_or_identity, null_vector, solve_each
 _OFF_AXIS = 1e-9  # keeps the shift of inverse iteration off the root
 
 
-def _solved(matrices: Complexes, right: Complexes) -> Complexes:
+def solved_each(matrices: Complexes, right: Complexes) -> Complexes:
     matrices, valid = finite_or_identity(matrices)
     return solve_each(matrices, right[:, :, None])[:, :, 0] * valid[:, None]
 
@@ -30,7 +30,7 @@ def eigenvectors(linear: Linear, omega: Floats) -> tuple[Complexes, Complexes]:
     """q and p, scaled as above."""
     matrices = linear.matrix((_OFF_AXIS + 1j) * omega)
     start = np.cos(np.arange(1, matrices.shape[1] + 1) ** 2) + np.zeros(matrices.shape[:2], complex)
-    q, p = (null_vector(partial(_solved, each), start, 3) for each in (matrices, matrices.mT))
+    q, p = (null_vector(partial(solved_each, each), start, 3) for each in (matrices, matrices.mT))
     q /= np.linalg.norm(q[:, : linear.variables], axis=1, keepdims=True)
     return q, p / np.einsum("li,lij,lj->l", p, linear.slope(1j * omega), q)[:, None]
 
@@ -42,7 +42,7 @@ def first_lyapunov(forms: Forms, w: Floats, values: Floats, linear: Linear, omeg
         return np.where(active, forms(w, values, *(np.where(active, each, 0) for each in directions)), 0)
 
     def response(exponents: Complexes, forcing: Complexes) -> Complexes:
-        return _solved(linear.matrix(exponents), linear.factors(exponents) * forcing)
+        return solved_each(linear.matrix(exponents), linear.factors(exponents) * forcing)
 
     q, p = eigenvectors(linear, omega)
     mean, double = response(0j * omega, form(q, q.conj())), response(2j * omega, form(q, q))

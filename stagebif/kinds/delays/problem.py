@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import casadi as ca
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.gaps import Gap, Reason
 from stagebif.kinds.delays.field import ABSENT, RARE, DelayField
-from stagebif.kinds.delays.hopf import first_lyapunov
+from stagebif.kinds.delays.hopf import first_lyapunov, solved_each
 from stagebif.kinds.delays.linear import Linear
 from stagebif.kinds.delays.roots import ALONG_CURVES, AT_ONE_POINT, Roots, rightmost_roots
 from stagebif.kinds.formulas.equations import FaceEquations
@@ -19,6 +19,7 @@ from stagebif.kinds.formulas.flows import FlowProblem
 from stagebif.kinds.formulas.one_sided import ties
 from stagebif.kinds.formulas.resting import resting_gaps
 from stagebif.model.batched import Batched
+from stagebif.numerics.linear import null_vector
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.tolerances import LOST, ROUNDING
 from stagebif.steady.leading import eigenvalues
@@ -27,6 +28,7 @@ from stagebif.steady.sizes import typical_rate
 from stagebif.steady.spectra import Spectra, critical_frequency
 
 _SAME = 1e-6  # relative: a root that a total has added; a matrix that the invader's shares do not change
+_SHARE_ROUNDS, _LEAST_SHARE = 30, 1e-12
 
 
 class DelayProblem(FlowProblem):
@@ -60,11 +62,11 @@ class DelayProblem(FlowProblem):
         count = len(self.faces.totals)
         return eigenvalues(self._extras(x, values)[0].reshape(-1, count, count)) if count else np.empty((len(x), 0))
 
-    def with_traces(self, x: Floats, present: Bools, invader: int = -1, shares: Floats | float = 1.0) -> Floats:
+    def with_traces(self, x: Floats, present: Bools, invader: int = -1) -> Floats:
         """Where the equations are singular at 0, absent species are all but absent, and an invader far less so."""
         if not (self.takes_limits or self._tie):
             return x
-        traces = np.where(self._owner == invader, RARE * shares, ABSENT) * self.typical
+        traces = np.where(self._owner == invader, RARE, ABSENT) * self.typical * (1 + scattered(1, x.shape[1]))
         return np.where(self.faces.active(present)[:, : x.shape[1]] & (self._owner != invader), x, traces)
 
     def residents(self, u: Floats, setting: Floats) -> tuple[Floats, Linear]:
@@ -116,24 +118,42 @@ class DelayProblem(FlowProblem):
         )  # fmt: skip
 
     def _of_invader(self, s: int, x: Floats, setting: Floats, absent: Bools, added: Complexes) -> tuple[Roots, Floats]:
-        """Its roots, and their noise. One whose growth is not linear even when it is rare has none."""
+        """Its roots, and their noise.
+
+        With two sexes, its matrix depends on its own stage structure however rare it is. That structure is then
+        iterated to the one in which it grows, and that growth rate is its only root.
+        """
         result = Roots(np.full((len(x), self.width), np.nan, complex), np.zeros(len(x), bool))
         noise, lanes, stages = np.zeros(len(x)), np.flatnonzero(absent), np.flatnonzero(self._owner == s)
-        if not len(lanes):
-            return result, noise
-        present, values = self.faces.present(setting[lanes]), setting[lanes, : self.faces.parameters]
-        linear = self.field.linear(self.with_traces(x[lanes], present, s), values)
-        rows = linear.jacobian[:, stages][:, :, np.r_[stages, self.field.variables : self.field.size]]
-        own = np.isfinite(rows).all(axis=(1, 2))
-        for shares in np.exp(4 * scattered(3, x.shape[1])) if len(stages) > 1 and self.takes_limits | self._tie else ():
-            other = self.field.linear(self.with_traces(x[lanes], present, s, shares), values).jacobian
-            members = np.ix_(*[np.arange(len(lanes)), *[np.flatnonzero(self.field.owned[s])] * 2])
-            own &= np.isclose(other[members], linear.jacobian[members], _SAME, RARE**0.25).all(axis=(1, 2))
-        lanes, linear = lanes[own], linear[own]
-        if len(lanes):
-            result.values[lanes], result.counted[lanes] = self._roots(linear, stages, added[lanes])
+        field, values = self.field, setting[lanes, : self.faces.parameters]
+        w = field.at_rest(self.with_traces(x[lanes], self.faces.present(setting[lanes]), s), values)
+        owned, before = np.flatnonzero(field.owned[s]), np.full(len(lanes), np.nan)
+        own = np.ix_(owned, owned)
+        for _ in range(_SHARE_ROUNDS if len(lanes) else 0):
+            linear = Linear(field.jacobian(w, values), field.lags(values), field.integral)
+            roots = self._roots(linear, stages, added[lanes])
             noise[lanes] = 10 * ROUNDING * (np.abs(linear.diagonal[:, stages]).sum(axis=1) + self._usual_rate)
+            rate, plain = roots.values[:, 0].real, self._is_linear(w, values, linear.jacobian, owned)
+            done = plain | (np.abs(rate - before) <= noise[lanes])
+            roots.values[~plain, 1:] = np.nan
+            result.values[lanes[done]], result.counted[lanes[done]] = roots.values[done], roots.counted[done]
+            if not (going := ~done & (roots.values[:, 0].imag == 0)).any():
+                break
+            lanes, w, values, before = lanes[going], w[going], values[going], rate[going]
+            matrices = linear[going].matrix(before + noise[lanes])[:, *own]
+            shares = np.abs(null_vector(partial(solved_each, matrices), w[:, owned] / RARE, 2))
+            w[:, owned] = RARE * self.typical[stages].max() * np.nan_to_num(shares).clip(_LEAST_SHARE)
         return result, noise
+
+    def _is_linear(self, w: Floats, values: Floats, jacobian: Floats, owned: Ints) -> Bools:
+        """Whether the equations of a rare species have the same matrix at other shares of its stages and slots."""
+        linear, own = np.ones(len(w), bool), np.ix_(owned, owned)
+        for factors in np.exp(8 * scattered(4, len(owned))) if self.takes_limits or self._tie else ():
+            other = w.copy()
+            other[:, owned] *= factors
+            changed = self.field.jacobian(other, values)[:, *own]
+            linear &= np.isclose(changed, jacobian[:, *own], _SAME, RARE**0.25).all(axis=(1, 2))
+        return linear
 
     @cached_property
     def _usual_rate(self) -> float:
@@ -154,7 +174,8 @@ class DelayProblem(FlowProblem):
         omega, (w, linear) = critical_frequency(within), self.residents(u, setting)
         active = ~(~self.faces.present(setting) @ self.field.owned)
         l1 = first_lyapunov(self.field.forms, w, setting[:, : self.faces.parameters], linear, omega, active)
-        return Onset(2 * np.pi / omega, l1, np.nan * omega)
+        repeated = (np.abs(within - 1j * omega[:, None]) < _SAME * omega[:, None]).sum(axis=1) > 1  # by a symmetry
+        return Onset(2 * np.pi / omega, np.where(repeated, np.nan, l1), np.nan * omega)
 
     def gaps(self, values: Floats) -> list[Gap]:
         return [*[Gap(Reason.UNCOUNTED_ROOTS)] * (not self._counted), *resting_gaps(self.formulas, values)]

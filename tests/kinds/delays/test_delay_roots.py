@@ -85,3 +85,14 @@ def test_the_hopf_curve_of_a_plane():
     a, b = (curves[name][curves["type"] == "H"] for name in "ab")
     assert np.ptp(a) == pytest.approx(2.9)
     assert np.arccos(-a / b) == pytest.approx(np.sqrt(b**2 - a**2), abs=1e-7)
+
+
+@pytest.mark.parametrize(("mating", "threshold"), [("F*M/(F + M)", 1.3), ("min(F, M)", 0.8)])
+def test_two_sexes_invade_where_their_branch_begins(mating, threshold):
+    births = f"delay(b*{mating}*exp(-F - M), 1)"
+    moths = model(
+        {"F": 1, "M": 1}, {"b": 2}, {"F": f"{births} - 0.5*F", "M": f"{births} - 0.8*M"}, species={"Moth": ["F", "M"]}
+    )
+    result = stagebif.continuation(moths, "b", range=(0.6, 2))
+    assert result["points"]["b"] == pytest.approx([threshold])
+    assert [each["stable"] for each in result.details["intervals"]] == [["none"], ["Moth"]]
