@@ -36,6 +36,8 @@ class Kind(ABC):
     """As in "--prove does not work for ..."."""
     offers: Collection[str] = ()
     """Of `EXTRAS`."""
+    cycles_in_planes = True
+    """Whether its `--cycles` also serves `diagram`."""
     terms: ClassVar[Mapping[str, str]] = {}
     """Its own words for some of those that the summaries use."""
 
@@ -93,6 +95,9 @@ class Kind(ABC):
         for extra in EXTRAS:
             if extra in asked and extra not in self.offers:
                 raise self._refusal(extra, model)
+        if "diagram" in asked and "--cycles" in asked and not self.cycles_in_planes:
+            cause = f"`diagram --cycles` does not work for {self.name}"
+            raise InputError(cause, "Leave it out, or use `continue --cycles` along a line", model.file)
 
     def _refusal(self, extra: str, model: Model) -> InputError:
         remedy = "Leave it out" if extra.startswith("-") else "Use `equilibria`, `continue` or `diagram`"

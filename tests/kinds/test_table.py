@@ -61,6 +61,15 @@ EXAMPLES = {
         """,
         "seasonal solution",
     ),
+    "Delays": Example(
+        """
+        variables: {R: 1, P: 0.1}
+        parameters: {K: 2, d: 0.5}
+        equations: {R: (K - R(t - 0.1) - P)*R, P: (R(t - 0.2)/2 - d)*P}
+        species: {Prey: [R], Predator: [P]}
+        """,
+        "equilibri",
+    ),
 }
 LINE = {"param": "K", "range": (0.5, 2.5)}
 
@@ -86,6 +95,11 @@ def thresholds(result):
 def cycles(model):
     result = stagebif.continuation(model, **LINE, cycles=True)
     assert len(result["cycles"]["period"]) == 0 and thresholds(result) == pytest.approx([1])
+
+
+def plane_cycles(model):
+    regions = stagebif.diagram(model, "K", "d", x_range=(1.5, 2.5), y_range=(0.4, 0.6), cycles=True)["regions"]
+    assert set(regions["stable"]) == {"Prey+Predator"} and set(regions["cycles"]) == {""}
 
 
 def orbit_diagram(model):
@@ -120,6 +134,7 @@ def phase(model):
 
 COLUMNS = {
     "--cycles": cycles,
+    "diagram --cycles": plane_cycles,
     "--orbit-diagram": orbit_diagram,
     "--prove": prove,
     "--ramp": ramp,
@@ -139,7 +154,7 @@ def test_the_table_has_each_example_and_column():
 @pytest.mark.parametrize("column", COLUMNS)
 def test_it_works_or_is_refused_by_name(kind, column):
     if manual()[kind, column] == "no":
-        with pytest.raises(stagebif.InputError, match=f"`{column}` does not work for"):
+        with pytest.raises(stagebif.InputError, match=f"{column.split()[-1]}` does not work for"):
             COLUMNS[column](model_of(kind))
     else:
         COLUMNS[column](model_of(kind))

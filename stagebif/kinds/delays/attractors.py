@@ -15,7 +15,7 @@ from stagebif.kinds.delays.radau import basis
 from stagebif.model.expression import names_in, walk
 from stagebif.progress import out_of_time
 
-_STEPS = 1200  # that are measured, after as many for the transient
+_STEPS = (120, 1200)  # measured, after as many for the transient. The first run is for those that soon rest
 _AT_ONCE = 100
 _AT_REST = 3e-5  # of a variable's largest size
 _SAMPLES = 12  # in each step
@@ -59,10 +59,15 @@ def attractors(flow: DelayFlow, starts: Floats, values: Floats) -> Iterator[Attr
     moving = (node for node in walk(flow.field.trees) if node.op in _JUMPS)
     jumps = not names_in(moving).isdisjoint(flow.field.names)
     for first in range(0, len(starts), _AT_ONCE):
-        with np.errstate(all="ignore"):
-            course = Course(flow, starts[first : first + _AT_ONCE], values[first : first + _AT_ONCE], _STEPS, True)
-            found = [_of_lane(course, lane, jumps) for lane in range(len(course.peak))]
-        yield from found
+        lanes, found = np.arange(first, min(first + _AT_ONCE, len(starts))), dict[int, Attractor]()
+        for steps in _STEPS:
+            with np.errstate(all="ignore"):
+                course = Course(flow, starts[lanes], values[lanes], steps, tangent=True)
+                found |= {lane: _of_lane(course, place, jumps) for place, lane in enumerate(lanes.tolist())}
+            lanes = lanes[[found[lane].kind not in ("equilibrium", "unbounded") for lane in lanes.tolist()]]
+            if not len(lanes):
+                break
+        yield from found.values()
 
 
 def _of_lane(course: Course, lane: int, jumps: bool) -> Attractor:
@@ -72,7 +77,7 @@ def _of_lane(course: Course, lane: int, jumps: bool) -> Attractor:
         return Attractor("unbounded")
     if course.at_rest[lane]:
         return Attractor("equilibrium", list(course.stepper.w[lane, : course.peak.shape[1], None]))
-    if course.stepper.failed[lane] or len(t) < _STEPS:
+    if course.stepper.failed[lane] or len(t) < _STEPS[0]:
         return Attractor("undecided")
     found = in_motion(t, stretch, [local_maxima(t, column) for column in x.T], x[-1])
     if (np.ptp(x[len(x) // 2 :], axis=0) <= _AT_REST * course.peak[lane]).all():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, cast
 
 from stagebif.errors import InputError
@@ -35,16 +35,11 @@ _PLACES = 9  # along each parameter of a delay, at which it must not be negative
 
 class Delays(Kind):
     name, offers = "models with delays", ("simulate", "--ramp", "--cycles", "--orbit-diagram", "--prove")
+    cycles_in_planes = False
     terms = {"eigenvalue": "characteristic root"}  # noqa: RUF012
 
     def recognises(self, model: Model) -> bool:
         return model.past is not None
-
-    def require(self, model: Model, asked: Collection[str]) -> None:
-        super().require(model, asked)
-        if "diagram" in asked and "--cycles" in asked:
-            cause = f"`diagram --cycles` does not work for {self.name}"
-            raise InputError(cause, "Leave it out, or use `continue --cycles` along a line", model.file)
 
     def check(self, model: Model, ranges: Ranges) -> None:
         assert model.past

@@ -128,7 +128,6 @@ class DelayProblem(FlowProblem):
         field, values = self.field, setting[lanes, : self.faces.parameters]
         w = field.at_rest(self.with_traces(x[lanes], self.faces.present(setting[lanes]), s), values)
         owned, before = np.flatnonzero(field.owned[s]), np.full(len(lanes), np.nan)
-        own = np.ix_(owned, owned)
         for _ in range(_SHARE_ROUNDS if len(lanes) else 0):
             linear = Linear(field.jacobian(w, values), field.lags(values), field.integral)
             roots = self._roots(linear, stages, added[lanes])
@@ -140,19 +139,19 @@ class DelayProblem(FlowProblem):
             if not (going := ~done & (roots.values[:, 0].imag == 0)).any():
                 break
             lanes, w, values, before = lanes[going], w[going], values[going], rate[going]
-            matrices = linear[going].matrix(before + noise[lanes])[:, *own]
+            matrices = linear[going].matrix(before + noise[lanes])[:, owned[:, None], owned]
             shares = np.abs(null_vector(partial(solved_each, matrices), w[:, owned] / RARE, 2))
             w[:, owned] = RARE * self.typical[stages].max() * np.nan_to_num(shares).clip(_LEAST_SHARE)
         return result, noise
 
     def _is_linear(self, w: Floats, values: Floats, jacobian: Floats, owned: Ints) -> Bools:
         """Whether the equations of a rare species have the same matrix at other shares of its stages and slots."""
-        linear, own = np.ones(len(w), bool), np.ix_(owned, owned)
+        linear = np.ones(len(w), bool)
         for factors in np.exp(8 * scattered(4, len(owned))) if self.takes_limits or self._tie else ():
             other = w.copy()
             other[:, owned] *= factors
-            changed = self.field.jacobian(other, values)[:, *own]
-            linear &= np.isclose(changed, jacobian[:, *own], _SAME, RARE**0.25).all(axis=(1, 2))
+            changed = self.field.jacobian(other, values)[:, owned[:, None], owned]
+            linear &= np.isclose(changed, jacobian[:, owned[:, None], owned], _SAME, RARE**0.25).all(axis=(1, 2))
         return linear
 
     @cached_property

@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from stagebif.kinds.choice import kind_of
 from stagebif.model.spec import Model
 from stagebif.outcome import CommonOutcome, LineOutcome, PlaneOutcome
 from stagebif.outcome.facts import StableStates
@@ -48,15 +49,15 @@ def points_block(outcome: CommonOutcome, axes: Sequence[str]) -> Block:
 
 
 def line_hints(outcome: LineOutcome) -> list[str]:
-    return _cycles_hints(outcome, outcome.details["intervals"], _hopf_hints(outcome))
+    return _cycles_hints(outcome, outcome.details["intervals"], _hopf_hints(outcome), in_plane=False)
 
 
 def plane_hints(outcome: PlaneOutcome) -> list[str]:
-    return _cycles_hints(outcome, outcome.details["regions"], _hopf_curve_hints(outcome))
+    return _cycles_hints(outcome, outcome.details["regions"], _hopf_curve_hints(outcome), in_plane=True)
 
 
 def _cycles_hints(
-    outcome: LineOutcome | PlaneOutcome, parts: Sequence[StableStates], beyond: Iterable[str]
+    outcome: LineOutcome | PlaneOutcome, parts: Sequence[StableStates], beyond: Iterable[str], in_plane: bool
 ) -> list[str]:
     """Where cycles were not looked for, and may change the answer. `beyond` are the hints at Hopf points."""
     if outcome.cut_short:
@@ -70,8 +71,10 @@ def _cycles_hints(
         return []
     hints = list(dict.fromkeys(beyond))
     if any(len(part["stable"]) == len(part.get("unreachable", ())) for part in parts):
-        hints.append("Where no equilibrium is stable, a cycle may be: add --cycles to see.")
-    return hints
+        hints.append("Where no equilibrium is stable, a cycle may be")
+    kind = kind_of(model)
+    offered = "--cycles" in kind.offers and (kind.cycles_in_planes or not in_plane)
+    return [f"{hint}: {'add --cycles' if offered else '`simulate` there'} to see." for hint in hints]
 
 
 def _hopf_hints(outcome: LineOutcome) -> Iterator[str]:
@@ -85,9 +88,9 @@ def _hopf_hints(outcome: LineOutcome) -> Iterator[str]:
             if fewer and math.isclose(value, left["to"], rel_tol=_SAME_VALUE):
                 place = f"the {PointType[kind].label} at {name} = {figure(value)}"
                 if community and (lost := [each for each in community.split("+") if each not in staying]):
-                    yield f"Beyond {place}, {listed(lost)} may live on cycles: add --cycles to see."
+                    yield f"Beyond {place}, {listed(lost)} may live on cycles"
                 else:
-                    yield f"Beyond {place}, a cycle may be stable too: add --cycles to see."
+                    yield f"Beyond {place}, a cycle may be stable too"
 
 
 def _hopf_curve_hints(outcome: PlaneOutcome) -> Iterator[str]:
@@ -96,7 +99,7 @@ def _hopf_curve_hints(outcome: PlaneOutcome) -> Iterator[str]:
     for kind, community in zip(texts(hopfs.type), texts(hopfs.community), strict=True):
         who = f"{community} may live on cycles" if community not in ("", "none") else "a cycle may be stable"
         curve = PointType[kind].stroke.label or PointType[kind].label
-        yield f"Beyond a {curve} curve {who}, whatever else is stable there: add --cycles to see."
+        yield f"Beyond a {curve} curve {who}, whatever else is stable there"
 
 
 def _remarks(model: Model, points: PointTable, axes: Sequence[str]) -> list[str]:
