@@ -55,6 +55,10 @@ class Reason(Enum):
         "At some equilibria the delays are so long, beside the model's fastest rates, that not every unstable root "
         "could be found. There n_unstable is a lower bound, and Hopf points may be missing."
     )
+    UNRESOLVED_ROOTS = (
+        "At some equilibria{within} the characteristic roots are too many or too fast to be resolved, or did not "
+        "survive a finer mesh in age. There n_unstable is a lower bound, and Hopf points may be missing."
+    )
     TOO_MANY_JUMPS = "More than {0} jumps may hold trajectories. States that rest on them are left out."
     HOLDING_JUMP = (
         "A jump in the equations may hold trajectories, as at {place}. Such states are left out. A steep smooth step, "

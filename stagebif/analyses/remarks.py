@@ -43,7 +43,8 @@ def sinks(faces: Faces, any_found: bool) -> list[str]:
     model = faces.written
     acting = names_in(model.equations)
     fixed = {index for each in faces.totals for index in each.weights if any_found or len(each.weights) == 1}
-    return [name for index, name in enumerate(model.variable_names) if name not in acting and index not in fixed]
+    names = model.variable_names[: model.unstructured]
+    return [name for index, name in enumerate(names) if name not in acting and index not in fixed]
 
 
 def sink_notes(names: list[str]) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.branches.finder import Branches
+from stagebif.model.memory import is_hidden
 from stagebif.numerics.roots import distinct
 from stagebif.numerics.special_points import on_bounds
 from stagebif.numerics.tolerances import CLOSE
@@ -109,6 +110,7 @@ def _points(track: Track, branches: Branches) -> Points:
         with_point_types.point_type,
     )
     tolerance = size * np.maximum(with_point_types.error, CLOSE)[:, None]
+    tolerance[:, np.flatnonzero([is_hidden(name) for name in faces.model.variable_names])] = np.inf
     leaders, cluster = distinct(
         np.column_stack([x, with_point_types.z[:, -1]]), tolerance, slice_ * len(PointType) + meeting
     )
@@ -123,7 +125,7 @@ def _points(track: Track, branches: Branches) -> Points:
     leader = rows[leaders[cluster]]
     same_face = system.group_of(track.context[leader]) == system.group_of(with_point_types.context)
     shared = faces.active(present[cluster]) | same_face[:, None]
-    track.z[rows, :-1] = np.where(shared, track.z[leader, :-1], np.where(faces.is_share, with_point_types.z[:, :-1], 0))
+    track.z[rows, :-1] = np.where(shared, track.z[leader, :-1], np.where(faces.absent, with_point_types.z[:, :-1], 0))
     track.z[rows, -1], track.point_type[rows] = track.z[leader, -1], track.point_type[leader]
 
     members = np.split(rows[np.argsort(cluster, kind="stable")], np.cumsum(np.bincount(cluster))[:-1])

@@ -85,7 +85,7 @@ class SpecialPoints:
         track = with_special_points(self.system, track, self.monitors_at, np.array([_SLOPE]), self._fold_types)
         track = with_special_points(self.system, track, self.monitors_at, np.array([_SLIDING]), self._fold_types)
         track = with_special_points(
-            self.system, track, self.monitors_at, slice(_EIGENVALUES, None), self._crossing_types
+            self.system, track, self._with_unlisted, slice(_EIGENVALUES, None), self._crossing_types
         )
         track = self._with_multiple_branch_points(self._with_corners(track))
         # At the very end of a range, such as a supply of 0, much vanishes that is no bifurcation.
@@ -93,6 +93,14 @@ class SpecialPoints:
             PointType.NONE
         )
         return with_points_apart(self.system, track, self.monitors_at)
+
+    def _with_unlisted(self, rows: Track) -> tuple[Floats, Floats]:
+        """The monitors while a crossing is located. An exponent that is listed at both ends may not be in between."""
+        values, noise = self.monitors_at(rows)
+        if self.problem.endless:
+            parts = values[:, _EIGENVALUES : self.invasions - 1]
+            parts[np.isnan(parts)] = -np.inf
+        return values, noise
 
     def second_least(self, rows: Track) -> Floats:
         """The second least real part of an eigenvalue, in units of its noise; inf if there is none."""
@@ -303,6 +311,7 @@ class SpecialPoints:
 
     def _at_pole(self, track: Track, zeros: Zeros) -> Bools:
         sizes = np.abs(np.stack([zeros.rows.values, track.values[zeros.steps], track.values[zeros.steps + 1]]))
+        sizes[np.isinf(sizes) & self.problem.endless] = np.nan
         here, *ends = np.fmax.reduce(sizes[:, :, _EIGENVALUES : self.invasions], axis=2)
         return ~(here <= _POLE * np.fmax(*ends))
 

@@ -32,8 +32,8 @@ _WORD, _VECTOR = ir.IntType(64), ir.VectorType(ir.DoubleType(), WIDTH)
 _REPORTERS = re.compile(r"^declare (.* @(?:numba_|Py|NRT_)\w+\(.*\)).*$", re.MULTILINE)
 
 
-def all_kernels() -> list[Kernel]:
-    names = (each.name for each in pkgutil.iter_modules(kernels.__path__, f"{kernels.__name__}."))
+def all_kernels(package: str = kernels.__name__) -> list[Kernel]:
+    names = (each.name for each in pkgutil.iter_modules(importlib.import_module(package).__path__, f"{package}."))
     modules = [importlib.import_module(name) for name in names if not name.endswith(".compiling")]
     return list(dict.fromkeys(each for module in modules for each in vars(module).values() if isinstance(each, Kernel)))
 
@@ -145,5 +145,5 @@ _UNCHECKED: dict[Callable[..., Any], Any] = {
 
 
 if __name__ == "__main__":
-    every = all_kernels()
-    Path(sys.argv[1]).write_bytes(machine.optimised_code(map(translated, every), [each.name for each in every]))
+    every = all_kernels(sys.argv[1])
+    Path(sys.argv[2]).write_bytes(machine.optimised_code(map(translated, every), [each.name for each in every]))

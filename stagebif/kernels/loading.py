@@ -1,4 +1,7 @@
-"""The kernels as machine code from a cache. Only the process that fills it imports numba, which takes half a second."""
+"""The kernels as machine code from a cache. Only the process that fills it imports numba, which takes half a second.
+
+The kernels of each subpackage are compiled apart, when one of them is first called.
+"""
 
 from __future__ import annotations
 
@@ -60,37 +63,39 @@ class Kernel:
 
     def _loaded(self) -> Callable[..., int]:
         if not _CHECKED:
-            return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)(_engine().get_function_address(self.name))
+            address = _engine(self.function.__module__.rpartition(".")[0]).get_function_address(self.name)
+            return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)(address)
         with preparing(ANNOUNCEMENT):
             # That module imports this one.
             return importlib.import_module(_COMPILER).checked(self.function, self.kinds)
 
 
 @cache
-def _engine() -> Any:
-    name = f"kernels-{_fingerprint()}.o"
+def _engine(package: str) -> Any:
+    name = f"kernels-{_fingerprint(package)}.o"
     if (code := _stored(name)) is None:
         with preparing(ANNOUNCEMENT):
-            _store(name, code := _compiled())
+            _store(name, code := _compiled(package))
     return machine.linked(code)
 
 
-def _compiled() -> bytes:
+def _compiled(package: str) -> bytes:
     path = os.pathsep.join(filter(None, [str(_PACKAGE.parents[1]), *sys.path]))
     settings = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     with tempfile.TemporaryDirectory() as folder:
         code, settings = Path(folder, "kernels.o"), settings | {"NUMBA_OPT": "0", "PYTHONPATH": path}
-        done = subprocess.run([sys.executable, "-P", "-m", _COMPILER, code], env=settings, capture_output=True)
+        done = subprocess.run([sys.executable, "-P", "-m", _COMPILER, package, code], env=settings, capture_output=True)
         if done.returncode:
             raise RuntimeError(f"numba could not compile the solvers:\n{done.stderr.decode(errors='replace')[-2000:]}")
         return code.read_bytes()
 
 
 @cache
-def _fingerprint() -> str:
+def _fingerprint(package: str) -> str:
     """Of all that decides the code, so that unlike machines and versions can share a folder."""
     facts = machine.processor(), machine.llvm().get_process_triple(), machine.llvm().llvm_version_info
-    sources = b"".join(file.read_bytes() for file in sorted(_PACKAGE.glob("*.py")))
+    files = {*_PACKAGE.glob("*.py"), *_PACKAGE.parents[1].joinpath(*package.split(".")).glob("*.py")}
+    sources = b"".join(file.read_bytes() for file in sorted(files))
     return hashlib.sha256(repr(facts).encode() + sources).hexdigest()[:16]
 
 

@@ -9,11 +9,12 @@ from stagebif.kinds.kind import Kind
 from stagebif.kinds.maps.kind import Maps
 from stagebif.kinds.ode.kind import Ode
 from stagebif.kinds.seasons.kind import Seasons
+from stagebif.kinds.sizes.kind import Sizes
 
 if TYPE_CHECKING:
     from stagebif.model.spec import Model
 
-KINDS: list[Kind] = [Maps(), Seasons(), Delays(), Ode()]
+KINDS: list[Kind] = [Maps(), Seasons(), Delays(), Sizes(), Ode()]
 """The first that recognises a model has it."""
 
 

@@ -30,6 +30,7 @@ from stagebif.model.sections import (
     split_key,
 )
 from stagebif.model.spec import Definition, Memory, Model, Parameter, Species, Variable
+from stagebif.model.structure_reader import PopulationReader
 
 _RATE_NAME = re.compile(r"d(.+?)_?dt|(.+?)(?:_?dot|\u0307)|d(.+)")  # dNdt, dN_dt, Ndot, Ṅ and dN
 
@@ -72,6 +73,7 @@ class _Builder:
     def model(self, text: str, file: str) -> Model:
         sections, scope = self.sections, self.scope
         scope.remembered, scope.slots = ({}, None) if sections.discrete else (None, Slots(scope.values))
+        structure = PopulationReader(sections, scope, self.declared) if sections.populations.value else None
         self._settle_sizes()
         for entry in sections.parameters:
             if entry.indices:
@@ -115,6 +117,8 @@ class _Builder:
             text=text,
             warnings=tuple(self.warnings),
         )
+        if structure:
+            return structure.added_to(model, formulas)
         return with_past(model, past) if past else model
 
     def _period(self) -> Expr | None:

@@ -11,7 +11,7 @@ from stagebif.errors import InputError, suggest
 from stagebif.model.document import Node, boolean, shortened
 from stagebif.model.expression import Expr, names_in
 from stagebif.model.instructions import blamed, changeable_parameter, head_and_changes, read_timing
-from stagebif.model.overrides import Formulas
+from stagebif.model.overrides import Formulas, require_settable
 from stagebif.model.parser import canonical, parse
 from stagebif.model.past import as_recorded, require_present_only
 from stagebif.model.sections import read_sections
@@ -112,6 +112,7 @@ class _Reader:
             cause = f"'{target}' is {'a definition, not a' if defined else 'no'} variable, parameter or species"
             raise InputError(cause, suggest(target, [*self._groups, *model.parameter_names]))
         change = replace(change, columns=self._groups[target])
+        require_settable(model, model.variable_names[change.columns[0]])
         self._check_value(change, text, clip)
         return change
 

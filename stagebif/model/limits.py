@@ -21,3 +21,5 @@ TABLE_CELLS = 5_000_000
 """In a sheet of a workbook, where empty ones take no room in the file."""
 LAG = 100
 """Steps of a map's delay."""
+POPULATIONS, INDIVIDUAL_STATES, STAGES, TOTALS = 6, 6, 16, 40
+"""With structure: populations, the states and stages of each, and the totals of all. Their matrices are dense."""

@@ -135,7 +135,9 @@ def changed(model: Model, changes: Changes) -> Model:
 def _with_initial_values(model: Model, given: Sequence[Node]) -> Model:
     scope, states, texts = _scope_of(model), list(model.variables), []
     for node in given:
-        name, positions = _find(model, node, "variable")
+        counted = next((each.number for each in model.populations if each.name == node.key), node.key)
+        name, positions = _find(model, replace(node, key=counted), "variable")
+        require_settable(model, name)
         texts.append((name, node.text()))
         with placed(node):
             tree = require_parameters_only(_expanded(scope, node.text()), scope.values)
@@ -143,6 +145,14 @@ def _with_initial_values(model: Model, given: Sequence[Node]) -> Model:
             states[position] = replace(states[position], initial=tree)
     overrides = replace(model.overrides, initial=_merged(model.overrides.initial, texts))
     return without_idle_initial_parameters(replace(model, variables=tuple(states), overrides=overrides))
+
+
+def require_settable(model: Model, variable: str) -> None:
+    """Of the sums over a population, only its number is."""
+    for each in model.populations:
+        if variable in each.sums and variable != each.number:
+            cause = f"'{variable}' is summed over the population {each.name}, so it cannot be set"
+            raise InputError(cause, f"Set the number of newborns, as in {each.name}=1")
 
 
 def require_valid_start(model: Model, changes: Changes) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from stagebif.errors import InputError
@@ -95,6 +95,8 @@ class Scope:
         self._earlier: dict[object, Expr] = {}
         self.slots: Slots | None = None
         """In differential equations: what each `delay` and `integral` holds."""
+        self.summed: Callable[[Syntax, Expr], Expr] | None = None
+        """With `populations`: gives the tree for a `total`, from its population and its summand."""
         self._line: int | None = None
         self._root = _Frame({}, None, 1)
         self._open: dict[str, None] = {}
@@ -314,6 +316,9 @@ class Scope:
             return self._called_value(name, args[0], frame)
         if name.lower() == "sum":
             return self._sum(args, frame)
+        if name == "total" and self.summed:
+            _require_count(name, 2, len(args))
+            return self.summed(args[0], self._expand(args[1], frame))
         if name in ("delay", "integral"):
             _require_count(name, 2, len(args))
             return self._past(self._expand(args[0], frame), self._expand(args[1], frame), name == "integral")
@@ -326,6 +331,8 @@ class Scope:
         return builtin.build(*[self._expand(arg, frame) for arg in args])
 
     def _past(self, tree: Expr, lag: Expr, integral: bool = False) -> Expr:
+        if self.summed:
+            raise InputError("A model cannot have both `populations` and delays", "Write the delay as a stage")
         if self.slots:
             line = self.definitions[next(reversed(self._open))].place.line if self._open else self._line
             return self.slots.holding(tree, lag, integral, line)

@@ -22,6 +22,7 @@ SECTIONS = (
     "source",
     "variables",
     "parameters",
+    "populations",
     "functions",
     "definitions",
     "equations",
@@ -41,6 +42,7 @@ _OTHER_SPELLINGS = {
     "description": "desc",
     "variables": "variable vars var states state state_variables",
     "parameters": "parameter params param pars par parms parm prms",
+    "populations": "population pops",
     "functions": "function funcs func funs fun fns",
     "definitions": "definition defs def defns defn",
     "equations": "equation eqs eq eqns eqn equs equ odes ode differential_equations",
@@ -121,6 +123,7 @@ class Sections:
     discrete: bool
     """Whether the `equations` give the values one step later."""
     period: Entry | None
+    populations: Node
 
 
 @lru_cache(maxsize=8)
@@ -138,7 +141,7 @@ def read_sections(text: str, file: str) -> Sections:
     stepping = nodes["next"].value
     nodes["equations"] = nodes["next" if stepping else "equations"]
     for key, example in (("variables", "N: 0.5"), ("equations", "N: r*N*(1 - N/K)")):
-        if not nodes[key].value:
+        if not nodes[key].value and not nodes["populations"].value:
             raise nodes[key].error(f"The model has no {key}", f"Indent lines such as `{example}` under `{key}:`")
     definitions, equations = _lines(nodes["definitions"]), _lines(nodes["equations"])
     _refuse_early([*definitions.values(), *equations.values()])
@@ -156,6 +159,7 @@ def read_sections(text: str, file: str) -> Sections:
         events=nodes["events"],
         discrete=discrete,
         period=Entry("period", (), nodes["period"], (_formula(nodes["period"]),)) if nodes["period"].value else None,
+        populations=nodes["populations"],
     )
 
 

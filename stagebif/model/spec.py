@@ -14,6 +14,7 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.errors import InputError, suggest
 from stagebif.model.expression import TIME, Expr, evaluate, names_in
+from stagebif.model.structure import Population
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -176,6 +177,8 @@ class Model:
     memory: Memory | None = None
     past: Past | None = None
     """Of differential equations with delays. Their `equations` and `definitions` are those under a constant past."""
+    populations: tuple[Population, ...] = ()
+    """Those with an age or a size. Their sums are the last `variables`, whose `equations` have no value."""
     period: Expr | None = None
     """With which the forcing and the events repeat; a tree in the parameters."""
     period_line: int | None = None
@@ -206,6 +209,11 @@ class Model:
     @cached_property
     def parameter_positions(self) -> Mapping[str, int]:
         return {name: position for position, name in enumerate(self.parameter_names)}
+
+    @cached_property
+    def unstructured(self) -> int:
+        """How many variables have equations of their own."""
+        return len(self.variables) - sum(len(each.sums) for each in self.populations)
 
     @property
     def values(self) -> Floats:

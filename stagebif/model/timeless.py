@@ -30,7 +30,8 @@ def with_formulas(model: Model, trees: Sequence[Expr]) -> Model:
     if past := model.past:
         slots = tuple(replace(slot, of=next(rest), lag=next(rest)) for slot in past.slots)
         past = Past(slots, tuple(next(rest) for _ in past.equations), {name: next(rest) for name in past.definitions})
-    return replace(model, equations=equations, definitions=definitions, past=past)
+    populations = tuple(each.with_trees(rest) for each in model.populations)
+    return replace(model, equations=equations, definitions=definitions, past=past, populations=populations)
 
 
 def formulas_of(model: Model) -> list[Expr]:
@@ -38,7 +39,7 @@ def formulas_of(model: Model) -> list[Expr]:
     if past := model.past:
         trees += [tree for slot in past.slots for tree in (slot.of, slot.lag)]
         trees += [*past.equations, *past.definitions.values()]
-    return trees
+    return [*trees, *(tree for each in model.populations for tree in each.trees)]
 
 
 def without_idle_time(model: Model, varied: Collection[str] = ()) -> Model:

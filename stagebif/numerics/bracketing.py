@@ -30,18 +30,20 @@ def bracketed_zeros(function: Callable[[Floats, Ints], Floats], before: Floats, 
     """The method is that of Anderson and Björck (1973), with bisection as a safeguard.
 
     `function(shares, lanes)` gives the values in those lanes; `before` and `after` are those at 0 and 1. The last call
-    for each lane is at the share that is returned.
+    for each lane is at the share that is returned. A function may be minus infinity on one side of its zero, as the
+    growth rate of a species that cannot reproduce is.
     """
     count = len(before)
     far, near, at_far, at_near = np.zeros(count), np.ones(count), before.copy(), after.copy()
-    size, exact = np.maximum(np.abs(before), np.abs(after)), np.ones(count, bool)
+    bottomless, exact = np.minimum(before, after) == -np.inf, np.ones(count, bool)
+    size = np.where(bottomless, np.maximum(before, after), np.maximum(np.abs(before), np.abs(after)))
     lanes = np.arange(count)
     for iteration in range(_MOST_ITERATIONS if count else 0):
         a, b, at_a, at_b = far[lanes], near[lanes], at_far[lanes], at_near[lanes]
-        share = b - at_b * (b - a) / (at_b - at_a)
+        share = b - at_b * (b - a) / np.where(at_a == -np.inf, np.nan, at_b - at_a)
         share = np.where(np.isfinite(share) & (iteration < _SECANT_STEPS or iteration % 3 == 0), share, (a + b) / 2)
         here = function(share, lanes)
-        exact[lanes] = found = np.isfinite(here)
+        exact[lanes] = found = here < np.inf
         flipped, damping = np.where(at_b == 0, here * at_a > 0, here * at_b < 0), 1 - here / at_b
         far[lanes] = np.where(flipped, b, a)
         at_far[lanes] = np.where(flipped, at_b, at_a * np.where(damping > 0, damping, 0.5))
@@ -53,7 +55,7 @@ def bracketed_zeros(function: Callable[[Floats, Ints], Floats], before: Floats, 
         if not len(lanes):
             break
     jumped = np.abs(at_near) > _JUMP * np.minimum(np.abs(before), np.abs(after)) + 1e-7 * size
-    return Brackets(near, jumped, exact | (np.abs(at_near) > size))
+    return Brackets(near, jumped & ~bottomless, exact | (np.abs(at_near) > size))
 
 
 def first_changes(level: Callable[[Floats], Floats], low: Floats, high: Floats, before: Floats) -> Floats:

@@ -129,6 +129,10 @@ class SteadyProblem(ABC):
         initial = np.tile(self.faces.model.initial_state, (len(setting), 1))
         return self.faces.populated(initial if states is None else states)
 
+    def approached(self, starts: Floats, setting: Floats) -> Floats:
+        """A chance to bring rough starts near a root by a method of the kind's own. NaN gives a start up."""
+        return starts
+
     def compiled(self) -> Compiled | None:
         """Its `equations` as machine code, which makes a large search several times quicker."""
         return None

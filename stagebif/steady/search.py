@@ -241,6 +241,7 @@ class Search:
         # With several parameters free, this is the first of many searches.
         large = self._work > _SMALL_JOB / (_SEVERAL_RANGES if len(self.faces.ranges) > 1 else 1)
         compiled = self.problem.compiled() if large else None
+        starts = self.problem.approached(starts, setting)
         roots = find_roots(self.problem.equations, starts, setting, *limits, compiled=compiled)
         roots = self.problem.polished(roots, setting)
         return self.faces.on_face(roots.z, self.faces.present(setting[roots.lane])), roots.lane, roots.error

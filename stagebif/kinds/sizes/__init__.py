@@ -1,0 +1,1 @@
+"""Populations with a continuous distribution of age or size."""
