@@ -22,11 +22,13 @@ from stagebif.cycles.special import passing_one
 from stagebif.numerics.linear import Factorable
 from stagebif.point_types import PointType
 
+LINGERING = 1.0
+"""The swings that a cycle beside a loop would travel in one period at its lowest speed, at most."""
+
 _DIFFERENCE = 1e-5  # in units of length
 _BESIDE_BRANCH = 1e-4  # at a branch point collocation is singular, so its curve is drawn where the monitor is this
 _PAIRED, _REAL_PAIR = 1e-6, 1.0  # radians by which two angles may fail to cancel; e-folds within which they are sought
 _SHRUNK, _SMALL = 4e-3, 0.2  # swing, relative to size, at which a curve has reached the equilibria; or may have
-_LINGERING = 1.0  # swings that an orbit would travel in one period at its lowest speed
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,8 @@ class Landmarks(Protocol):
     def at_point(self, place: Floats) -> bool:
         """Whether a place is at a special point of the equilibria."""
 
-    def on_loop(self, place: Floats) -> bool: ...
+    def ends_on_loop(self, kind: PointType, place: Floats) -> bool:
+        """Whether a curve of long cycles has nothing more to show from this place on."""
 
 
 class CycleCurve(EndingSystem):
@@ -84,7 +87,7 @@ class CycleCurve(EndingSystem):
         if kind == PointType.NS:
             (first, second, cosine), each = torus_pair(logs), np.arange(len(z))
             return (logs[each, first] + logs[each, second]).real / 2 + 0 * cosine
-        return passing_one(logs, -1 if kind == PointType.PD else 1)
+        return passing_one(logs, -1 if kind == PointType.PD else 1, tamed=True)
 
     def cosines(self, z: Floats, context: Floats) -> Floats:
         return torus_pair(floquet(self, z, context).logs)[2]
@@ -101,14 +104,15 @@ class CycleCurve(EndingSystem):
     def reasons(self, a: Floats, b: Floats, turned: Bools, context: Floats) -> Ints:
         return np.array([self._reason(a[[step]], b[[step]], context[[step]]) for step in range(len(a))], int)
 
-    def runs_along_loop(self, z: Floats) -> bool:
-        return bool(self.speeds(z).min() < _LINGERING and self._landmarks.on_loop(z[0, -2:]))
-
     def _reason(self, a: Floats, b: Floats, context: Floats) -> int:
         before, after = ((swing / size).max() for size, swing in (self.field.sizes(self.nodes(z)) for z in (a, b)))
         if after < min(before, _SMALL) and (after < _SHRUNK or self._landmarks.at_point(b[0, -2:])):
             return CycleEnd.HOPF
-        if b[0, -self.free] > a[0, -self.free] and self.runs_along_loop(b):
+        if (
+            b[0, -self.free] > a[0, -self.free]
+            and self.least_speed(b, context) < LINGERING
+            and self._landmarks.ends_on_loop(self.condition.type, b[0, -2:])
+        ):
             return CycleEnd.INFINITE_PERIOD
         return self.vertices(a, b, context)[0] or super().reasons(a, b, np.zeros(1, bool), context)[0]
 

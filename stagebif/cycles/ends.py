@@ -79,7 +79,7 @@ class EndingSystem(CycleSystem):
         found[load < least] = CycleEnd.REMESH
         found[load > most] = CycleEnd.UNRESOLVED if self.intervals >= MOST_INTERVALS else CycleEnd.REMESH
         found[((nodes > self._ceiling) | (nodes < self._cellar)).any(axis=(1, 2))] = CycleEnd.INFINITY
-        found[self._period_diverges(a, b)] = CycleEnd.INFINITE_PERIOD
+        found[self._period_diverges(a, b, context)] = CycleEnd.INFINITE_PERIOD
         found[self.fading(a, b, context).any(axis=1)] = CycleEnd.FACE
         for step in np.flatnonzero(turned):
             if self._merges(a[[step]], b[[step]], context[[step]]):
@@ -157,14 +157,14 @@ class EndingSystem(CycleSystem):
             falls[steps] &= self.influences(b[steps], context[steps]) < FAINT
         return falls
 
-    def _period_diverges(self, a: Floats, b: Floats) -> Bools:
+    def _period_diverges(self, a: Floats, b: Floats, context: Floats) -> Bools:
         change = b[:, -self.free :] - a[:, -self.free :]
         moved = norms((change / self.free_scales(b))[:, 1:])
         diverges = (change[:, 0] > 0) & (moved <= _FLAT_ON_FACES * change[:, 0])
         for step in np.flatnonzero(diverges):
             deep = self.nodes(b[[step]])[0][:, self.field.logs].min(initial=0) < _DEEP
             flat = moved[step] < self.flat * change[step, 0]
-            diverges[step] = (flat or deep) and self.speeds(b[[step]]).min() < _LINGERING
+            diverges[step] = (flat or deep) and self.least_speed(b[[step]], context[[step]]) < _LINGERING
         return diverges
 
     @cached_property

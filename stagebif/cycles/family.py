@@ -17,7 +17,7 @@ from stagebif.cycles.equilibria import Equilibria
 from stagebif.cycles.field import CycleField
 from stagebif.cycles.floquet import floquet
 from stagebif.cycles.following import Ending, HalfCurve, segments_of
-from stagebif.cycles.hairlines import HAIRLINE, MANY, Hairline, hairlines
+from stagebif.cycles.hairlines import MANY, Hairline, hairlines
 from stagebif.cycles.loops.from_cycles import loop_beside
 from stagebif.cycles.loops.loop import Loop
 from stagebif.cycles.orbit import Orbit
@@ -40,7 +40,7 @@ _NEAR_END = 1e-5, 0.3  # share of the range; swings that the orbit would travel 
 _SAME = 5e-3  # between the signatures of one cycle on two meshes
 _STRANGER = 0.5  # more than a step, in the period or the parameter
 _VERTICAL = 1e-5  # change of the period and the parameter along a whole family, in units of length
-_SLIVER = 1e-5  # share of the range
+_SLIVER, _GRAZING = 1e-5, 2e-4  # shares of the range
 _MARKS = {CycleEnd.HALVED: PointType.PD, CycleEnd.MERGED: PointType.BPC, CycleEnd.FACE: PointType.CYCLE_INVASION}
 STOP_WORDS = {
     CycleEnd.HOPF: "it shrinks to an equilibrium",
@@ -169,8 +169,7 @@ class Family:
             if ending.stop != CycleEnd.INFINITE_PERIOD:
                 continue
             orbit, rows, index = ending.orbit, self.rows[[-side]], self.axis.index
-            system, row = as_row(orbit, self.axis)
-            slowest = self.field.states(orbit.nodes[system.speeds(row.z).argmin()])
+            slowest = self.field.states(orbit.nodes[orbit.speeds.argmin()])
             swing = (rows.high - rows.low)[0, : folds.shape[1]] + 1e-6 * self.field.fields.typical
             off = np.abs(self.axis.share_of(values) - self.axis.share_of(orbit.values[index]))
             near = np.flatnonzero((off < _AT_FOLD[0]) & (np.abs(folds - slowest) < _AT_FOLD[1] * swing).all(axis=1))
@@ -190,14 +189,11 @@ class Family:
         way, best = 1 - 2 * side, None
         for segment in self.segments[::way]:
             for row in range(len(segment.track))[::way]:
-                z = segment.track.z[[row]]
-                near = (
-                    abs(self.axis.share_of(z[0, -1]) - value) < _NEAR_END[0]
-                    and segment.system.speeds(z).min() < _NEAR_END[1]
-                )
-                if best and not near:
+                orbit = segment.system.orbit_of(segment.track, row)
+                off = abs(self.axis.share_of(orbit.values[self.axis.index]) - value)
+                if best and not (off < _NEAR_END[0] and orbit.speeds.min() < _NEAR_END[1]):
                     return best
-                best = segment.system.orbit_of(segment.track, row)
+                best = orbit
         return best or point.orbit
 
     def join(self, points: Sequence[Point]) -> None:
@@ -286,12 +282,12 @@ class Family:
             words.append(f"{gone} dies out" if gone else named or STOP_WORDS[ending.stop])
         return words
 
-    def gaps(self, left_out: Floats) -> Iterator[Gap]:
+    def gaps(self, left_out: Floats, hairline: float) -> Iterator[Gap]:
         """What could not be computed. A doubled family may end in one of the `hairlines` that were left out."""
         for ending, point in zip(self.endings, self.junctions, strict=True):
             place, period = place_on(self.axis, ending.orbit), ending.orbit.period
             off = np.abs(left_out - self.axis.share_of(ending.orbit.values[self.axis.index]))
-            if ending.stop == CycleEnd.HALVED and (off < 2 * HAIRLINE).any():
+            if ending.stop == CycleEnd.HALVED and (off < 2 * hairline).any():
                 continue
             if ending.stop in FAILURES:
                 yield Gap(Reason.STOPPED_FAMILY, place, (self.community,), (period, STOP_WORDS[ending.stop]))
@@ -300,6 +296,13 @@ class Family:
         for point in self.points:
             if point.special and not sound_cycles(*as_row(point.orbit, self.axis))[0]:
                 yield Gap(Reason.FALSE_POINT, place_on(self.axis, point.orbit), facts=(point.type,))
+
+    def only_grazes(self, point: Point) -> bool:
+        """Whether a fold is where the first small cycles touch a kink, too near their Hopf point to be told from it."""
+        hopfs = [each.orbit.values[self.axis.index] for each in self.endings if each.stop == CycleEnd.HOPF]
+        shares = self.axis.share_of(np.array([point.orbit.values[self.axis.index], *hopfs]))
+        near = (np.abs(shares[1:] - shares[0]) < _GRAZING).any()
+        return bool(point.type == PointType.LPC and near and point.orbit.touches_kink)
 
     def is_sliver(self, point: Point) -> bool:
         """Whether a point all but coincides with a fold, as on the endless coils towards a saddle-focus."""
@@ -312,7 +315,7 @@ def place_on(axis: Axis, orbit: Orbit) -> Place:
     return place_of([axis.name], [orbit.values[axis.index]])
 
 
-def family_of(runs: Sequence[HalfCurve], axis: Axis, depth: int) -> Family:
+def family_of(runs: Sequence[HalfCurve], axis: Axis, depth: int, hairline: float) -> Family:
     """From a run backwards, which may be empty, and one onwards from the same cycle. Both have monitors."""
     segments = segments_of(runs)
     windows = list[Hairline]()
@@ -326,7 +329,7 @@ def family_of(runs: Sequence[HalfCurve], axis: Axis, depth: int) -> Family:
             segment.track.noise[:, : Monitors(segment.system).invasions.start] = np.inf
     else:
         changes = changes_of(segments := refined_segments(segments))
-        if len(narrow := hairlines(segments, changes)) >= (1 if depth else MANY):
+        if len(narrow := hairlines(segments, changes, hairline)) >= (1 if depth else MANY):
             windows = narrow
         left_out = {change for window in windows for change in window.changes}
         segments, specials = marked_segments(segments, [change for change in changes if change not in left_out])

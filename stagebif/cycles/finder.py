@@ -22,6 +22,7 @@ from stagebif.cycles.equilibria import Equilibria
 from stagebif.cycles.family import Family, Point, family_of, place_on
 from stagebif.cycles.field import CycleField
 from stagebif.cycles.following import Ending, HalfCurve, follow, follow_both_ways, resolved, work_of
+from stagebif.cycles.hairlines import HAIRLINE
 from stagebif.cycles.orbit import Orbit
 from stagebif.cycles.simulated import Simulator
 from stagebif.cycles.verification import sound_cycles
@@ -52,6 +53,8 @@ class CycleEffort:
     """In how many stretches where nothing is known to be stable to simulate as well."""
     strict: bool = False
     """Whether to drop what simulation finds beyond the last doubling."""
+    hairline: float = HAIRLINE
+    """The share of the range below which a tangled family's windows of stability are left out."""
 
 
 @dataclass(order=True)
@@ -115,7 +118,7 @@ class Cycles:
         if places := ", ".join(f"{value:.6g}" for value in sorted(set(self._unresolved)) if not self.stable_at(value)):
             self.gaps.append(Gap(Reason.UNCONTINUED_CYCLES, facts=(self.axis.name, places)))
         hairlines = np.concatenate([[], *(family.hairlines for family in self.families)])
-        return [*self.gaps, *(gap for family in self.families for gap in family.gaps(hairlines))]
+        return [*self.gaps, *(gap for family in self.families for gap in family.gaps(hairlines, self.effort.hairline))]
 
     @property
     def points(self) -> list[Point]:
@@ -233,7 +236,7 @@ class Cycles:
         depth = depth if handed else self._depth_of(runs, depth)
         if self.effort.strict and depth > self.effort.doublings:
             return
-        family = family_of(runs, self.axis, depth)
+        family = family_of(runs, self.axis, depth, self.effort.hairline)
         family.name_infinite_periods(self.equilibria)
         self.families.append(family)
         self.spent[family.field] += _STEPS_A_POINT * sum(

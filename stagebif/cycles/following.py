@@ -155,9 +155,9 @@ def _verified(traced: _Attempt) -> _Attempt:
 
 def _has_coiled(segments: Sequence[Segment]) -> bool:
     """Whether a family is in the endless coils towards a saddle-focus, so that the loop itself may be sought."""
-    system, z = segments[-1].system, segments[-1].track.z
-    narrow = np.ptp(system.axes[0].share_of(z[:, -1])) < _NARROW_COILS
-    lingers = narrow and system.speeds(z[-1:]).min() < _AT_REST
+    system, track = segments[-1].system, segments[-1].track
+    narrow = np.ptp(system.axes[0].share_of(track.z[:, -1])) < _NARROW_COILS
+    lingers = narrow and system.least_speed(track.z[-1:], track.context[-1:]) < _AT_REST
     return bool(lingers and len(hairlines(segments, changes_of(segments))) >= MANY)
 
 

@@ -36,13 +36,13 @@ class _Crossing(NamedTuple):
     """As a share of the range."""
 
 
-def hairlines(segments: Sequence[Segment], changes: Sequence[Change]) -> list[Hairline]:
+def hairlines(segments: Sequence[Segment], changes: Sequence[Change], width: float = HAIRLINE) -> list[Hairline]:
     crossings = [_crossing(segments[change.segment], change) for change in changes if change.monitor in (FOLD, FLIP)]
     crossings.sort(key=lambda each: (each.change.segment, each.change.step, each.share))
     windows = []
     while len(crossings) > 1:
         first, second = crossings.pop(0), crossings[0]
-        if abs(first.place - second.place) < HAIRLINE and _enclose_window(segments, first, second):
+        if abs(first.place - second.place) < width and _enclose_window(segments, first, second, width):
             windows.append(Hairline((first.change, crossings.pop(0).change), first.place))
     return windows
 
@@ -54,7 +54,7 @@ def _crossing(segment: Segment, change: Change) -> _Crossing:
     return _Crossing(change, share[0], segment.system.axes[-1].share_of(value)[0])
 
 
-def _enclose_window(segments: Sequence[Segment], first: _Crossing, second: _Crossing) -> bool:
+def _enclose_window(segments: Sequence[Segment], first: _Crossing, second: _Crossing, width: float) -> bool:
     """Whether the multiplier enters the circle at the first, and the family stays near there up to the second."""
     (start, step, _), (stop, last, _) = first.change, second.change
     if (start, step) == (stop, last):
@@ -63,4 +63,4 @@ def _enclose_window(segments: Sequence[Segment], first: _Crossing, second: _Cros
     before, after = Monitors(own.system).outside(own.track[step : step + 2])
     values = [segment.track.z[:, -1] for segment in segments[start : stop + 1]]
     between = np.concatenate([*values[:-1], values[-1][: last + 1]])[step + 1 :]
-    return bool(after < before and (np.abs(own.system.axes[-1].share_of(between) - first.place) < HAIRLINE).all())
+    return bool(after < before and (np.abs(own.system.axes[-1].share_of(between) - first.place) < width).all())

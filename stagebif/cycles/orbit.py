@@ -10,7 +10,9 @@ from stagebif.arrays import Floats, Ints
 from stagebif.cycles import mesh
 from stagebif.cycles.field import CycleField
 from stagebif.numerics.bracketing import bracketed_zeros
+from stagebif.numerics.linear import norms
 
+_TOUCHING = 0.02  # share of a switch's swing
 _ALIKE, _MOST_LAPS = 1e-4, 16  # the share of the swing by which two laps of one loop may differ
 
 
@@ -62,6 +64,17 @@ class Orbit:
         return Orbit(self.field, self.widths, self.nodes, self.free, *rates, 0 * self.widths if loose else None)
 
     @property
+    def speeds(self) -> Floats:
+        """At each node: the swings that it would travel in a period, in the model's own variables.
+
+        They come from the nodes alone. Beside a stiff slow manifold the rates are mostly the mesh's error.
+        """
+        field, nodes = self.field, self.nodes.copy()
+        nodes[:, field.logs] = np.exp(nodes[:, field.logs] - nodes[:, field.logs].max(axis=0))
+        moves = (np.roll(nodes, -1, axis=0) - nodes) / np.maximum(np.ptp(nodes, axis=0), 1e-6 * field.typical)
+        return norms(moves) / np.repeat(self.widths / mesh.DEGREE, mesh.DEGREE)
+
+    @property
     def error_indicator(self) -> Floats:
         return self.field.error_indicators(self.nodes[None], self.widths[None])[0]
 
@@ -88,6 +101,12 @@ class Orbit:
         return (
             first + length * bracketed_zeros(level, levels[node, which], levels[(node + 1) % len(levels), which]).shares
         )
+
+    @property
+    def touches_kink(self) -> bool:
+        """Whether it crosses one, if only between two nodes."""
+        levels = self.field.switches(self.nodes, self.values)[0] if self.field.switches else self.nodes[:, :0]
+        return bool((np.maximum(levels.min(axis=0), -levels.max(axis=0)) < _TOUCHING * np.ptp(levels, axis=0)).any())
 
     def doubled(self) -> Orbit:
         return self.on(np.tile(self.widths / 2, 2), laps=2)

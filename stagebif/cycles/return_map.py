@@ -15,6 +15,7 @@ from stagebif.cycles.floquet import frames
 from stagebif.cycles.system import CycleSystem
 from stagebif.numerics.linear import norms
 from stagebif.numerics.normal_forms import STEP, cubic_coefficient
+from stagebif.numerics.track import Track
 
 _MOST_ITERATIONS, _SETTLED = 6, 1e-10  # in each coordinate's size
 _NOISE = 1e-5  # of the terms of l1
@@ -42,8 +43,8 @@ class ReturnMap:
         self._widths = system.widths(z, context)[lanes, (first + np.arange(system.intervals)) % system.intervals]
         self._nodes = nodes[lanes, (mesh.DEGREE * first + np.arange(nodes.shape[1] + 1)) % nodes.shape[1]]
         self._free = z[:, -system.free :]
-        levels = field.switches(*at_points)[0].reshape(*points.shape[:2], -1) if field.switches else points[:, :, :0]
-        self.kinked = bool((levels.min(axis=1) * levels.max(axis=1) < 0).any())
+        rows = Track.of(z, z, context, lanes[:, 0])
+        self.kinked = bool(field.switches) and any(system.orbit_of(rows, row).touches_kink for row in range(len(z)))
 
     def jacobians(self, shifts: Floats) -> Floats:
         """At some shifts (copies, cycles, n − 1) within the sections, in units of length."""

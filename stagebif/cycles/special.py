@@ -85,10 +85,16 @@ class Monitors:
         return bool(is_complex(self.logs(rows)[:, monitor - _MODULI]).any())
 
 
-def passing_one(logs: Complexes, sign: int) -> Floats:
-    """asinh of Π(1 − sign·μ), which changes sign where a multiplier passes 1 or -1."""
+def passing_one(logs: Complexes, sign: int, tamed: bool = False) -> Floats:
+    """asinh of Π(1 − sign·μ), which changes sign where a multiplier passes 1 or -1.
+
+    If `tamed`, it is divided by 1 + |μ| for all but the nearest, so that a huge one does not make it a step.
+    """
     turned, outside = _turned(logs, sign), logs.real > 0
     size = (np.log(np.abs(np.expm1(np.where(outside, -turned, turned)))) + turned.real.clip(0)).sum(axis=1)
+    if tamed:
+        weights = np.logaddexp(0, turned.real)
+        size -= weights.sum(axis=1) - weights[np.arange(len(logs)), np.abs(turned).argmin(axis=1)]
     value = np.where(size > 30, size + np.log(2), np.arcsinh(np.exp(size)))
     return value * (-1) ** (outside & (turned.imag < 1e-12)).sum(axis=1)
 

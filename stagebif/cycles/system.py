@@ -215,14 +215,9 @@ class CycleSystem(System):
         effects = mesh.mean(effects, widths).reshape(len(z), field.size, -1) / field.sizes(self.nodes(z))[0][:, :, None]
         return effects.max(axis=1) * self.periods(z)[:, None]
 
-    def speeds(self, z: Floats) -> Floats:
-        """At each node of one orbit: the swings that it would travel in a period, in the model's own variables."""
-        field, nodes = self.field, self.nodes(z)[0]
-        rates, size = field.rates(nodes, self.values(z)[0])[0], field.sizes(nodes[None])[1][0]
-        level = np.exp(nodes[:, field.logs] - nodes[:, field.logs].max(axis=0))
-        rates[:, field.logs] *= level
-        size[field.logs] = np.ptp(level, axis=0)
-        return norms(rates / np.maximum(size, 1e-6 * field.typical)) * self.periods(z)[0]
+    def least_speed(self, z: Floats, context: Floats) -> float:
+        """Of one orbit; see `Orbit.speeds`."""
+        return float(self.orbit_of(Track.of(z, z, context, np.zeros(1, int)), 0).speeds.min())
 
     def corrected(self, rows: Track, reach: float = 1.0, tolerance: float = CLOSE) -> tuple[Track, Bools]:
         """The nearest cycles across each row's tangent, and which were found."""

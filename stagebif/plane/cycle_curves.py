@@ -12,7 +12,7 @@ import numpy as np
 from stagebif.arrays import Bools, Floats
 from stagebif.branches.diagram import diagram_of
 from stagebif.branches.finder import Branches
-from stagebif.cycles.curve import Condition, CycleCurve
+from stagebif.cycles.curve import LINGERING, Condition, CycleCurve
 from stagebif.cycles.ends import CycleEnd
 from stagebif.cycles.equilibria import Equilibria
 from stagebif.cycles.family import FAILURES, Family, Point
@@ -45,10 +45,12 @@ DOUBLINGS = 1
 _SLICE_BUDGET, _SLICES_BUDGET = 3e5, 8e5  # in units of `work_of`
 _CURVE_BUDGET, _WHOLE_BUDGET = 5e4, 2e5  # a step along a curve costs five times as much
 _BESIDE, _MOST_BESIDE = 0.02, 10  # from a special point to its slices, as a share of the window; how many
+_HAIRLINE = 1e-2  # share of the window
 _USUAL_TASKS = 40
 _SAME_PLACE, _SAME_PERIOD = 1e-3, 0.03  # share of the window; logarithm
 _REACH = 3e-3  # share of the window, from the last row of a curve to the singular point at which it ends
 _AT_POINT, _ON_LOOP = 1.5e-3, 1e-4  # shares of the window: a straight line does for the rest; no picture resolves it
+_TOWARDS = 0.05  # share of the window
 _RESONANT = 1e-5  # of cos θ from ±1
 _DOUBLING = [PointType.GPD, PointType.R2]
 _PARTNERS = {
@@ -89,6 +91,8 @@ class CycleCurves:
         self._tasks = 0
         self.slices: list[Cycles] = []
         self._traced, self._gaps = list[_Traced](), list[Gap]()
+        self.grazing = False
+        """Whether some folds of cycles lie on a Hopf curve, and have no curve of their own."""
         self._seen: set[object] = set()
         points = merged_points(curves)
         self._singular = self.window.unit(points.setting[:, [axis.index for axis in self._axes]])
@@ -113,11 +117,32 @@ class CycleCurves:
         cubic = (traced for traced in self._traced if traced.condition.type in (PointType.PD, PointType.NS))
         return any((growth_of(segment.track) > WILD).any() for traced in cubic for segment in traced.segments)
 
+    def is_loose(self, end: Floats) -> bool:
+        """Whether a curve could not be finished at a place of the unit square, or only stands in for a loop."""
+        for line in self.lines:
+            stands_in = line.type == PointType.HOM and np.isnan(line.saddles)
+            for stop, place in zip(line.ends, self.window.unit(line.place[[0, -1]]), strict=True):
+                if (stands_in or stop in FAILURES) and (place == end).all():
+                    return True
+        return False
+
     def at_point(self, place: Floats) -> bool:
         return bool((norms(self._singular - self.window.unit(place[None])) < _AT_POINT).any())
 
-    def on_loop(self, place: Floats) -> bool:
-        return any(len(line.steps_near(place, self.window, _ON_LOOP)) for line in self._loops.lines)
+    def ends_on_loop(self, kind: PointType, place: Floats) -> bool:
+        """A fold of cycles may part from a loop again, unless it is heading for a neutral saddle."""
+        loops, here = self._loops_at(place), self.window.unit(place[None])
+        neutral = (self.window.unit(line.place[line.rows.point_type == PointType.NSS]) for line in loops)
+        return any(kind != PointType.LPC or (norms(each - here) < _TOWARDS).any() for each in neutral)
+
+    def _loops_at(self, place: Floats) -> list[CycleLine]:
+        loops = (line for line in self._loops.lines if line.type == PointType.HOM)
+        return [line for line in loops if len(line.steps_near(place, self.window, _ON_LOOP))]
+
+    def _runs_along_loop(self, orbit: Orbit) -> bool:
+        return bool(
+            orbit.speeds.min() < LINGERING and self._loops_at(orbit.values[[axis.index for axis in self._axes]])
+        )
 
     def _begin(self, task: str) -> bool:
         """Whether there is time for it. Tasks lead to others, so the share only tends to 1."""
@@ -152,7 +177,8 @@ class CycleCurves:
                 return
             axis = next(axis for axis in self._axes if axis.index == slices.parameter[index])
             steady = Equilibria.of(self._simulator.fields.faces, diagram, index)
-            effort = CycleEffort(DOUBLINGS, _SLICE_BUDGET, ((0.3 + 0.618 * len(self.slices)) % 1,), gaps=2, strict=True)
+            cuts = ((0.3 + 0.618 * len(self.slices)) % 1,)
+            effort = CycleEffort(DOUBLINGS, _SLICE_BUDGET, cuts, gaps=2, strict=True, hairline=_HAIRLINE)
             self.slices.append(Cycles(axis, steady, slices.values[index], effort, self._simulator).from_hopfs())
             self.slices[-1].peers = self.slices
         self._spread()
@@ -202,11 +228,14 @@ class CycleCurves:
                 cycles.add(start, depth)
 
     def _trace_point(self, point: Point, family: Family) -> None:
-        if point.special:
-            if not (point.type == PointType.PD and family.is_sliver(point)):  # that lies on a fold of cycles
+        if family.only_grazes(point):
+            self.grazing = True
+        elif point.special:
+            # A sliver's doubling lies on a fold of cycles.
+            if not ((point.type == PointType.PD and family.is_sliver(point)) or self._runs_along_loop(point.orbit)):
                 self._trace(point.type, point.special.invader, point.orbit, family.depth)
         elif point.type == PointType.SNIC:
-            if not self._loops.through(central_loop(point.orbit, family.axis, point.state)):
+            if not self._loops.through(central_loop(point.orbit, point.state)):
                 self._unstarted(point.type, point.orbit)
         elif not (point.loop and self._loops.through(point.loop)):
             self._trace(point.type, -1, family.short_of(point), family.depth)
@@ -243,6 +272,8 @@ class CycleCurves:
     def _close(self, line: CycleLine, side: int, ending: Ending) -> None:
         """Carry one end of a curve on to the point at which it lies. Its equations are singular there."""
         stop, last, more = ending.stop, line.place[-side], np.empty((0, 2))
+        if stop in FAILURES and self._runs_along_loop(ending.orbit):
+            stop = CycleEnd.INFINITE_PERIOD
         if stop == CycleEnd.CLOSED:
             more = line.place[:side]
         elif stop == CycleEnd.HOPF:

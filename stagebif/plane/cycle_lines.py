@@ -49,8 +49,13 @@ class CycleLine:
 
     @property
     def boundary(self) -> Bools:
-        """A SNIC curve lies on a fold of the equilibria, which is the boundary already."""
-        return np.append(self.rows.boundary[:-1], False) & (self.type != PointType.SNIC)
+        """The steps along which regions are cut.
+
+        A SNIC curve lies on a fold of the equilibria, which cuts them already. Even a loop that repels may stand for a
+        fold of cycles that is too near to be told from it.
+        """
+        cuts = (self.rows.boundary | (self.type == PointType.HOM)) & (self.type != PointType.SNIC)
+        return np.append(cuts[:-1], False)
 
     def steps_near(self, place: Floats, window: Window, reach: float) -> Ints:
         own = window.unit(self.place)

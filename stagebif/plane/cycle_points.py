@@ -32,6 +32,7 @@ class CurveMonitors:
 
     def __init__(self, system: CycleCurve) -> None:
         self._system, self._type = system, system.condition.type
+        self._poles = FLIP_POLES if self._type == PointType.PD else TORUS_POLES
         self._invasions = _OWN + system.field.size - 1
 
     def __call__(self, rows: Track, cubic: bool = True) -> tuple[Floats, Floats]:
@@ -65,8 +66,7 @@ class CurveMonitors:
             own[:, :2], own_noise[:] = units(rows.tangent / system.scales(rows.z, rows.context))[:, -2:], _NO_MOTION
         elif self._type in (PointType.PD, PointType.NS):
             if len(tame := np.flatnonzero((others[:, 0].real < WILD) & cubic)):
-                poles = FLIP_POLES if self._type == PointType.PD else TORUS_POLES
-                factor = pole_factor(np.exp(others[tame]), poles)
+                factor = pole_factor(np.exp(others[tame]), self._poles)
                 l1, l1_noise = cubic_of_cycles(system, rows.z[tame], rows.context[tame], critical[tame])
                 own[tame, 0], own_noise[tame, 0] = l1 * factor, l1_noise * np.abs(factor)
             if self._type == PointType.NS:
@@ -114,6 +114,8 @@ class CurveMonitors:
         if self._type == PointType.LPC:
             halts = np.abs(row.values[0, :2]).max() < _HALT * np.abs(ends[:, :2]).max()
             return PointType.CPC if halts else PointType.NONE
+        if monitor == 0 and np.abs(pole_factor(np.exp(others), self._poles)[0]) < _MARGINAL**2:
+            return PointType.NONE
         return PointType.GPD if self._type == PointType.PD else int(torus_types(np.array([monitor]), critical.real)[0])
 
 

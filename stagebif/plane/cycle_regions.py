@@ -6,7 +6,7 @@ A slice tells the stable cycles of every cell that it crosses. Slices that disag
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
@@ -22,7 +22,9 @@ from stagebif.progress import cut_short
 
 Names: TypeAlias = tuple[str, ...]
 
+_REACH = 0.03  # share of the window over which a curve that stops just short of another is drawn on to it
 _CLEAR = 3e-4  # a probe this far from every curve is on the side of it that the polygons say
+_ON_OUTLINE = 1e-7
 _PROBES = np.array([0.1, 0.5, 0.9])  # along each chord of a cell
 _MOST_NEW_SLICES = 12
 _UNSEEN = 2e-4  # share of the window: a cell that small is not worth a slice of its own
@@ -64,6 +66,12 @@ class CycleRegions:
     borrowed: float
     """The share of the window whose cells are too small for a slice, and took a neighbour's cycles."""
 
+    def on_outlines(self, line: Floats) -> Bools:
+        """Whether each step of a line in the unit square parts two regions."""
+        outlines = shapely.GeometryCollection([polygon.boundary for _, polygon in self.regions])
+        shapely.prepare(outlines)
+        return shapely.dwithin(outlines, shapely.points((line[1:] + line[:-1]) / 2), _ON_OUTLINE)
+
     @property
     def notes(self) -> list[str]:
         note = f"Slivers that cover {self.borrowed:.2%} of the window met no such line, and carry a neighbour's cycles."
@@ -71,14 +79,21 @@ class CycleRegions:
 
 
 def label_cycles(
-    found: CyclesOfPlane, lines: Sequence[Floats], steady: Sequence[tuple[Any, Polygon]]
+    found: CyclesOfPlane,
+    lines: Sequence[Floats],
+    steady: Sequence[tuple[Any, Polygon]],
+    is_loose: Callable[[Floats], bool] = lambda end: True,
 ) -> CycleRegions | None:
-    """`lines` are those of the equilibria, and `steady` their regions, in the unit square. None if time runs out."""
+    """`lines` are those of the equilibria, and `steady` their regions, in the unit square. None if time runs out.
+
+    `is_loose` tells whether a curve that ends at a place of the unit square may have stopped short of another.
+    """
     window, tried = found.window, list[Any]()
     while True:
         if cut_short():
             return None
-        cells = cells_of([*lines, *_bounding(found.lines, window)])
+        stretches = _bounding(found.lines, window)
+        cells = cells_of([*lines, *stretches, *_bridges(stretches, lines, is_loose)])
         votes = [_votes(cell, found.slices, window) for cell in cells]
         unseen = [cell for cell, own in zip(cells, votes, strict=True) if not own and cell.area > _UNSEEN]
         unseen = [cell for cell in unseen if not any(cell.contains(point) for point in tried)]
@@ -124,6 +139,18 @@ def _bounding(lines: Sequence[CycleBoundary], window: Window) -> list[Floats]:
         place, edges = window.unit(line.place), np.flatnonzero(np.diff(line.boundary, prepend=False))
         stretches += [place[a : b + 1] for a, b in edges.reshape(-1, 2)]
     return stretches
+
+
+def _bridges(stretches: Sequence[Floats], others: Sequence[Floats], is_loose: Callable[[Floats], bool]) -> list[Floats]:
+    """From each loose end to the nearest other lines."""
+    strokes = np.array([*map(shapely.LineString, [*stretches, *others]), shapely.box(0, 0, 1, 1).exterior])
+    bridges = []
+    for index, stretch in enumerate(stretches):
+        ends, near = stretch[[0, -1]], np.delete(strokes, index)
+        for end in map(shapely.Point, filter(is_loose, ends[np.abs(ends - 0.5).max(axis=1) < 0.5 - 1e-9])):
+            links = shapely.shortest_line(end, near[np.argsort(shapely.distance(end, near))[:2]])
+            bridges += [shapely.get_coordinates(link) for link in links if 0 < link.length < _REACH]
+    return bridges
 
 
 def _votes(cell: Polygon, slices: Sequence[CycleSlice], window: Window) -> Counter[Names]:

@@ -16,6 +16,7 @@ from stagebif.cycles.loops.points import SaddleMonitors
 from stagebif.cycles.loops.system import LoopSystem
 from stagebif.cycles.loops.takens import from_takens
 from stagebif.gaps import Gap, Reason
+from stagebif.numerics.linear import norms
 from stagebif.numerics.track import Track
 from stagebif.plane.curve import Window
 from stagebif.plane.cycle_lines import CycleLine, LineRows, drawn, nearest_end
@@ -24,7 +25,7 @@ from stagebif.progress import out_of_time
 
 _CURVE_BUDGET, _WHOLE_BUDGET = 1e5, 5e5  # in units of `work_of`
 _SAME_PLACE, _MIRRORED = 1e-3, 5e-5  # shares of the window: for a loop that looks the same, and for any
-_ALIKE = 0.15  # share of the swing
+_ALIKE, _SAME = 0.15, 0.02  # shares of the swing
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,13 @@ class LoopCurves:
         """`singular` are the special points of the equilibria, in the unit square."""
         self._fields, self._window, self._axes, self._singular = fields, window, [window.x, window.y], singular
         self._known, self._work = list[_Known](), 0.0
-        self.gaps: list[Gap] = []
+        self._gaps, self._unstarted = list[Gap](), list[Floats]()
+
+    @property
+    def gaps(self) -> list[Gap]:
+        """A Bogdanov-Takens point that a symmetry makes degenerate starts no curve, but one may end there."""
+        places = [self._window.place(place) for place in self._unstarted if not self._ends_at(place)]
+        return [*self._gaps, *(Gap(Reason.UNSTARTED_CYCLE_CURVE, place, facts=(PointType.HOM,)) for place in places)]
 
     @property
     def lines(self) -> list[CycleLine]:
@@ -47,16 +54,17 @@ class LoopCurves:
 
     def from_takens(self, state: Floats, values: Floats) -> None:
         place = values[[axis.index for axis in self._axes]]
-        ends = [line.rows[[0, -1]] for line in self.lines if line.type == PointType.HOM]
-        if any(
-            (np.abs(self._window.unit(end.place) - self._window.unit(place[None])).max(axis=1) < 1e-9).any()
-            for end in ends
-        ):
+        if self._ends_at(place):
             return
         if (loop := from_takens(self._fields.holding(state), state, values, self._axes)) is None:
-            self.gaps.append(Gap(Reason.UNSTARTED_CYCLE_CURVE, self._window.place(place), facts=(PointType.HOM,)))
+            self._unstarted.append(place)
         elif all(axis.low < loop.values[axis.index] < axis.high for axis in self._axes):
             self._trace(loop, CycleEnd.INFINITE_PERIOD, place)
+
+    def _ends_at(self, place: Floats) -> bool:
+        ends = [line.place[side] for line in self.lines if line.type == PointType.HOM for side in (0, -1)]
+        off = self._window.unit(np.reshape(ends, (-1, 2))) - self._window.unit(place[None])
+        return bool((norms(off) < _MIRRORED).any())
 
     def through(self, rough: Loop) -> bool:
         """Trace the curve of a loop, unless it is known. Returns whether there is one."""
@@ -66,20 +74,23 @@ class LoopCurves:
             self._trace(loop)
         return loop is not None
 
-    def _holds(self, loop: Loop) -> bool:
+    def _holds(self, loop: Loop, at_end: bool = False) -> bool:
+        """Whether a known curve passes through a loop, or else ends in it."""
         place = loop.values[[axis.index for axis in self._axes]]
         own = _extents(loop.field.states(np.vstack([loop.saddles, *([loop.leg.nodes] if loop.leg else [])]))[None])[0]
-        allowed = _ALIKE * np.ptp(own, axis=0) + 1e-3 * self._fields.typical
+        size, kind = np.ptp(own, axis=0) + 1e-2 * self._fields.typical, (_type_of(loop), loop.community, loop.count)
         for line, extents in ((known.line, known.extents) for known in self._known):
-            if (line.type == PointType.SNIC, line.community, line.saddles) != (
-                loop.central,
-                loop.community,
-                loop.count,
-            ):
+            if (line.type, line.community, line.saddles) != kind:
                 continue
-            steps = line.steps_near(place, self._window, _SAME_PLACE).clip(max=len(extents) - 1)
-            alike = (np.abs(extents[steps] - own) < allowed).all(axis=(1, 2)).any()
-            if alike or len(line.steps_near(place, self._window, _MIRRORED)):
+            unlike = (np.abs(extents - own) / size).max(axis=(1, 2))
+            if at_end:
+                off = norms(self._window.unit(line.place[[0, -1]]) - self._window.unit(place[None]))
+                if ((off < _MIRRORED) & (unlike[[0, -1]] < _SAME)).any():
+                    return True
+            elif (
+                len(line.steps_near(place, self._window, _MIRRORED))
+                or (unlike[line.steps_near(place, self._window, _SAME_PLACE)] < _ALIKE).any()
+            ):
                 return True
         return False
 
@@ -88,7 +99,7 @@ class LoopCurves:
         if out_of_time():
             return
         if self._work > _WHOLE_BUDGET:
-            self.gaps.append(Gap(Reason.CYCLE_CURVE_BUDGET))
+            self._gaps.append(Gap(Reason.CYCLE_CURVE_BUDGET))
             return
         onward = follow_loops(start, self._axes, self._singular, _CURVE_BUDGET)
         behind = CycleEnd.CLOSED if onward.stop == CycleEnd.CLOSED else behind
@@ -100,19 +111,19 @@ class LoopCurves:
             self._known.append(known)
         elif not behind and any(run.stop != CycleEnd.RANGE for run in runs):
             place = self._window.place(start.values[[axis.index for axis in self._axes]])
-            self.gaps.append(Gap(Reason.UNSTARTED_CYCLE_CURVE, place, facts=(_type_of(start),)))
+            self._gaps.append(Gap(Reason.UNSTARTED_CYCLE_CURVE, place, facts=(_type_of(start),)))
         for run in runs:
             if run.stop == CycleEnd.FOLDED and run.last.count == 1:
                 self._beyond_fold(run.last)
 
     def _beyond_fold(self, last: Loop) -> None:
         if start := beyond_fold(last, self._axes):
-            if not self._holds(start):
+            if not self._holds(start, at_end=True):
                 self._trace(start, CycleEnd.FOLDED)
         else:
             place = self._window.place(last.values[[axis.index for axis in self._axes]])
             kind = PointType.HOM if last.central else PointType.SNIC
-            self.gaps.append(Gap(Reason.UNSTARTED_CYCLE_CURVE, place, facts=(kind,)))
+            self._gaps.append(Gap(Reason.UNSTARTED_CYCLE_CURVE, place, facts=(kind,)))
 
     def _joined(self, runs: list[LoopRun], behind: CycleEnd, origin: Floats | None) -> _Known | None:
         halves, loop = [self._half(run) for run in runs], runs[-1].last
@@ -130,7 +141,7 @@ class LoopCurves:
                 line.rows.point_type[-side] = PointType.NCH
             elif end == CycleEnd.CLOSED and side:
                 more = line.place[:1]
-            elif end == CycleEnd.INFINITE_PERIOD:
+            elif end in (CycleEnd.INFINITE_PERIOD, CycleEnd.FACE):
                 more = nearest_end(line.place[-side], self._singular, self._window, ARRIVED)
                 more = more if side or origin is None else origin[None]
             line.extend(side, more)

@@ -28,6 +28,7 @@ ARRIVED = 3e-3
 
 _MOST_STALLS = 2  # each is answered with twice the intervals
 _SLOWED, _STOPPED, _STILL = 2.0, 4.0, 1e-5  # growth of the duration; and the share of the window passed in the second
+_STANDING, _AWAY, _GRAZED = 3, 0.3, 1e-2  # segments; shares of the swing from a saddle
 _NUDGE = 1e-4  # in units of length
 _STOPS = {End.BOUND: CycleEnd.RANGE, End.DOMAIN: CycleEnd.DOMAIN, End.OUT_OF_TIME: CycleEnd.OUT_OF_TIME}
 
@@ -63,7 +64,9 @@ def follow_loops(start: Loop, axes: Sequence[Axis], singular: Floats, budget: fl
         history.append(np.append(_place(loop, axes), loop.leg.duration if loop.leg else 1))
         failed = stop in (CycleEnd.STALLED, CycleEnd.REJECTED)
         stalls = stalls + 1 if failed else 0
-        if (failed or stop == CycleEnd.REMESH) and _has_arrived(np.array(history), singular, failed):
+        if (failed or stop == CycleEnd.REMESH) and (
+            _has_arrived(np.array(history), singular, failed) or _has_split(loop, history)
+        ):
             stop = CycleEnd.INFINITE_PERIOD
         elif stop == CycleEnd.REMESH or (failed and stalls <= _MOST_STALLS):
             if out_of_time() or work > budget:
@@ -88,6 +91,17 @@ def _has_arrived(history: Floats, singular: Floats, failed: bool) -> bool:
     beside = min(norms(singular - place).min(initial=1), place.min(), 1 - place.max()) < ARRIVED
     slowed = ((duration > _SLOWED * earlier[:, 2]) & (moved < 3 * ARRIVED)).any()
     return bool((beside and (slowed or failed)) or ((duration > _STOPPED * earlier[:, 2]) & (moved < _STILL)).any())
+
+
+def _has_split(loop: Loop, history: Sequence[Floats]) -> bool:
+    """Whether the curve stands still while the leg all but stops on its way, so that it is turning into two."""
+    if loop.leg is None or loop.central or len(history) < _STANDING:
+        return False
+    offsets = (loop.leg.nodes[:, None] - loop.saddles) / loop.leg.units(loop.field)
+    distances = np.abs(offsets).max(axis=2).min(axis=1)
+    away = np.flatnonzero(distances > _AWAY)
+    still = norms(np.array(history[-_STANDING:])[:, :2] - history[-1][:2]).max() < _STILL
+    return bool(still and len(away) and distances[away[0] : away[-1]].min(initial=1) < _GRAZED)
 
 
 def _stop_of(system: LoopSystem, track: Track) -> CycleEnd:

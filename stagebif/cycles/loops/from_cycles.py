@@ -17,7 +17,6 @@ from stagebif.cycles.loops.leg import Leg, node_times
 from stagebif.cycles.loops.loop import Loop, eigenvalues_at
 from stagebif.cycles.loops.solving import solved
 from stagebif.cycles.orbit import Orbit
-from stagebif.cycles.system import as_row
 from stagebif.dynamics.state import State
 from stagebif.numerics.linear import Dense, Jacobians
 from stagebif.numerics.roots import find_roots
@@ -40,7 +39,7 @@ def loop_beside(orbit: Orbit, axis: Axis) -> Loop | None:
     """None if no loop of hyperbolic saddles is found there."""
     share = axis.share_of(orbit.values[axis.index])
     best, least = None, _POSSIBLE
-    for rough in _Route(orbit, axis).loops():
+    for rough in _Route(orbit).loops():
         if (loop := solved(rough, [axis])) and (off := abs(axis.share_of(loop.values[axis.index]) - share)) < least:
             best, least = loop, float(off)
         if least < _SURE:
@@ -48,18 +47,13 @@ def loop_beside(orbit: Orbit, axis: Axis) -> Loop | None:
     return best
 
 
-def central_loop(orbit: Orbit, axis: Axis, state: Floats) -> Loop:
+def central_loop(orbit: Orbit, state: Floats) -> Loop:
     """The rough loop of a saddle-node, for a cycle that lingers beside it."""
-    field, slowest = orbit.field, int(_speeds(orbit, axis).argmin())
+    field, slowest = orbit.field, int(orbit.speeds.argmin())
     saddle = field.packed(State.of(state))[None]
     eigenvalues = eigenvalues_at(field, saddle, orbit.values)[0]
     leg, unstable = _leg(orbit, field, slowest, slowest), int(np.abs(eigenvalues).argmin())
     return Loop(field, saddle, (unstable,), orbit.values, leg, field.community, central=True)
-
-
-def _speeds(orbit: Orbit, axis: Axis) -> Floats:
-    system, row = as_row(orbit, axis)
-    return system.speeds(row.z)
 
 
 def _leg(orbit: Orbit, field: CycleField, first: int, last: int) -> Leg:
@@ -73,9 +67,9 @@ def _leg(orbit: Orbit, field: CycleField, first: int, last: int) -> Leg:
 class _Route:
     """The saddles at which an orbit lingers."""
 
-    def __init__(self, orbit: Orbit, axis: Axis) -> None:
+    def __init__(self, orbit: Orbit) -> None:
         self._orbit, self._fields = orbit, orbit.field.fields
-        self._states, self._speeds = orbit.field.states(orbit.nodes), _speeds(orbit, axis)
+        self._states, self._speeds = orbit.field.states(orbit.nodes), orbit.speeds
         self._swing = np.ptp(self._states, axis=0) + 1e-6 * self._fields.typical
         self._saddles = list(self._equilibria())
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +11,9 @@ from stagebif.cycles import mesh
 from stagebif.cycles.field import CycleField
 
 CUT_ERROR = 1e-8
-"""Of a parameter, in units of length, from cutting the orbit off. A fresh cut aims at a hundredth of it."""
+"""Of a parameter, in units of length, from cutting the orbit off. A fresh cut aims at a thousandth of it."""
 
-_CORE = 0.1  # share of the swing: the orbit is taken to be linear within this distance of a saddle
-_FARTHEST_CUT = 0.03  # share of the swing
+_CORE, _NEAR = 0.1, 0.03  # shares of the swing from a saddle: within which its rates hold, and of a fresh cut at most
 _QUIET = 1e-2  # a coordinate that swings less than this, beside the liveliest, is measured as if it swung so much
 _TAIL_INTERVALS, _MOST_GROWTH = 4, 3.0  # of a tail that is added; and its length, in durations of the leg
 
@@ -29,22 +28,34 @@ class Approach:
     other: float
     """The rate at which an error at this end dies away along the leg."""
 
-    def log_errors(self, nodes: Floats, times: Floats, unit: Floats) -> Floats:
-        """For a cut at each node up to the core, which are counted from this end.
 
-        The eigenspace is out by the square of the distance (Beyn 1990).
-        """
-        distances = np.maximum.accumulate(np.abs((nodes - self.saddle) / unit).max(axis=1)) + 1e-300
-        core = min(int(np.searchsorted(distances, _CORE)), len(nodes) - 1)
-        errors = 2 * np.log(distances) - self.other * np.abs(times[core] - times)
-        return np.maximum(errors, np.log(CUT_ERROR * (distances / _FARTHEST_CUT) ** 4 + 1e-300))[: core + 1]
+class _Tail:
+    """One end of a leg, up to where it leaves its saddle's neighbourhood. Nodes and times count from that end."""
 
-    def surplus(self, nodes: Floats, times: Floats, unit: Floats) -> float:
-        """The time that may be cut off this end. It is negative if the leg is too short."""
-        excess = self.log_errors(nodes, times, unit) - np.log(CUT_ERROR / 100)
-        if excess[0] < 0:
-            return float(abs(times[max(int((excess < 0).sum()) - 2, 0)] - times[0]))
-        return -float(min(1.2 * excess[0] / (2 * self.own + self.other), _MOST_GROWTH * np.ptp(times)))
+    def __init__(self, approach: Approach, nodes: Floats, times: Floats, unit: Floats) -> None:
+        self._approach, self._times = approach, np.abs(times - times[0])
+        self._distances = np.maximum.accumulate(np.abs((nodes - approach.saddle) / unit).max(axis=1)) + 1e-300
+        core = min(int(np.searchsorted(self._distances, _CORE)), len(nodes) - 1)
+        self.log_errors = (2 * np.log(self._distances) - approach.other * (self._times[core] - self._times))[: core + 1]
+        """Of a cut at each node. The eigenspace is out by the square of the distance (Beyn 1990)."""
+        # Beside a fold the saddle's own rate is next to nothing, and the square of the distance d drives the orbit.
+        self._own = max(approach.own, 1e-9 / self._times[-1])
+        measured = np.log(self._distances[mesh.DEGREE] / self._distances[0]) / self._times[mesh.DEGREE]
+        self._rate = max(self._own, measured if self._distances[0] > _NEAR**2 else 0)
+
+    def surplus(self) -> float:
+        """The time that may be cut off. It is negative if the tail is too short."""
+        excess, approach = self.log_errors - np.log(CUT_ERROR / 1000), self._approach
+        if spare := int(((excess < 0) & (self._distances[: len(excess)] < _NEAR)).sum()):
+            return float(self._times[max(spare - 2, 0)])
+        settling = 1.2 * excess[0] / (2 * approach.own + approach.other)
+        nearing = np.log1p(self._own / self._rate * max(1.2 * self._distances[0] / _NEAR - 1, 0)) / self._own
+        return -float(min(max(settling, nearing), _MOST_GROWTH * self._times[-1]))
+
+    def beyond(self, nodes: Floats, times: Floats) -> Floats:
+        """Nodes at the end, moved on for these times as by d' = −own·d − a·d²."""
+        shrinkage = 1 + self._rate / self._own * np.expm1((self._own * times).clip(0, 200))
+        return self._approach.saddle + (nodes - self._approach.saddle) / shrinkage[:, None]
 
 
 @dataclass(frozen=True)
@@ -90,25 +101,24 @@ class Leg:
     def remeshed(self, indicator: Floats, intervals: int) -> Leg:
         return self.on(self.duration * np.append(0, np.cumsum(mesh.balanced(self.widths, indicator, intervals))))
 
-    def cut_error(self, field: CycleField, start: Approach, end: Approach) -> float:
+    def _tails(self, field: CycleField, start: Approach, end: Approach) -> tuple[_Tail, _Tail]:
         unit, times = self.units(field), self.times
-        errors = start.log_errors(self.nodes, times, unit), end.log_errors(self.nodes[::-1], times[::-1], unit)
-        return float(np.exp(max(each[0] for each in errors)))
+        return _Tail(start, self.nodes, times, unit), _Tail(end, self.nodes[::-1], times[::-1], unit)
+
+    def cut_error(self, field: CycleField, start: Approach, end: Approach) -> float:
+        return float(np.exp(max(tail.log_errors[0] for tail in self._tails(field, start, end))))
 
     def recut(self, field: CycleField, start: Approach, end: Approach) -> Leg:
         """With tails that are just long enough."""
-        unit, times = self.units(field), self.times
-        first = start.surplus(self.nodes, times, unit)
-        last = self.duration - end.surplus(self.nodes[::-1], times[::-1], unit)
+        head, tail = self._tails(field, start, end)
+        first, last = head.surplus(), self.duration - tail.surplus()
         before = np.linspace(min(first, 0), 0, _TAIL_INTERVALS + 1)
         after = np.linspace(self.duration, max(last, self.duration), _TAIL_INTERVALS + 1)
         edges = np.unique(np.concatenate([[first, last], before, self.edges, after]))
         edges = edges[(edges >= first) & (edges <= last)]
         wide = np.diff(edges) > 1e-9 * self.duration
-        leg, times = self.on(edges := edges[np.append(True, wide)]), node_times(edges)[:, None]
-        for approach, beyond in ((start, -times), (end, times - self.duration)):
-            leg.nodes[:] += (leg.nodes - approach.saddle) * np.expm1(-approach.own * beyond.clip(0))
-        return leg
+        leg, times = self.on(edges := edges[np.append(True, wide)]), node_times(edges)
+        return replace(leg, nodes=tail.beyond(head.beyond(leg.nodes, -times), times - self.duration))
 
 
 def node_times(edges: Floats) -> Floats:

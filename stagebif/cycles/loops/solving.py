@@ -17,7 +17,7 @@ from stagebif.numerics.linear import units
 from stagebif.numerics.system import correct
 from stagebif.numerics.tolerances import CLOSE
 
-_MOST_FITS = 8
+_MOST_FITS, _FINER = 8, 1.2
 _BOLD_STEPS, _REACH = 5, 3.0  # of Newton's method: from a rough start the first few need not shrink
 
 
@@ -27,13 +27,13 @@ def system_of(loop: Loop, axes: Sequence[Axis]) -> LoopSystem:
 
 def solved(loop: Loop, axes: Sequence[Axis], least: int = 0) -> Loop | None:
     """Along one parameter, the nearest loop. In a plane, the nearest across its heading. It has `least` intervals."""
-    for _ in range(_MOST_FITS):
+    for fit in range(_MOST_FITS):
         system = system_of(_fitted(loop, least), axes)
         if (found := _corrected(system)) is None:
             return None
         if not isinstance(system, Connection) or system.serves(found):
             return found if system.sound(system.row_of(found).z)[0] else None
-        loop = found
+        loop, least = found, int(_FINER * len(system.leg.widths)) if fit > 1 else least
     return None
 
 

@@ -32,7 +32,7 @@ _WORDS = STOP_WORDS | {
     CycleEnd.FOLDED: "a fold of its saddle",
     CycleEnd.NO_SADDLE: "its saddle changes type",
     CycleEnd.FACE: "a population dies out",
-    CycleEnd.INFINITE_PERIOD: "the period grows without bound",
+    CycleEnd.INFINITE_PERIOD: "it runs into a loop, or its period grows without bound",
 }
 _SAME_PLACE, _SAME_PERIOD = 1e-4, 1e-2  # share of the window; relative
 
@@ -42,11 +42,13 @@ def with_plane_cycles(
 ) -> PlaneOutcome:
     window, found = curves.window, CycleCurves(curves, progress)
     lines = [window.unit(line) for line in curves.lines(np.zeros(len(outcome.model.species), bool))]
-    labelled = label_cycles(found, lines, steady)
+    labelled = label_cycles(found, lines, steady, found.is_loose)
     table, points = with_saddles(outcome.table(CurveTable)), with_saddles(outcome.table(PointTable))
     ends, gaps = list(outcome.details["ends"]), [*found.gaps, *(labelled.gaps if labelled else [])]
     numbered = dict(enumerate(found.lines, len(ends) + 1))
     for number, line in numbered.items():
+        if labelled and line.type == PointType.HOM:
+            line.rows.boundary[:-1] |= labelled.on_outlines(window.unit(line.place))
         table = table.extended(_curve_table(outcome.model, number, line, window))
         ends.append({"curve": number, "start": _words(line, 0), "end": _words(line, 1)})
         gaps += [
@@ -62,7 +64,7 @@ def with_plane_cycles(
     outcome = replace(
         outcome.with_tables(table, points),
         completeness="incomplete" if gaps else outcome.completeness,
-        notes=(*outcome.notes, *_few(sentences(gaps))),
+        notes=(*outcome.notes, *_few(gaps, found)),
         details={**outcome.details, "ends": ends, "cycle_gaps": sentences(gaps)},
     )
     if labelled is None:
@@ -84,9 +86,15 @@ def _with_regions(outcome: PlaneOutcome, found: CycleCurves, labelled: CycleRegi
     )
 
 
-def _few(gaps: list[str], shown: int = 6) -> list[str]:
-    more = f"There are {len(gaps) - shown} more such gaps; run.json lists all under cycle_gaps."
-    return gaps if len(gaps) <= shown + 1 else [*gaps[:shown], more]
+def _few(gaps: list[Gap], found: CycleCurves, shown: int = 6) -> list[str]:
+    told = sentences(gaps)
+    if len(told) > 1 and any(len(family.hairlines) for cycles in found.slices for family in cycles.families):
+        return [
+            "The cycles are tangled, as in chaos. Not every thin band of stable cycles was traced, so a region's "
+            f"label holds in most of it. run.json lists {len(told)} such gaps under cycle_gaps."
+        ]
+    more = f"There are {len(told) - shown} more such gaps; run.json lists all under cycle_gaps."
+    return told if len(told) <= shown + 1 else [*told[:shown], more]
 
 
 def _scope(found: CycleCurves, labelled: CycleRegions) -> Iterator[str]:
@@ -98,6 +106,7 @@ def _scope(found: CycleCurves, labelled: CycleRegions) -> Iterator[str]:
     doubles = any(line.type == PointType.PD for line in found.lines)
     parts = [f"the cycles of more than {2**DOUBLINGS} times the first period of a cascade"] * doubles
     parts += ["GPD and CH points on cycles that are very unstable"] * found.has_wild_stretches
+    parts += ["the folds of cycles that graze a kink, which lie on a Hopf curve"] * found.grazing
     yield from left_out_note(found.slices, "window", parts)
     if any(line.type == PointType.HOM and np.isnan(line.saddles) for line in found.lines):
         yield (
@@ -109,7 +118,7 @@ def _scope(found: CycleCurves, labelled: CycleRegions) -> Iterator[str]:
 def _words(line: CycleLine, side: int) -> str:
     point_type = PointType(line.rows.point_type[-side])
     if line.ends[side] == CycleEnd.INFINITE_PERIOD and line.saddles > 0:
-        return "a point at which the loop degenerates"
+        return "the loop degenerates, as at a BT point"
     return f"a {point_type} point" if point_type else _WORDS[line.ends[side]]
 
 

@@ -16,7 +16,6 @@ from stagebif.cycles.equilibria import Equilibria
 from stagebif.cycles.family import Family
 from stagebif.cycles.field import CycleFields
 from stagebif.cycles.finder import CycleEffort, Cycles
-from stagebif.cycles.hairlines import HAIRLINE
 from stagebif.cycles.simulated import Simulator
 from stagebif.gaps import sentences
 from stagebif.kinds.cycle_intervals import with_stable_cycles
@@ -112,7 +111,8 @@ def _unfollowed(found: Cycles) -> list[str]:
 
 def left_out_note(searches: Sequence[Cycles], span: str, parts: Sequence[str]) -> list[str]:
     """The one note on what has no end in a chaotic model, if there is any."""
-    narrow = f"windows of stability narrower than {HAIRLINE:.1%} of the {span}, with their folds and doublings"
+    width = max((cycles.effort.hairline for cycles in searches), default=0)
+    narrow = f"windows of stability narrower than {100 * width:g}% of the {span}, with their folds and doublings"
     long = "long cycles that are stable only here and there, amid chaos or on a torus"
     parts = [
         *parts,
