@@ -16,7 +16,7 @@ from stagebif.kinds.delays.cycles.family import FAILURES, SMALL, TRACE, Ending, 
 from stagebif.kinds.delays.cycles.floquet import LISTED, Floquet, floquet, mode
 from stagebif.kinds.delays.cycles.mesh import DEGREE, Mesh
 from stagebif.kinds.delays.cycles.orbit import Community, Orbit
-from stagebif.kinds.delays.cycles.simulated import RUNS, simulated_cycles
+from stagebif.kinds.delays.cycles.simulated import simulated_cycles
 from stagebif.kinds.delays.cycles.system import MOST_UNKNOWNS, Work
 from stagebif.kinds.delays.field import DelayField
 from stagebif.kinds.delays.hopf import eigenvectors
@@ -27,7 +27,9 @@ from stagebif.progress import Progress, out_of_time
 from stagebif.steady.spectra import critical_frequency
 from stagebif.verifier.delayed import DelayedRates
 
-_WORK, _FAMILY_WORK = 16_000.0, 5000.0
+_WORK, _FAMILY_WORK = 30_000.0, 12_000.0
+_RUNS, _LONG_RUNS = 24, 6
+_STEPS, _LONG_STEPS = 90, 900
 _FIRST_PIECES = 8
 _NEAR = 0.02  # share of the range, and of the period, between a point and the cycle that stands beside it
 _LEADS = {
@@ -75,9 +77,17 @@ class Cycles:
         self.points += [*hopfs[0], *hopfs[1]]
         self._follow_from(hopfs[0], progress)
         progress("Simulating for further cycles", 0.6)
-        self._from_simulations(progress)
+        places = self.axis.at((np.arange(_RUNS) + 0.5) / _RUNS)
+        self._from_simulations(places, _STEPS, progress)
+        if len(bare := [value for value in places.tolist() if not self._has_attractor(diagram, value)]):
+            self._from_simulations(np.array(bare[:: 1 + (len(bare) - 1) // _LONG_RUNS]), _LONG_STEPS, progress)
         self._follow_from(hopfs[1], progress)
         return self
+
+    def _has_attractor(self, diagram: Diagram, value: float) -> bool:
+        p, steps, stable = diagram.track.z[:, -1], diagram.track.steps, diagram.spectra.stable
+        steps = steps[(p[steps] <= value) != (p[steps + 1] <= value)]
+        return bool((stable[steps] | stable[steps + 1]).any()) or any(any(f.stable_at(value)) for f in self.families)
 
     def _hopf(self, diagram: Diagram, row: int) -> Point | None:
         problem, u, setting = self.problem, diagram.track.z[[row], :-1], diagram.setting[[row]]
@@ -248,9 +258,9 @@ class Cycles:
             self._adopt(family, (0, 1))
         return len(family.rows) > 1
 
-    def _from_simulations(self, progress: Progress) -> None:
-        self.runs, lost = RUNS, []
-        for guess, exact in simulated_cycles(self.problem, self.field, self.axis):
+    def _from_simulations(self, places: Floats, steps: int, progress: Progress) -> None:
+        self.runs, lost = self.runs + len(places), []
+        for guess, exact in simulated_cycles(self.problem, self.field, self.axis, places, steps):
             if out_of_time() or self._work < 0:
                 break
             value = guess.values[self.axis.index]
@@ -260,13 +270,12 @@ class Cycles:
                 for k in family.steps_across(value).tolist()
                 if family.rows[k].stable
             )
-            # Beyond the doublings that were asked for, a run ends beside the last family, which is no longer stable.
             if any(alike(each, guess, 0.03) for each in stable):
                 continue
             if not self._from_cycle(guess, stable_only=True) and exact:
                 lost.append(value)
             self._follow_from([], progress)
-        if lost:
+        if lost := [value for value in lost if not any(any(each.stable_at(value)) for each in self.families)]:
             listed = ", ".join(f"{value:.4g}" for value in sorted(set(lost))[:6])
             self.gaps.append(Gap(Reason.UNCONTINUED_CYCLES, facts=(self.axis.name, listed)))
 

@@ -19,31 +19,32 @@ from stagebif.kinds.delays.problem import DelayProblem
 from stagebif.model.expression import evaluate
 from stagebif.numerics.sampling import scattered
 
-RUNS = 24
-_STEPS, _TOLERANCE = 90, 3e-7
+_TOLERANCE = 3e-7
 _MOST_LOOPS = 4
 _ROUGHLY, _EXACTLY = 0.03, 2e-3  # how close a run comes back, as a share of its extent
 _FADED = 1e-5  # of its peak: a species that stays below it has gone
 
 
-def simulated_cycles(problem: DelayProblem, field: DelayField, axis: Axis) -> Iterator[tuple[Orbit, bool]]:
-    """Each with whether the run repeats it closely. Starts are scattered, unless that would change a total."""
+def simulated_cycles(
+    problem: DelayProblem, field: DelayField, axis: Axis, places: Floats, steps: int
+) -> Iterator[tuple[Orbit, bool]]:
+    """Each with whether the run repeats it closely. Half the starts are scattered, unless that would change a total."""
     model = problem.faces.model
-    values = np.tile(model.values, (RUNS, 1))
-    values[:, axis.index] = axis.at((np.arange(RUNS) + 0.5) / RUNS)
+    values = np.tile(model.values, (len(places), 1))
+    values[:, axis.index] = places
     initials = [each.initial for each in model.variables]
     starts = np.array(
         [evaluate(initials, dict(zip(model.parameter_names, row, strict=True))) for row in values.tolist()]
     )
     if not problem.faces.totals:
-        starts[1::2] *= np.exp(5 * scattered(RUNS // 2, starts.shape[1] + 1)[:, 1:] - 2)
+        starts[1::2] *= np.exp(5 * scattered(len(places) // 2, starts.shape[1] + 1)[:, 1:] - 2)
         starts = starts.clip(*np.array([(each.minimum, each.maximum) for each in model.variables]).T)
     starts *= problem.faces.active(problem.faces.invaders[None])[:, : starts.shape[1]]
     flow = DelayFlow(model, _TOLERANCE)
-    course = Course(flow, starts, values, _STEPS, tangent=False)
+    course = Course(flow, starts, values, steps, tangent=False)
     for lane in np.flatnonzero(~course.stepper.failed).tolist():
         t, x, _ = course.samples(lane)
-        if len(t) < _STEPS:
+        if len(t) < steps:
             continue
         present = np.array([(x / course.peak[lane])[:, each.stages].max() > _FADED for each in model.species], bool)
         community = Community.of(problem, field, present, x.min(axis=0))

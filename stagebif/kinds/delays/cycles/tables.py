@@ -78,7 +78,7 @@ def _shown(model: Model, texts: Sequence[str]) -> dict[str, Expr]:
 
 def _scope(found: Cycles) -> Iterator[str]:
     yield (
-        f"Cycles that no Hopf point in the range leads to were sought by {found.runs} short simulations. That search "
+        f"Cycles that no Hopf point in the range leads to were sought by {found.runs} simulations. That search "
         "is not exhaustive, and finds only stable ones."
     )
     if any(point.row.point_type is PointType.PD and not point.left for point in found.points):
