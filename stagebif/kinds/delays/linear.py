@@ -72,9 +72,16 @@ class Linear:
     def diagonal(self) -> Floats:
         return np.einsum("lii->li", self.jacobian[:, : self.variables, : self.variables])
 
-    def gains(self, floor: Floats) -> Floats:
-        """(lanes, x, x): at most how strongly each variable drives each, its own decay aside, where Re λ ≥ floor."""
-        n, sizes = self.variables, self.factors(floor)[:, :, None] * np.abs(self.jacobian)
+    def gains(self, floor: Floats, frequency: Floats | None = None) -> Floats:
+        """(lanes, x, x): at most how strongly each variable drives each, its own decay aside.
+
+        That holds where Re λ ≥ floor, and |λ| is at least the `frequency`, of which an integral passes on less.
+        """
+        n, factors = self.variables, self.factors(floor)
+        if frequency is not None:
+            passed = (1 + np.exp(-floor[:, None] * self.lags)) / frequency[:, None]
+            factors[:, n:] = np.where(self.integral, np.fmin(factors[:, n:], passed), factors[:, n:])
+        sizes = factors[:, :, None] * np.abs(self.jacobian)
         through = np.eye(len(self.integral)) - sizes[:, n:, n:]
         held = solve_each(np.nan_to_num(through), np.nan_to_num(sizes[:, n:, :n]))
         return sizes[:, :n, :n] * (1 - np.eye(n)) + sizes[:, :n, n:] @ held
@@ -86,6 +93,7 @@ class Linear:
         low = high / _SPAN
         for _ in range(_HALVINGS):
             middle = np.sqrt(low) * np.sqrt(high)
+            gains = self.gains(floor, middle) if self.integral.any() else gains
             clear = _dominates(np.hypot(distance, middle[:, None]), gains)
             low, high = np.where(clear, low, middle), np.where(clear, middle, high)
         return high
