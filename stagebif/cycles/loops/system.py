@@ -24,7 +24,7 @@ _FADED = 1e-6  # of its typical size: a population has left the saddle
 
 
 class LoopSystem(System):
-    first_step, max_step, max_steps, tolerance = 0.5, 0.6, 12, 1e-6
+    first_step, max_step, max_steps, tolerance = 0.5, 0.8, 12, 1e-5
 
     def __init__(self, loop: Loop, axes: Sequence[Axis], unit: Floats, leading_scales: Floats) -> None:
         """`unit` is the length of each coordinate of a saddle. The unknowns before those have `leading_scales`."""
