@@ -1,0 +1,19 @@
+! benchmarks/morris_lecar.yaml, with PAR(1) = I and PAR(2) = phi.
+SUBROUTINE FUNC(NDIM,U,ICP,PAR,IJAC,F,DFDU,DFDP)
+  INTEGER NDIM,ICP(*),IJAC
+  DOUBLE PRECISION U(NDIM),PAR(*),F(NDIM),DFDU(NDIM,NDIM),DFDP(NDIM,*),V,W,X,TM,TW
+  V=U(1)
+  W=U(2)
+  X=(V-12)/17.4d0
+  TM=TANH((V+1.2d0)/18)
+  TW=TANH(X)
+  F=[(PAR(1)-2*(1+TM)*(V-120)-8*W*(V+84)-2*(V+60))/20,PAR(2)*((1+TW)/2-W)*COSH(X/2)]
+  IF (IJAC==0) RETURN
+  DFDU(1,:)=[(-(1-TM**2)/9*(V-120)-2*(1+TM)-8*W-2)/20,-8*(V+84)/20]
+  DFDU(2,:)=PAR(2)*[((1-TW**2)*COSH(X/2)+((1+TW)/2-W)*SINH(X/2))/34.8d0,-COSH(X/2)]
+  IF (IJAC==1) RETURN
+  DFDP(:,1)=[0.05d0,0d0]
+  DFDP(:,2)=[0d0,((1+TW)/2-W)*COSH(X/2)]
+END SUBROUTINE
+SUBROUTINE STPNT
+END SUBROUTINE
