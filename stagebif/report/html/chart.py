@@ -19,7 +19,7 @@ from stagebif.model.symbols import GREEK, usual_symbol
 from stagebif.outcome import Table
 from stagebif.outcome.declaration import OwnColumn
 from stagebif.outcome.schema import PointTable
-from stagebif.point_types import REPORTED
+from stagebif.point_types import REPORTED, by_saddles
 from stagebif.report.pictures.palette import INK, INVADABLE, NEUTRAL, PAPER, STABLE, UNSTABLE
 from stagebif.report.pictures.scene import Scene
 from stagebif.report.pictures.text import says_its_name
@@ -150,7 +150,7 @@ class Chart:
     def mark(self, panel: int, kinds: Floats, x: Floats, y: Floats, hover: Sequence[str]) -> None:
         for kind in REPORTED:
             if len(rows := np.flatnonzero(kinds == kind.code)):
-                (marker, filled), name = kind.marker, f"{kind}, {kind.label}"
+                (marker, filled), name = kind.marker, f"{kind}, {by_saddles(kind, self.scene.saddles).label}"
                 look = {"symbol": _SYMBOLS[marker], "size": 9, "color": INK if filled else PAPER}
                 self.add(
                     panel,

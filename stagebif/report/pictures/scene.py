@@ -160,10 +160,14 @@ class Scene(Generic[Options_co, Details_co]):
         axis.set_label_text(axis_label(sharing[0]) if len(sharing) == 1 else short)
         axis.label.set_label(short)  # for a sheet to fall back on
 
+    @property
+    def saddles(self) -> Floats | None:
+        """How many lie on the loop of each special point."""
+        return self.outcome.table(PointTable).saddles if self.outcome.has(PointTable) else None
+
     def mark(self, ax: Axes, kinds: Sequence[str] | Floats, x: Floats, y: Floats, size: float = 4.2) -> None:
         """Special points, each with the marker of its type."""
         kinds = np.asarray(kinds)
-        saddles = self.outcome.table(PointTable).saddles if self.outcome.has(PointTable) else None
         size *= min(1, mpl.rcParams["font.size"] / USUAL_TYPE) ** 0.5
         size *= _CROWDED_SIZE if (kinds != "").sum() > _CROWD else 1
         for rank, kind in enumerate(REPORTED):
@@ -177,7 +181,7 @@ class Scene(Generic[Options_co, Details_co]):
                     "markeredgewidth": size / (14 if filled else 6),
                 }
                 ax.plot(x[here], y[here], linestyle="none", zorder=6 + filled, gid=kind.code, **style)
-                self.legend.marker(f"{kind}, {by_saddles(kind, saddles).label}", rank=rank, **style)
+                self.legend.marker(f"{kind}, {by_saddles(kind, self.saddles).label}", rank=rank, **style)
 
     def lay_data(self, ax: Axes, x: str, y: str, colour: str = INK) -> list[Trace]:
         """The observations that have both these columns. Returns their y values, for `fit`."""
