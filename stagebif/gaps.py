@@ -102,6 +102,12 @@ class Reason(Enum):
         "They are left out of values.csv, and the picture bridges them."
     )
 
+    # Simulation
+    UNRESOLVED_COHORTS = (
+        "From about {place} on, the finest mesh that can be afforded no longer confirms the cohorts to {0:g}. Errors "
+        "add up along a cycle and grow in chaos, so the later rows show the kind of motion, but not its exact timing."
+    )
+
     # Basins
     UNDECIDED_STARTS = (
         "{0:,} of {1:,} starts reached no attractor that could be told. They may drift very slowly, run along a "

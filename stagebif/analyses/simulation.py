@@ -24,12 +24,13 @@ from stagebif.dynamics.noise import Noise
 from stagebif.dynamics.schedule import Schedule, round_time, schedule_of
 from stagebif.dynamics.state import Path
 from stagebif.errors import InputError
+from stagebif.gaps import Gap, sentences
 from stagebif.kinds.choice import kind_of
 from stagebif.model.events import read_events
 from stagebif.model.loading import with_overrides, with_own_values
 from stagebif.model.past import require_fixed_lags, without_histories
 from stagebif.model.spec import Event, Model, Species
-from stagebif.outcome import Outcome, SimulationOutcome
+from stagebif.outcome import Completeness, Outcome, SimulationOutcome
 from stagebif.outcome.declaration import by_name
 from stagebif.outcome.facts import EarlyStop, FiredEvent, SimulationDetails, SimulationOptions
 from stagebif.outcome.schema import InvasionTable, TrajectoryTable
@@ -123,13 +124,14 @@ def run(model: Model, protocol: _Protocol, options: SimulationOptions, progress:
         eventful, (progress, tracing) = ramp.driving(eventful, t_end), stages(progress, 1, 1)
     flow = kind_of(eventful).flow(eventful, _NOISY if noises else TIGHT, rare)
     batches = _batches(t_end, [*schedules.values(), *[Schedule(0, 1)] * model.discrete]) if rare else np.empty(0)
-    records = []
+    records, gaps = [], list[Gap]()
     for number in range(replicates):
         going = flow.start(start, float(t_end), progress=part_of(progress, number / replicates, 1 / replicates))
         records.append(conduct(going, happenings, noises, [*at, *batches], (options["seed"], number)))
         notes += [
             f"Replicate {number + 1}: {note}" if replicates > 1 else note for note in _remarks(going, records[-1])
         ]
+        gaps = gaps or going.gaps
         which = f"replicate {number + 1} of {replicates}" if replicates > 1 else "the run"
         if cut_short(f"{which} beyond t = {going.t:.7g}" + ", and those after it" * (number + 1 < replicates)):
             break
@@ -148,7 +150,8 @@ def run(model: Model, protocol: _Protocol, options: SimulationOptions, progress:
     options = {**options, "t_end": float(t_end)}
     stopped = EarlyStop(t=stop.t, reason=stop.reason) if stop else None
     details = SimulationDetails(events=_listed(records[0]), stopped=stopped, summary=summary)
-    outcome = Outcome("simulate", model, options, tables, "incomplete" if stop else "searched", tuple(notes), details)
+    level: Completeness = "incomplete" if stop or gaps else "searched"
+    outcome = Outcome("simulate", model, options, tables, level, (*notes, *sentences(gaps)), details)
     return with_branches(outcome, ramp, tracing) if ramp else outcome
 
 

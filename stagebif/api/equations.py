@@ -22,6 +22,8 @@ def compiled(model: Model, jacobian: bool) -> Callable[[float, ArrayLike], Float
 
     if model.discrete:
         raise InputError("A map has no right-hand side to integrate", "Use simulate", model.file)
+    if model.populations:
+        raise InputError("A model with `populations` has no right-hand side to integrate", "Use simulate", model.file)
     if model.past:
         raise InputError("The rates of a model with delays depend on more than (t, y)", "Use simulate", model.file)
     if model.events:

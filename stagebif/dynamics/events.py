@@ -73,10 +73,12 @@ class Effects:
 
     def _make(self, writes: Sequence[Write], run: Integration) -> None:
         for change, columns, mantissa, exponent in writes:
+            before = run.state
             if columns:
                 run.state = run.state.changed(columns, mantissa, exponent)
             else:
                 run.values[self._model.parameter_positions[change.target]] = mantissa
+            run.changed(change, before)
 
     def _writes(self, change: Change, event: Event, run: Integration) -> list[Write]:
         if change.columns and self._excluded.issuperset(change.columns):

@@ -26,9 +26,10 @@ from stagebif.dynamics.forcing import Forcing
 from stagebif.dynamics.output import OutputSampler
 from stagebif.dynamics.sliding import Switches
 from stagebif.dynamics.state import HUGE, OUT_OF_TIME, Path, State, Stop
+from stagebif.gaps import Gap
 from stagebif.model.populations import PerCapita
 from stagebif.model.removable import without_removable_forms
-from stagebif.model.spec import Model, Species
+from stagebif.model.spec import Change, Model, Species
 from stagebif.progress import Progress, out_of_time, silent
 from stagebif.steady.sizes import typical_sizes
 
@@ -145,6 +146,7 @@ class Integration:
         self.values = np.array(flow.model.values if values is None else values, dtype=float)
         self.stop: Stop | None = None
         self.notes: list[str] = []
+        self.gaps: list[Gap] = []
         self.calls_left = math.inf
         """Of the integrator, for a caller that would rather give up than wait."""
         self.monitor: Callable[[Path, Floats], Path | None] | None = None
@@ -160,6 +162,9 @@ class Integration:
 
     def here(self) -> Path:
         return Path(np.array([self.t]), self.state[None], self.stop)
+
+    def changed(self, change: Change, before: State) -> None:
+        """An event has just made this change. A run that holds more than its state follows suit."""
 
     def onward(self, duration: float) -> Path:
         """Go on to a new horizon. The rows start with the present one, and owe nothing to earlier ones."""

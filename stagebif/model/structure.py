@@ -24,6 +24,8 @@ def as_written(name: str) -> str:
 
 
 AGE = own("<age>")
+UNNAMED = "Unnamed total"
+"""The label of a total that is no definition. Tables hold it, but pictures show it only when asked."""
 
 
 @dataclass(frozen=True)

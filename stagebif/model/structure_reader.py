@@ -20,7 +20,7 @@ from stagebif.model.parser import Syntax, parse
 from stagebif.model.scope import Formula, Scope
 from stagebif.model.sections import CAPTIONS, Sections, one_line, split_key
 from stagebif.model.spec import Definition, Model, Species, Variable
-from stagebif.model.structure import AGE, Population, Stage, as_written, is_own, own
+from stagebif.model.structure import AGE, UNNAMED, Population, Stage, as_written, is_own, own
 
 POPULATION_FIELDS = ("birth", "stages", "growth", "mortality", "fecundity", "initial", *CAPTIONS)
 _HINTS = {"death": "mortality", "deaths": "mortality", "reproduction": "fecundity", "births": "fecundity"}
@@ -94,8 +94,7 @@ class PopulationReader:
             counted.append(self._births_and_number(entry, taken))
             variables += counted[-1]
         for each in (each for each in sums if each.name not in columns):
-            label = f"{each.population}, an unnamed total"
-            variables.append(Variable(name=_claimed(f"{each.population}_total", taken), initial=ZERO, label=label))
+            variables.append(Variable(name=_claimed(f"{each.population}_total", taken), initial=ZERO, label=UNNAMED))
             columns[each.name] = variables[-1]
         titles, populations, species = {name: named(column.name) for name, column in columns.items()}, [], []
         for entry, (births, count) in zip(self._entries.values(), counted, strict=True):
@@ -171,10 +170,10 @@ class PopulationReader:
             cause = f"The initial number of {entry.name} can depend on parameters only"
             raise entry.fields["initial"].error(cause, "Give the number of newborns at t = 0")
         captions: dict[str, Any] = {key: one_line(entry.fields[key]) for key in CAPTIONS if key in entry.fields}
-        title, line = captions.pop("label", entry.name), entry.place.line
+        whose, line = f" of {captions.pop('label')}" if "label" in captions else "", entry.place.line
         return (
-            Variable(name=names[0], initial=ZERO, label=f"{title}, births", line=line),
-            Variable(name=names[1], initial=initial, minimum=0.0, label=f"{title}, number", line=line, **captions),
+            Variable(name=names[0], initial=ZERO, label=f"Birth rate{whose}", line=line),
+            Variable(name=names[1], initial=initial, minimum=0.0, label=f"Number{whose}", line=line, **captions),
         )
 
     def _require_outside(self, tree: Expr, place: Node) -> None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from stagebif.errors import InputError
 from stagebif.outcome import CommonOutcome, Outcome, SimulationOutcome, schema
+from stagebif.outcome.cohorts import CohortTable
 from stagebif.outcome.declaration import DeclaredTable, by_name
 from stagebif.outcome.facts import line_axis, plane_axes
 from stagebif.outcome.table import Table
@@ -116,8 +117,8 @@ PRESENTATIONS = {
     ),
     "equilibria": Presentation(
         tables=(schema.EquilibriumTable, schema.EigenvalueTable),
-        further_tables=(YearTable,),
-        pictures=(FurtherPicture("year", YearTable),),
+        further_tables=(YearTable, CohortTable),
+        pictures=(FurtherPicture("year", YearTable), FurtherPicture("cohorts", CohortTable)),
         words=equilibria_blocks,
         cleaned=zeros.clean_equilibria,
         painter="equilibria",

@@ -241,7 +241,9 @@ def _through_stage(life: Life, stage: int, durations: Vector, ageing: bool, mode
             return ENDED
         if length == math.inf:
             weight, error = _left_over(life, math.exp(-hazard - max(life.discount, 0) * spent), ageing)
-            if (weight if mode == PROFILE else error) < life.tolerance * (1e-3 if mode == RESPONSE else 1e-6):
+            if (weight * life.tolerance if mode == PROFILE else error) < life.tolerance * (
+                1e-3 if mode == RESPONSE else 10 * life.tolerance
+            ):
                 if life.discount > life.before[d, 0]:
                     _close(life, mode, records)
                 return _ENDLESS

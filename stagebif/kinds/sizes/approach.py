@@ -19,8 +19,8 @@ from stagebif.model.expression import ZERO, Expr, apply, fold, number
 from stagebif.model.symbolic import to_casadi
 from stagebif.numerics.linear import Dense, solved
 
-_MOST_STEPS, _LONGEST, _NEAR = 32, 1.5, 1e-5
-_GONE = 1e-13  # of its typical size: a species on its way to 0
+_MOST_STEPS, _LONGEST, _NEAR = 26, 1.5, 1e-3
+_HOPELESS, _PATIENCE = 100.0, 3  # a species whose root is so many times its size below 0, in so many steps running
 _SMALL = 1e-3  # of its typical size: an unknown that may change its sign
 
 
@@ -98,7 +98,7 @@ class Approach:
         """NaN for those that get nowhere."""
         faces, result = self._faces, np.full(starts.shape, np.nan)
         lanes, u = np.arange(len(starts)), self._consistent(starts, setting)
-        last, counted = np.full(u.shape, np.nan), faces.present(setting)
+        last, counted, doubts = np.full(u.shape, np.nan), faces.present(setting), np.zeros(len(u), int)
         for _ in range(_MOST_STEPS):
             residual, matrices = self._linearised(u, setting[lanes])
             linear: Bools = (np.abs(u) < _SMALL * faces.typical) & self._signed | (u == 0)
@@ -109,9 +109,9 @@ class Approach:
             near, lost = length < _NEAR, ~np.isfinite(length)
             result[lanes[near]] = moved[near]
             u, last = np.where(lost[:, None], (u + last) / 2, moved), np.where(lost[:, None], last, u)
-            gone = ((u < _GONE * faces.typical)[:, faces.totals_at] & counted[lanes]).any(axis=1)
-            going = ~near & ~gone & np.isfinite(u).all(axis=1)
-            lanes, u, last = lanes[going], u[going], last[going]
+            doubts = (doubts + 1) * ((step < -_HOPELESS)[:, faces.totals_at] & counted[lanes]).any(axis=1)
+            going = ~near & (doubts < _PATIENCE) & np.isfinite(u).all(axis=1)
+            lanes, u, last, doubts = lanes[going], u[going], last[going], doubts[going]
             if not len(lanes):
                 break
         return result

@@ -18,7 +18,7 @@ from stagebif.model.expression import names_in
 from stagebif.model.spec import Model
 from stagebif.model.structure import Population
 
-MESH, FINE_MESH = 1e-7, 1e-9
+ROUGH_MESH, MESH, FINE_MESH = 3e-3, 1e-7, 1e-9
 """The last Legendre coefficients on a panel. Gauss's rule squares that, so a sum is good to rounding."""
 RECORD_ROWS = FIRST + ROWS * (kernel.MOST_PANELS + 2)
 
@@ -105,13 +105,13 @@ class Lives:
             sums[:, -1, kernel.DECAY],
         )  # fmt: skip
 
-    def summed(self, x: Floats, values: Floats, durations: Floats, slopes: bool = False) -> Lived:
+    def summed(self, x: Floats, values: Floats, durations: Floats, slopes: bool = False, mesh: float = MESH) -> Lived:
         """Each stage lasts as given, or where that is NaN until its condition first holds.
 
         The `slopes` are in the inputs, the free parameters and the durations.
         """
         counts = len(self.rows), self.drivers * slopes, (self.drivers + self.timed) * slopes
-        return self._run(x, values, durations, kernel.SUMS, counts)
+        return self._run(x, values, durations, kernel.SUMS, counts, mesh)
 
     def unknown_durations(self, lanes: int) -> Floats:
         return np.full((lanes, self.timed), np.nan)

@@ -22,7 +22,7 @@ from stagebif.kinds.formulas.problem import FormulaProblem
 from stagebif.kinds.sizes.approach import Approach
 from stagebif.kinds.sizes.characteristic import WIDTH, CharacteristicEquation, Roots
 from stagebif.kinds.sizes.invasion import growth_when_rare
-from stagebif.kinds.sizes.lives import Lives
+from stagebif.kinds.sizes.lives import MESH, ROUGH_MESH, Lives
 from stagebif.kinds.sizes.renewal import Renewal
 from stagebif.kinds.sizes.surroundings import surroundings
 from stagebif.model.batched import Batched
@@ -56,7 +56,7 @@ class SizeProblem(FormulaProblem):
             Renewal(each, self.faces, s, np.arange(edges[s], edges[s + 1])) for s, each in enumerate(lives)
         ]
         self._equation = CharacteristicEquation(self.faces, self.renewals, self._jacobians)
-        self.most_starts = 24 if ranges else 160
+        self.most_starts = 6 if in_plane else 16 if ranges else 160
         self._kept: dict[bytes, tuple[Complexes, Floats, bool]] = {}
         self._unresolved, self._wanted = set[str](), 0 if in_plane else _ALONG_CURVES if ranges else _AT_ONE_POINT
 
@@ -80,9 +80,12 @@ class SizeProblem(FormulaProblem):
 
     def write_rows(
         self, u: Floats, setting: Floats, residual: Floats, matrices: Floats, terms: Floats | None = None,
-        parameters: Ints | None = None, as_ratios: bool = False,
+        parameters: Ints | None = None, rough: bool = False,
     ) -> None:  # fmt: skip
-        """Those of the populations. Each lane's `parameters` are those of the last columns."""
+        """Those of the populations. Each lane's `parameters` are those of the last columns.
+
+        `rough` ones are ratios, on a coarse mesh.
+        """
         faces, x, count = self.faces, self.faces.states(u), len(self.faces.model.variables)
         for each in self.renewals:
             places, lanes = each.places, np.flatnonzero(setting[:, faces.parameters + each.species])
@@ -92,7 +95,10 @@ class SizeProblem(FormulaProblem):
                 terms[:, places] = faces.absent[places]
             if not len(lanes):
                 continue
-            rows, at = each.rows(x[lanes], setting[lanes], as_ratios), (lanes[:, None], places)
+            rows, at = (
+                each.rows(x[lanes], setting[lanes], rough, ROUGH_MESH if rough else MESH),
+                (lanes[:, None], places),
+            )
             slopes = np.zeros((len(lanes), len(places), matrices.shape[2]))
             slopes[:, :, :count] = rows.slopes[:, :, :count]
             if self._chart:
@@ -115,7 +121,7 @@ class SizeProblem(FormulaProblem):
 
     @cached_property
     def _approach(self) -> Approach:
-        return Approach(self.formulas, self.renewals, partial(self.write_rows, as_ratios=True))
+        return Approach(self.formulas, self.renewals, partial(self.write_rows, rough=True))
 
     def approached(self, starts: Floats, setting: Floats) -> Floats:
         starts, lanes = starts.copy(), np.flatnonzero(self.structured(setting))

@@ -15,7 +15,7 @@ import numpy as np
 from stagebif.arrays import Floats, Ints
 from stagebif.kernels.ages.lives import OUTLIVED
 from stagebif.kernels.ages.panels import SIZE, SLOPES, VALUE
-from stagebif.kinds.sizes.lives import Lived, Lives
+from stagebif.kinds.sizes.lives import MESH, Lived, Lives
 from stagebif.model.expression import evaluate, substitute
 from stagebif.model.rounding import term_sizes
 from stagebif.model.structure import AGE, own
@@ -54,9 +54,9 @@ class Renewal:
         sizes = np.array(evaluate(newborn, values | model.parameter_values | {AGE: float(self.usual.sum())}))
         return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
 
-    def rows(self, x: Floats, values: Floats, as_ratios: bool = False) -> Rows:
+    def rows(self, x: Floats, values: Floats, as_ratios: bool = False, mesh: float = MESH) -> Rows:
         """With `as_ratios`, a balance of two terms of one sign is the logarithm of their ratio."""
-        lived = self.lives.summed(x, values, x[:, self.durations], slopes=True)
+        lived = self.lives.summed(x, values, x[:, self.durations], slopes=True, mesh=mesh)
         count, sums = len(self.lives.rows), lived.sums
         residual, terms = np.empty((2, len(x), len(self.places)))
         slopes = np.zeros((len(x), len(self.places), self._count + len(self.lives.free)))

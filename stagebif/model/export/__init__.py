@@ -15,6 +15,8 @@ def exported(model: Model, to: str) -> str:
 
     if to not in ENDINGS:
         raise InputError(f"There is no format '{to}'", suggest(to, ENDINGS))
+    if to != "yaml" and model.populations:
+        raise InputError(f"A model with `populations` cannot be written with --to {to}", "Choose yaml", model.file)
     if to in ("sbml", "ode") and (model.discrete or model.past):
         what = "A map" if model.discrete else "A model with delays"
         raise InputError(f"{what} cannot be written with --to {to}", "Choose latex or yaml", model.file)

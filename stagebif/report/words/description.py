@@ -6,10 +6,12 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
+from stagebif.model.document import Node
 from stagebif.model.expression import TIME, evaluate, names_in
 from stagebif.model.parser import plain_signs
 from stagebif.model.sections import Entry, read_sections
 from stagebif.model.spec import Event, Model, Parameter, Quantity, Variable
+from stagebif.model.structure_reader import POPULATION_FIELDS
 from stagebif.model.timeless import depends_on_time, without_idle_time
 from stagebif.report.words.blocks import Block, Column, Grid, Sentences
 from stagebif.report.words.columns import text_columns
@@ -37,7 +39,7 @@ def heading(model: Model) -> Sentences:
 def description(model: Model) -> list[Block]:
     from stagebif.steady.totals import conserved_totals
 
-    totals = [total.describe(model) for total in ([] if model.period else conserved_totals(model))]
+    totals = [total.describe(model) for total in ([] if model.period or model.populations else conserved_totals(model))]
     sections = read_sections(model.text, model.file)
     left = "{}(t+1)" if model.discrete else "d{}/dt"
     functions = [f"{_tidy(f.place.key)} = {_tidy(f.place.text())}" for f in sections.functions.values()]
@@ -45,6 +47,7 @@ def description(model: Model) -> list[Block]:
         heading(model),
         Sentences("", [*model.description.splitlines(), *([f"Source: {model.source}"] if model.source else [])]),
         Grid(counted(len(model.variables), "variable"), _variables(model)),
+        *(Sentences(f"Population {name}", _population(node)) for name, node in sections.populations.mapping().items()),
         Grid(counted(len(model.parameters), "parameter"), _parameters(model)),
         Sentences("Functions", functions),
         Sentences("Definitions", [f"{_key(entry)} = {_formula(entry)}" for entry in sections.definitions]),
@@ -60,8 +63,8 @@ def description(model: Model) -> list[Block]:
 def undefined_at_start(model: Model) -> list[str]:
     """A sentence on the first equation without a value, which is often why nothing was found."""
     state = dict(zip(model.variable_names, model.initial_state.tolist(), strict=True))
-    rates = evaluate(model.equations, model.parameter_values | state | {TIME: 0.0})
-    names = [name for name, rate in zip(state, rates, strict=True) if not math.isfinite(rate)]
+    rates = evaluate(model.equations[: model.unstructured], model.parameter_values | state | {TIME: 0.0})
+    names = [name for name, rate in zip(state, rates, strict=False) if not math.isfinite(rate)]
     advice = "Check it for a division by 0, or the root or logarithm of a negative number."
     return [f"The equation of {name} has no finite value at the initial state. {advice}" for name in names[:1]]
 
@@ -92,6 +95,18 @@ def _histories(variables: Sequence[Entry]) -> Iterator[str]:
     for entry in variables:
         if node := entry.fields.get("history"):
             yield f"{_key(entry)} = {', '.join(_tidy(each.text()) for each in node.items())}"
+
+
+def _population(node: Node) -> list[str]:
+    fields = {key: each for key, each in node.fields(POPULATION_FIELDS).items() if each.value}
+    lines = {key: fields[key].mapping() if key in fields else {} for key in ("birth", "stages", "growth")}
+    ends = {name: each.fields(["until"]).get("until") for name, each in lines["stages"].items()}
+    return [
+        *(f"{name} = {_tidy(each.text())} at birth" for name, each in lines["birth"].items()),
+        *(f"stage {name}" + (f" until {_tidy(end.text())}" if end else "") for name, end in ends.items()),
+        *(f"d{name}/dt = {_tidy(each.text())}" for name, each in lines["growth"].items()),
+        *(f"{key} = {_tidy(fields[key].text())}" for key in ("mortality", "fecundity") if key in fields),
+    ]
 
 
 def _event(event: Event) -> str:
@@ -138,11 +153,12 @@ def _range(parameter: Parameter) -> str:
 
 def _variables(model: Model) -> list[Column]:
     starts = dict(zip(model.variable_names, model.initial_state.tolist(), strict=True))
+    summed = {name for each in model.populations for name in each.sums if name != each.number}
     owners = {model.variable_names[stage]: species.name for species in model.species for stage in species.stages}
     rows = [
         (
             name,
-            _spread([starts[member.name] for member in members]),
+            "summed" if members[0].name in summed else _spread([starts[member.name] for member in members]),
             _bounds(members[0]),
             listed(list(dict.fromkeys(owners[member.name] for member in members if member.name in owners)), most=3),
             _caption(members[0]),
