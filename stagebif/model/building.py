@@ -96,7 +96,7 @@ class _Builder:
         if sections.discrete:
             equations = tuple(tree - named(name) for tree, name in zip(equations, names, strict=True))
         if scope.remembered:
-            memory = _memory(equations, scope.remembered)
+            memory = _memory(equations, definitions, scope.remembered)
             equations = tuple(substitute(equations, memory.present))
             shown = substitute([each.expression for each in definitions], memory.present)
             definitions = tuple(replace(each, expression=tree) for each, tree in zip(definitions, shown, strict=True))
@@ -394,11 +394,12 @@ class _Builder:
         return Index(index.name, parse(str(first)), parse(str(last)))
 
 
-def _memory(equations: Sequence[Expr], remembered: Mapping[str, Expr]) -> Memory:
+def _memory(equations: Sequence[Expr], definitions: Sequence[Definition], remembered: Mapping[str, Expr]) -> Memory:
     present: dict[str, Expr] = {}
     for name, before in remembered.items():
         (present[name],) = substitute([before], present)
-    return Memory(present, (*equations, *(before - named(name) for name, before in remembered.items())))
+    looking = {each.name: each.expression for each in definitions if names_in([each.expression]) & present.keys()}
+    return Memory(present, (*equations, *(before - named(name) for name, before in remembered.items())), looking)
 
 
 def _declared_names(sections: Sections) -> dict[str, Node]:

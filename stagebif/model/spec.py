@@ -126,6 +126,8 @@ class Memory:
     """For each, the tree of which it is an earlier value."""
     equations: tuple[Expr, ...]
     """The changes in one step: of the model's variables, and then of these."""
+    definitions: Mapping[str, Expr] = field(default_factory=dict)
+    """Those that hold a delay, in these variables."""
 
 
 @dataclass(frozen=True)
