@@ -112,7 +112,8 @@ class Cohorts:
         self._environment[[node.NOW, node.TRIAL], count:-1], rows = values, np.empty((len(schedule) + 1, count))
         taken = kernel.march(
             formulas.addresses, formulas.plan, self._nodes, self._books, self._environment, self.clock, self._rates,
-            formulas.model.unstructured, formulas.passes, flags, _MERGING / 8**self.level, until, longest, schedule, rows,
+            formulas.model.unstructured, formulas.passes, flags, _MERGING / 8**self.level, until, longest,
+            schedule, rows,
         )  # fmt: skip
         return rows[: taken + 1]
 

@@ -79,10 +79,8 @@ class _Run(Integration):
         for s, columns in self._riders.items():
             self._hidden[self._columns(s)], x[self._columns(s)] = True, 0
             x[list(model.species[s].stages)] = _RARE * self.state.values[columns]
-        self._meshes, self._stretch_rows = (
-            Meshes(flow.formulas, x, horizon, ~self._hidden, flow.tolerance < ROUGH),
-            None,
-        )
+        self._meshes = Meshes(flow.formulas, x, horizon, ~self._hidden, flow.tolerance < ROUGH)
+        self._stretch_rows = np.zeros(1), x[None]
         founded = [p for p in range(len(model.populations)) if not x[self._columns(p)[0]] > 0]
         if len(founded) < len(model.populations):
             self._fill()
@@ -154,7 +152,6 @@ class _Run(Integration):
 
     def between(self, ends: Path, straight: bool = False) -> Path:
         """On the cubic through the nearest steps."""
-        assert self._stretch_rows
         times = np.unique(np.linspace(ends.t[0], ends.t[1], self.sampler.rows_per_call + 1))[1:-1]
         t, rows = self._stretch_rows
         first = int(np.clip(np.searchsorted(t, ends.t[0], "right") - 2, 0, max(len(t) - 4, 0)))
@@ -168,12 +165,10 @@ class _Run(Integration):
 
     def _keep_invaders_rare(self) -> None:
         for s, columns in self._riders.items():
-            if abs(excess := float(self.state.log_total(columns)) - self._logs[s] - math.log(_RARE)) > math.log(
-                _RESCALED
-            ):
-                if math.isfinite(excess):
-                    self._scale(s, math.exp(-excess))
-                    self._logs[s] += excess
+            excess = float(self.state.log_total(columns)) - self._logs[s] - math.log(_RARE)
+            if math.log(_RESCALED) < abs(excess) < math.inf:
+                self._scale(s, math.exp(-excess))
+                self._logs[s] += excess
 
     def _steps_to(self, end: float, longest: float = math.nan) -> Path:
         """The rows of some steps, from the present one on. Where their `longest` is given, no mesh is refined."""
