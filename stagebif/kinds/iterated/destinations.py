@@ -13,7 +13,8 @@ from stagebif.dynamics.ensemble import Ends
 from stagebif.dynamics.limit_set import LimitKind, LimitSet, coordinates, fading, moving
 from stagebif.dynamics.state import HUGE, OUT_OF_TIME, Path, State, Stop
 from stagebif.kinds.iterated.carried import LOST
-from stagebif.kinds.iterated.period_map import PeriodMap
+from stagebif.kinds.iterated.period_map import Measure, PeriodMap
+from stagebif.model.expression import named
 from stagebif.progress import out_of_time
 from stagebif.steady.totals import Total
 
@@ -130,7 +131,9 @@ class IteratedDestinations(Destinations):
         states = limit.window.values[1:] * (limit.state.mantissa != 0)
         u, present = self._faces.unknowns(states[-_MOST_AVERAGED if self._map.has_rough_form else 0 :])
         setting = self._faces.settings(self.model.values, present)
-        return self._map.extremes(u, setting, 1, np.eye(states.shape[1]))[2].mean(axis=0)
+        return self._map.extremes(u, setting, 1, Measure(self.model, list(map(named, self.model.variable_names))))[
+            2
+        ].mean(axis=0)
 
     @np.errstate(all="ignore")
     def _growth(self, state: State, invader: int, batch: float) -> tuple[float, Floats]:

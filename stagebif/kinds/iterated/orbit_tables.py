@@ -17,8 +17,10 @@ from stagebif.gaps import sentences
 from stagebif.kinds.cycle_intervals import with_stable_cycles
 from stagebif.kinds.iterated.families import least_periods
 from stagebif.kinds.iterated.orbits import Orbits
+from stagebif.kinds.iterated.period_map import Measure
 from stagebif.kinds.iterated.problem import IteratedProblem
-from stagebif.model.quantities import quantities
+from stagebif.model.expression import named, total
+from stagebif.model.quantities import needs_stability, quantities, quantity_in
 from stagebif.model.spec import Model
 from stagebif.numerics.track import End, between
 from stagebif.outcome import LineOutcome
@@ -38,16 +40,21 @@ def of_cycles(point_types: Ints) -> Ints:
 
 
 def mean_columns(model: Model, problem: IteratedProblem, u: Floats, setting: Floats) -> dict[str, Floats]:
-    weights = np.eye(len(problem.faces.model.variables), len(model.variables))
-    return dict(zip(model.variable_names, problem.map.extremes(u, setting, problem.turns, weights)[2].T, strict=True))
+    extremes = extreme_columns(model, problem, u, setting)
+    return {name: extremes[name][2] for name in model.variable_names}
 
 
-def extreme_columns(model: Model, problem: IteratedProblem, u: Floats, setting: Floats) -> dict[str, Floats]:
-    """Three rows for each variable and indexed total."""
-    (names, totals), count = quantities(model), len(model.variables)
-    weights = np.eye(len(problem.faces.model.variables), count) @ np.hstack([np.eye(count), totals])
-    extremes = problem.map.extremes(u, setting, problem.turns, weights)
-    return {name: extremes[:, :, i] for i, name in enumerate(names)}
+def extreme_columns(
+    model: Model, problem: IteratedProblem, u: Floats, setting: Floats, show: Sequence[str] = ()
+) -> dict[str, Floats]:
+    """Three rows for each variable, indexed total and further quantity."""
+    trees = {name: named(name) for name in model.variable_names}
+    for family in quantities(model)[0][len(trees) :]:
+        trees[family] = total([named(each.name) for each in model.variables if each.family == family])
+    shown = {text: quantity_in(model, text) for text in show if text not in trees}
+    trees |= {text: tree for text, tree in shown.items() if not needs_stability(model, tree)}
+    extremes = problem.map.extremes(u, setting, problem.turns, Measure(problem.faces.model, list(trees.values())))
+    return {name: extremes[:, :, i] for i, name in enumerate(trees)}
 
 
 class StableOrbits:
@@ -89,8 +96,8 @@ def with_orbits(
     for families in found.families.values():
         own, last = diagram_of(families), max(int(numbers.max(initial=0)) for *_, numbers in solutions)
         solutions.append((families.problem, families, own, own.track.curve + last))
-    cycles = [_cycle_table(model, axis, each, own, numbers) for each, _, own, numbers in solutions[1:]]
-    cycles = cycles or [_cycle_table(model, axis, problem, diagram, diagram.track.curve, slice(0))]
+    cycles = [_cycle_table(outcome, axis, each, own, numbers) for each, _, own, numbers in solutions[1:]]
+    cycles = cycles or [_cycle_table(outcome, axis, problem, diagram, diagram.track.curve, slice(0))]
     points = outcome.table(PointTable)
     for each, _, own, numbers in solutions[1:]:
         points = points.extended(_point_table(model, axis, each, own, numbers, len(points)))
@@ -117,8 +124,14 @@ def with_orbits(
 
 
 def _cycle_table(
-    model: Model, axis: Axis, problem: IteratedProblem, diagram: Diagram, numbers: Ints, rows: slice = slice(None)
+    outcome: LineOutcome,
+    axis: Axis,
+    problem: IteratedProblem,
+    diagram: Diagram,
+    numbers: Ints,
+    rows: slice = slice(None),
 ) -> CycleTable:
+    model = outcome.model
     track, setting, spectra = diagram.track[rows], diagram.setting[rows], diagram.spectra.declared(len(model.species))
     periods = problem.periods(setting)
     leading = spectra.within[rows, 0] * periods
@@ -126,7 +139,7 @@ def _cycle_table(
         branch=numbers[rows],
         user={axis.name: track.z[:, -1]},
         period=periods,
-        extremes=extreme_columns(model, problem, track.z[:, :-1], setting),
+        extremes=extreme_columns(model, problem, track.z[:, :-1], setting, outcome.options.get("show", ())),
         community=problem.faces.communities(diagram.present[rows]),
         stable=spectra.stable[rows],
         stable_within=spectra.stable_within[rows],

@@ -14,7 +14,21 @@ from stagebif.gaps import Gap
 from stagebif.kinds.iterated.carried import Carried
 from stagebif.model.batched import Batched
 from stagebif.model.expression import Expr
+from stagebif.model.spec import Model
+from stagebif.model.symbolic import model_symbols, to_casadi
 from stagebif.steady.faces import Faces
+
+
+class Measure:
+    """Some trees as a function of states (rows, lanes, variables), parameter values (lanes, ...) and times."""
+
+    def __init__(self, model: Model, trees: Sequence[Expr]) -> None:
+        x, p, t, leaves = model_symbols(model)
+        self.count, self._function = len(trees), Batched([x, p, t], [ca.densify(to_casadi(trees, leaves))])
+
+    def __call__(self, states: Floats, values: Floats, times: Floats) -> Floats:
+        flat = states.reshape(-1, states.shape[-1]), np.tile(values, (len(states), 1)), times.reshape(-1, 1)
+        return self._function(*flat)[0].reshape(*states.shape[:-1], self.count)
 
 
 class Jump:
@@ -69,6 +83,10 @@ class PeriodMap(ABC):
     def returns(self, states: Floats, values: Floats, turns: int) -> Bools:
         """For the verifier: whether the equations as they were written lead back to these states."""
 
+    @abstractmethod
+    def switches(self, u: Floats, setting: Floats, turns: int) -> Floats:
+        """(lanes, count): functions that change sign where so many turns have a kink or a jump."""
+
     def durations(self, setting: Floats) -> Floats:
         """Of one turn."""
         return np.ones(len(setting))
@@ -104,7 +122,8 @@ class PeriodMap(ABC):
         """The times and states (rows, variables) from a single point on, both ends included."""
         return np.arange(turns + 1.0), self.states(self.orbit(u[None], setting[None], turns + 1))[:, 0]
 
-    def extremes(self, u: Floats, setting: Floats, turns: int, weights: Floats) -> Floats:
-        """(3, lanes, sums): the least, most and mean over so many turns of the sums `states @ weights`."""
-        sums = self.states(self.orbit(u, setting, turns)) @ weights
-        return np.array([sums.min(axis=0), sums.max(axis=0), sums.mean(axis=0)])
+    def extremes(self, u: Floats, setting: Floats, turns: int, measure: Measure) -> Floats:
+        """(3, lanes, quantities): their least, most and mean over so many turns."""
+        states = self.states(self.orbit(u, setting, turns))
+        values = measure(states, setting[:, : self.faces.parameters], np.zeros(states.shape[:-1]))
+        return np.array([values.min(axis=0), values.max(axis=0), values.mean(axis=0)])

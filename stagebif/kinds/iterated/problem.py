@@ -13,6 +13,7 @@ import numpy as np
 from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.gaps import Gap
 from stagebif.kinds.iterated.carried import GONE
+from stagebif.kinds.iterated.corners import CorneredEquations
 from stagebif.kinds.iterated.normal_forms import NormalForms
 from stagebif.kinds.iterated.period_map import PeriodMap
 from stagebif.numerics.linear import Dense, Jacobians, finite_or_identity
@@ -89,7 +90,11 @@ class IteratedProblem(SteadyProblem):
         return self._residual(w, u, active), jacobians, np.where(active, terms, faces.absent)
 
     def on_curves(self, embedding: Embedding) -> CurveEquations:
-        return CurveEquations(self.equations, self.faces, embedding, self.residual)
+        switches = partial(self.map.switches, turns=self.turns)
+        cornered = CorneredEquations(self.equations, self.faces, embedding, self.residual, switches)
+        return (
+            cornered if cornered.switch_count else CurveEquations(self.equations, self.faces, embedding, self.residual)
+        )
 
     def at_rest(self, states: Floats, values: Floats) -> Bools:
         return self.map.returns(states, values, self.turns)

@@ -8,9 +8,10 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Floats
-from stagebif.kinds.iterated.period_map import PeriodMap
+from stagebif.kinds.iterated.period_map import Measure, PeriodMap
 from stagebif.kinds.iterated.repeated import Repeated
 from stagebif.model.expression import ZERO, Expr, named
+from stagebif.model.rounding import switches
 from stagebif.model.spec import Model
 from stagebif.steady.sizes import typical_sizes
 from stagebif.verifier.orbits import come_back
@@ -48,6 +49,18 @@ class Step(PeriodMap):
 
     def history(self, state: Floats, constants: Floats, turns: int) -> Floats:
         return self._plain.history(state, constants, turns)
+
+    @cached_property
+    def _switches(self) -> Measure | None:
+        trees = switches(self.faces.model.equations)
+        return Measure(self.faces.model, trees) if trees else None
+
+    def switches(self, u: Floats, setting: Floats, turns: int) -> Floats:
+        if not self._switches:
+            return np.empty((len(u), 0))
+        states = self.states(self.orbit(u, setting, turns))
+        values = self._switches(states, setting[:, : self.faces.parameters], np.zeros(states.shape[:-1]))
+        return np.concatenate(values, axis=1)
 
     @cached_property
     def _written(self) -> Rates:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from itertools import combinations
 from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Floats, Ints
@@ -15,9 +17,11 @@ from stagebif.model.expression import TIME, Expr, apply, evaluate, fold, named, 
 from stagebif.model.spec import Model
 from stagebif.model.symbolic import model_symbols, to_casadi
 from stagebif.numerics.bracketing import bracketed_zeros
+from stagebif.steady.samples import Ranges, sample_values
 
 _STEPS = ("lt", "le", "sign", "floor", "ceil")
 _BESIDE = 1e-10  # share of the period within which two times are one
+_GENTLE_POWER = 4
 _FEWEST_SAMPLES, _SAMPLES_A_BREAK = 24, 4
 
 
@@ -38,6 +42,19 @@ def _gap(node: Expr) -> Expr | None:
     return node.args[0] if node.op in ("abs", "sign") else None
 
 
+def _turning(model: Model) -> list[Expr]:
+    """Parts of the forcing that may turn in the middle of a brief season, which a step could leap over."""
+    timed, trees = timed_nodes(model), list[Expr]()
+    for node in timed:
+        if node.op in ("exp", "tanh", "erf", "atan", "cosh"):
+            trees += [node.args[0], node.args[0] * node.args[0]][: 1 + (node.op != "exp")]
+        elif node.op == "div" and node.args[1] in timed:
+            trees.append(node.args[1])
+        elif node.op == "pow" and not abs(node.args[1].value) <= _GENTLE_POWER:
+            trees += [arg for arg in node.args if arg in timed]
+    return trees
+
+
 def decided_midway(model: Model) -> list[Expr]:
     """The equations, with each jump in time read in the middle of a piece, so that its ends cannot tip it."""
     timed = timed_nodes(model)
@@ -50,7 +67,7 @@ def decided_midway(model: Model) -> list[Expr]:
 
 
 class Calendar:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, ranges: Ranges) -> None:
         assert model.period
         _, p, t, leaves = model_symbols(model)
         period, times, self._events = evaluate([model.period], model.parameter_values)[0], [], []
@@ -62,11 +79,23 @@ class Calendar:
         self._times = Batched([p], [to_casadi([model.period, *times], leaves)])
         gaps = [gap for node in timed_nodes(model) if (gap := _gap(node))]
         self._gaps = [Batched([t, p], [to_casadi([gap], leaves)]) for gap in gaps]
+        turning = _turning(model)
+        self._gaps += [Batched([t, p], [ca.densify(ca.jacobian(to_casadi([tree], leaves), t))]) for tree in turning]
+        gaps += turning
         breaks = len(Forcing(model).breaks(model.values, 0, period, period)) if gaps else 0
         self._samples = np.linspace(_BESIDE, 1 - _BESIDE, _FEWEST_SAMPLES + _SAMPLES_A_BREAK * breaks + 1)
         used = names_in([model.period, *times, *gaps])
         self._relevant = np.array([name in used for name in model.parameter_names], bool)
         self._known: tuple[Floats, Pieces] | None = None
+        self._pairs = np.array(list(combinations(range(1 + len(times)), 2)), int).reshape(-1, 2)
+        moving = np.ptp(self.overtaking(sample_values(model, ranges, _FEWEST_SAMPLES)), axis=0) > _BESIDE
+        self._pairs = self._pairs[moving]
+
+    def overtaking(self, values: Floats) -> Floats:
+        """Functions that change sign where a pulse passes another, or the start of the period. The year jumps there."""
+        times = self._times(values)[0]
+        first, second = times[:, self._pairs.T].swapaxes(0, 1)
+        return np.sin(np.pi * (first - second) / times[:, :1])
 
     def periods(self, values: Floats) -> Floats:
         return self._times(values)[0][:, 0]

@@ -32,7 +32,7 @@ class Steps(NamedTuple):
 
 
 class Course:
-    """The integral of each variable rides along. It gives the mean, and keeps the steps short enough to interpolate."""
+    """The integral of each variable rides along, which keeps the steps short enough to interpolate the variables."""
 
     def __init__(self, carried: Carried, rates: SX) -> None:
         faces, self._size, x = carried.faces, carried.faces.size, carried.states()
@@ -43,8 +43,8 @@ class Course:
         self._sizes = faces.states(faces.typical[None])
         self._stepper = MatrixStepper(z, p, ca.vertcat(rates, 1, x), np.full(z.numel(), _TOLERANCE))
 
-    def __call__(self, w: Floats, constants: Floats, start: Floats, end: Floats) -> tuple[list[Steps], Floats, Floats]:
-        """The steps, the state at the end, and the integral of each variable."""
+    def __call__(self, w: Floats, constants: Floats, start: Floats, end: Floats) -> tuple[list[Steps], Floats]:
+        """The steps, and the state at the end."""
         values, lengths = np.column_stack([constants, (start + end) / 2]), np.nan_to_num(end - start)
         z, left, step = np.column_stack([w, start, np.zeros((len(w), self._count))]), lengths.copy(), lengths / 100
         floors = _TOLERANCE * _SMALL * lengths[:, None] * self._sizes
@@ -58,7 +58,7 @@ class Course:
             parts.append(Steps(lanes[own], nodes[..., self._size], nodes[..., : self._size]))
             z[lanes] = np.where(runs.failed[:, None], np.nan, runs.z)
             left[lanes], step[lanes] = (left[lanes] - runs.t) * ~runs.failed, runs.step
-        return parts, z[:, : self._size], z[:, self._size + 1 :]
+        return parts, z[:, : self._size]
 
     def _within(self, begun: Floats, ends: Floats, values: Floats, absolute: Floats) -> Floats:
         """Each step is taken again in equal parts. The rows begin with the integrator's own time."""
@@ -72,8 +72,13 @@ class Course:
         return np.stack([*nodes, ends[:, 1:]], axis=1)
 
 
+def means(nodes: Floats) -> Floats:
+    """(steps, quantities) from (steps, nodes, quantities), by the rule of Newton and Cotes."""
+    return np.einsum("n,snk->sk", np.array([19, 75, 50, 50, 75, 19]) / 288, nodes)
+
+
 def highest(nodes: Floats) -> Floats:
-    """(steps, sums) from (steps, nodes, sums): the most that each reaches within each step."""
+    """Likewise, the most that each reaches within each step."""
     top = nodes.max(axis=1)
     step, column = np.nonzero(np.ptp(np.sign(np.diff(nodes, axis=1)), axis=1) + _turning_near_an_end(nodes))
     fine = nodes[step, :, column] @ _BETWEEN.T

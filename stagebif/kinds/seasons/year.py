@@ -11,9 +11,9 @@ import numpy as np
 
 from stagebif.arrays import Bools, Floats, Ints
 from stagebif.gaps import Gap, Reason
-from stagebif.kinds.iterated.period_map import Jump, PeriodMap
+from stagebif.kinds.iterated.period_map import Jump, Measure, PeriodMap
 from stagebif.kinds.seasons.calendar import Calendar, decided_midway
-from stagebif.kinds.seasons.course import Course, Steps, highest
+from stagebif.kinds.seasons.course import Course, Steps, highest, means
 from stagebif.kinds.seasons.integration import KINKED, ROUGH, SMOOTH, Passage
 from stagebif.kinds.seasons.pulses import after_pulse
 from stagebif.kinds.seasons.ramps import bends, with_ramps
@@ -28,6 +28,7 @@ _FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 200, 50_000  # at a step, within one piece of
 _HARDER = 3  # times the steps of the trial years: a rough turn that needs more is far from every solution
 _HARDEST = 30  # times those again, for an exact turn
 _LANES_AT_ONCE = 512
+_INSIDE = 1e-8  # of a step
 
 
 class Year(PeriodMap):
@@ -38,7 +39,7 @@ class Year(PeriodMap):
     def __init__(self, faces: Faces) -> None:
         super().__init__(faces)
         model = faces.model
-        self._calendar = Calendar(model)
+        self._calendar = Calendar(model, faces.ranges)
         self._rates = self.carried.rates(decided_midway(with_ramps(model, faces.ranges)))
         self._tolerance = KINKED if bends(model) else SMOOTH
         self._pulses = [Jump(self.carried, after_pulse(model, event)) for event in model.events]
@@ -46,6 +47,9 @@ class Year(PeriodMap):
 
     def durations(self, setting: Floats) -> Floats:
         return self._calendar.periods(setting[:, : self.faces.parameters])
+
+    def switches(self, u: Floats, setting: Floats, turns: int) -> Floats:
+        return self._calendar.overtaking(setting[:, : self.faces.parameters])
 
     def _pieces(self, constants: Floats, turns: int) -> Iterator[tuple[Floats, Floats, Ints]]:
         """The start and end of each within its year, and the event that follows it."""
@@ -114,16 +118,16 @@ class Year(PeriodMap):
         return Course(self.carried, self._rates)
 
     def _followed(self, u: Floats, setting: Floats, turns: int) -> Iterator[tuple[list[Steps], Floats, Floats]]:
-        """Each piece: its steps, with times since the start and the model's variables; its integrals; and its end."""
+        """The steps of each piece, in the model's variables; and the time and state after the pulse that ends it."""
         (w, constants), elapsed = self.carried.start(u, setting, tangents=False), np.zeros(len(u))
         for start, end, acting in self._pieces(constants, turns):
-            parts, w, integrals = self._course(w, constants, start, end)
+            parts, w = self._course(w, constants, start, end)
             steps = [
                 Steps(lane, t + (elapsed - start)[lane, None], self._variables(nodes, u[lane]))
                 for lane, t, nodes in parts
             ]
             w, elapsed = self._pulsed(w, constants, end, acting), elapsed + (end - start)
-            yield steps, integrals, self.states(self.carried.unknowns(w, u))
+            yield steps, elapsed, self.states(self.carried.unknowns(w, u))
 
     def _variables(self, nodes: Floats, u: Floats) -> Floats:
         return self.states(self.carried.unknowns(nodes.swapaxes(0, 1), u)).swapaxes(0, 1)
@@ -136,18 +140,22 @@ class Year(PeriodMap):
         )
         return times[kept := np.r_[True, np.diff(states, axis=0).any(axis=1) | (np.diff(times) > 0)]], states[kept]
 
-    def extremes(self, u: Floats, setting: Floats, turns: int, weights: Floats) -> Floats:
+    def extremes(self, u: Floats, setting: Floats, turns: int, measure: Measure) -> Floats:
         batches = (slice(first, first + _LANES_AT_ONCE) for first in range(0, len(u), _LANES_AT_ONCE))
-        parts = [self._extremes(u[lanes], setting[lanes], turns, weights) for lanes in batches]
-        return np.concatenate([np.empty((3, 0, weights.shape[1])), *parts], axis=1)
+        parts = [self._extremes(u[lanes], setting[lanes], turns, measure) for lanes in batches]
+        return np.concatenate([np.empty((3, 0, measure.count)), *parts], axis=1)
 
-    def _extremes(self, u: Floats, setting: Floats, turns: int, weights: Floats) -> Floats:
-        low, high = np.array([self.faces.states(u) @ weights] * 2)
+    def _extremes(self, u: Floats, setting: Floats, turns: int, measure: Measure) -> Floats:
+        values = setting[:, : self.faces.parameters]
+        low, high = measure(self.faces.states(u)[None], values, np.zeros(len(u))).repeat(2, axis=0)
         total = np.zeros(low.shape)
-        for steps, integrals, after in self._followed(u, setting, turns):
-            for lane, _, states in steps:
-                np.minimum.at(low, lane, -highest(-states @ weights))
-                np.maximum.at(high, lane, highest(states @ weights))
-            low, high = np.minimum(low, after @ weights), np.maximum(high, after @ weights)
-            total += integrals @ weights
+        for steps, elapsed, after in self._followed(u, setting, turns):
+            for lane, t, states in steps:
+                inside = t + (t.mean(axis=1, keepdims=True) - t) * _INSIDE  # a season may end where a step does
+                nodes = measure(states.swapaxes(0, 1), values[lane], inside.T).swapaxes(0, 1)
+                np.minimum.at(low, lane, -highest(-nodes))
+                np.maximum.at(high, lane, highest(nodes))
+                np.add.at(total, lane, means(nodes) * np.ptp(t, axis=1, keepdims=True))
+            (pulsed,) = measure(after[None], values, elapsed)
+            low, high = np.minimum(low, pulsed), np.maximum(high, pulsed)
         return np.array([low, high, total / (turns * self.durations(setting))[:, None]]) + 0.0

@@ -1,0 +1,58 @@
+"""The equations on curves of a period map that has kinks or jumps, such as where two pulses change places."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stagebif.arrays import Floats
+from stagebif.numerics.linear import Dense, Jacobians
+from stagebif.numerics.roots import Equations
+from stagebif.numerics.tolerances import DIFFERENCE
+from stagebif.steady.embedding import CurveEquations, Embedding
+from stagebif.steady.faces import Faces
+
+_Function = Callable[[Floats, Floats], Floats]
+_ONE_SIDED = np.array([-3, 4, -1]) / 2
+
+
+class CorneredEquations(CurveEquations):
+    def __init__(
+        self, equations: Equations, faces: Faces, embedding: Embedding, residual: _Function, switches: _Function
+    ) -> None:
+        """`switches`, of u and the setting, change sign at each kink or jump."""
+        super().__init__(equations, faces, embedding, residual)
+        self._of_state = switches
+        self.switch_count = switches(faces.typical[None], np.r_[faces.model.values, faces.invaders][None]).shape[1]
+
+    def _of(self, function: _Function, z: Floats, context: Floats) -> Floats:
+        """With any further axes before the lanes."""
+        rows = z.reshape(-1, z.shape[-1])
+        setting = self.embedding.setting(rows, np.resize(context, (len(rows), context.shape[1])))
+        values = function(rows[:, : self.faces.size], setting)
+        return values.reshape(*z.shape[:-1], values.shape[1])
+
+    def with_terms(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians, Floats]:
+        """A difference in a parameter must not reach across a switch, so beside one it is taken from one side."""
+        residual, jacobians, terms = super().with_terms(z, context)
+        matrices, steps = jacobians.dense(np.arange(len(z))), DIFFERENCE * self._sizes(z)
+        for k in range(-self.embedding.parameters, 0):
+            shift = np.eye(z.shape[1])[k] * steps
+            here, up, down = self._of(self._of_state, np.array([z, z + shift, z - shift]), context) > 0
+            way = (here != down).any(axis=1) * 1 - (here != up).any(axis=1)
+            if len(lanes := np.flatnonzero(way)):
+                points = z[lanes] + np.arange(3)[:, None, None] * (way[:, None] * shift)[lanes]
+                change = np.tensordot(_ONE_SIDED, self._of(self._residual, points, context[lanes]), 1)
+                matrices[lanes, :, k] = change / (way * steps[:, k])[lanes, None]
+        return residual, Dense(matrices), terms
+
+    def switches(self, z: Floats, context: Floats) -> tuple[Floats, Floats]:
+        steps = DIFFERENCE * self._sizes(z)
+        shifts = np.eye(z.shape[1])[:, None] * steps
+        values = self._of(self._of_state, np.concatenate([z[None], z + shifts, z - shifts]), context)
+        up, down = np.split(values[1:], 2)
+        return values[0], (up - down).transpose(1, 2, 0) / (2 * steps[:, None])
+
+    def sides(self, z: Floats, context: Floats) -> Floats:
+        return self._of(self._of_state, z, context)
