@@ -77,11 +77,16 @@ class CurveEquations:
         usual[-self.embedding.parameters :] = np.where(values > 0, values, 1)[: self.embedding.parameters]
         return np.abs(z) + 1e-2 * usual
 
+    def _steps(self, z: Floats, matrices: Floats) -> Floats:
+        """For differences in z. The `matrices` begin with F_u."""
+        return DIFFERENCE * self._sizes(z)
+
     def with_terms(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians, Floats]:
         """F, its Jacobian in z, and the size of its terms."""
         residual, jacobians, terms = self._at(z, context)
-        matrices, steps = np.zeros((*residual.shape, z.shape[1])), DIFFERENCE * self._sizes(z)
+        matrices = np.zeros((*residual.shape, z.shape[1]))
         matrices[:, :, : self.faces.size] = jacobians.dense(np.arange(len(z)))
+        steps = self._steps(z, matrices)
 
         # All differences in one call, since a residual that integrates costs little more for more lanes.
         count = self.embedding.parameters

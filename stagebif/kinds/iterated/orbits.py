@@ -25,7 +25,7 @@ from stagebif.point_types import PointType
 from stagebif.progress import Progress, out_of_time, silent
 from stagebif.steady.starts import spread
 
-_DEPARTURES = (0.03, 0.008, 0.002, 5e-4)  # scaled distances from a point at which to look for the family born there
+_DEPARTURES = (0.03, 0.008, 0.002, 5e-4, 1e-4)  # scaled distances from a point at which to seek the family born there
 _MOST_FAMILIES = 40  # of one slice, from iteration
 _NEAR_PARENT = 0.05  # scaled distance between the last row of a family and the doubling at which it began
 _SAME_SHARES = 30  # turns in which a rare species' year classes find their proportions
@@ -96,13 +96,20 @@ class Orbits:
         system, (z, context) = families.system, families.lanes(u, setting, which)
         scale = system.scales(z, context)
         border = units(np.column_stack([way, [0]]) / scale)
+        lower, upper = system.bounds(context)
         for distance in _DEPARTURES:
             found = correct(system, z + distance * border * scale, context, scale, border, reach=0.3)
-            lower, upper = system.bounds(context)
-            if found.converged[0] and lower[0, -1] < found.z[0, -1] < upper[0, -1]:
-                there = system.setting_of(found.z, context)
-                if least_periods(families.problem, found.z[:, :-1], there)[0] == turns:
-                    families.seed(found.z[:, :-1].clip(lower[:, :-1], upper[:, :-1]), there, which)
+            if not (found.converged[0] and lower[0, -1] < found.z[0, -1] < upper[0, -1]):
+                continue
+            start, there = found.z[:, :-1].clip(lower[:, :-1], upper[:, :-1]), system.setting_of(found.z, context)
+            if least_periods(families.problem, start, there)[0] == turns and _newborn(families.problem, start, there):
+                families.seed(start, there, which)
+                # Beside a cascade, orbits of one period lie thick, and the step may have landed on another's family.
+                ends = families.track[families.track.end != End.NONE]
+                own = system.group_of(ends.context) == system.group_of(context)
+                if (
+                    np.abs(ends.z[own, -1] - z[0, -1]) <= abs(found.z[0, -1] - z[0, -1]) + ACCURACY * scale[0, -1]
+                ).any():
                     return
         self.gaps.append(Gap(Reason.UNSTARTED_FAMILY, self._place(setting, which), facts=(born_at,)))
 
@@ -192,3 +199,8 @@ class Orbits:
                 [track[: end + (not first)], row.with_point_types(PointType.PD), track[end + (not first) :]]
             )
         families.track = track
+
+
+def _newborn(problem: IteratedProblem, u: Floats, setting: Floats) -> bool:
+    """A family leaves the point at which it is born with a multiplier of 1."""
+    return bool((np.abs(problem.reported(problem.spectra(u, setting).within, setting) - 1) < 0.9).any())

@@ -13,8 +13,8 @@ import numpy as np
 from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.gaps import Gap
 from stagebif.kinds.iterated.carried import GONE
-from stagebif.kinds.iterated.corners import CorneredEquations
 from stagebif.kinds.iterated.normal_forms import NormalForms
+from stagebif.kinds.iterated.on_curves import TurnEquations
 from stagebif.kinds.iterated.period_map import PeriodMap
 from stagebif.numerics.linear import Dense, Jacobians, finite_or_identity
 from stagebif.numerics.roots import Roots, find_roots
@@ -91,10 +91,7 @@ class IteratedProblem(SteadyProblem):
 
     def on_curves(self, embedding: Embedding) -> CurveEquations:
         switches = partial(self.map.switches, turns=self.turns)
-        cornered = CorneredEquations(self.equations, self.faces, embedding, self.residual, switches)
-        return (
-            cornered if cornered.switch_count else CurveEquations(self.equations, self.faces, embedding, self.residual)
-        )
+        return TurnEquations(self.equations, self.faces, embedding, self.residual, switches)
 
     def at_rest(self, states: Floats, values: Floats) -> Bools:
         return self.map.returns(states, values, self.turns)

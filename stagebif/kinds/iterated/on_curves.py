@@ -1,4 +1,4 @@
-"""The equations on curves of a period map that has kinks or jumps, such as where two pulses change places."""
+"""The equations of a period map on a curve. The map may be very steep, and have kinks or jumps."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _Function = Callable[[Floats, Floats], Floats]
 _ONE_SIDED = np.array([-3, 4, -1]) / 2
 
 
-class CorneredEquations(CurveEquations):
+class TurnEquations(CurveEquations):
     def __init__(
         self, equations: Equations, faces: Faces, embedding: Embedding, residual: _Function, switches: _Function
     ) -> None:
@@ -33,11 +33,17 @@ class CorneredEquations(CurveEquations):
         values = function(rows[:, : self.faces.size], setting)
         return values.reshape(*z.shape[:-1], values.shape[1])
 
+    def _steps(self, z: Floats, matrices: Floats) -> Floats:
+        """An orbit that magnifies every error m times bends within 1/m. These balance that against rounding."""
+        magnification = np.abs(np.trace(matrices[:, :, : self.faces.size], axis1=1, axis2=2)) / self.faces.size
+        return super()._steps(z, matrices) / np.fmax(1, magnification)[:, None] ** (2 / 3)
+
     def with_terms(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians, Floats]:
         """A difference in a parameter must not reach across a switch, so beside one it is taken from one side."""
         residual, jacobians, terms = super().with_terms(z, context)
-        matrices, steps = jacobians.dense(np.arange(len(z))), DIFFERENCE * self._sizes(z)
-        for k in range(-self.embedding.parameters, 0):
+        matrices = jacobians.dense(np.arange(len(z)))
+        steps = self._steps(z, matrices)
+        for k in range(-self.embedding.parameters, 0) if self.switch_count else ():
             shift = np.eye(z.shape[1])[k] * steps
             here, up, down = self._of(self._of_state, np.array([z, z + shift, z - shift]), context) > 0
             way = (here != down).any(axis=1) * 1 - (here != up).any(axis=1)
@@ -48,6 +54,8 @@ class CorneredEquations(CurveEquations):
         return residual, Dense(matrices), terms
 
     def switches(self, z: Floats, context: Floats) -> tuple[Floats, Floats]:
+        if not self.switch_count:
+            return super().switches(z, context)
         steps = DIFFERENCE * self._sizes(z)
         shifts = np.eye(z.shape[1])[:, None] * steps
         values = self._of(self._of_state, np.concatenate([z[None], z + shifts, z - shifts]), context)
@@ -55,4 +63,4 @@ class CorneredEquations(CurveEquations):
         return values[0], (up - down).transpose(1, 2, 0) / (2 * steps[:, None])
 
     def sides(self, z: Floats, context: Floats) -> Floats:
-        return self._of(self._of_state, z, context)
+        return self._of(self._of_state, z, context) if self.switch_count else super().sides(z, context)
