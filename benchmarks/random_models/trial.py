@@ -83,10 +83,10 @@ def tried(seed: int, number: int) -> Trial:
     listed = Listed.of(lists[0].tables["equilibria"], draft)
     trial.wrong += _against_simulation(trial, lists[0], listed, Simulation(draft, values), draw)
     for other in lists[1:]:
-        trial.wrong += _differ("rewritten", listed, Listed.of(other.tables["equilibria"], draft), sizes, _SAME)
+        trial.wrong += differ("rewritten", listed, Listed.of(other.tables["equilibria"], draft), sizes, _SAME)
     for diagram in diagrams:
         if (np.abs(diagram.tables["points"]["p"] - values["p"]) > _CLEAR).all():
-            trial.wrong += _differ("diagram", listed, _crossing(diagram, draft, values["p"]), sizes, _INTERPOLATED)
+            trial.wrong += differ("diagram", listed, crossing(diagram, draft, values["p"]), sizes, _INTERPOLATED)
     if number % _PLANE_EVERY == 7:
         plane = trial.asked(stagebif.diagram, draft, in_file, "p", "q", x_range=_WINDOW, y_range=_WINDOW)
         trial.wrong += _region_differs(plane, values, int(listed.stable.sum())) if plane else []
@@ -117,7 +117,7 @@ def _against_simulation(
             yield f"{listed.states[row]} has stable = {listed.stable[row]}, and simulation says otherwise"
 
 
-def _differ(what: str, one: Listed, other: Listed, sizes: State, tolerance: float) -> Iterator[str]:
+def differ(what: str, one: Listed, other: Listed, sizes: State, tolerance: float) -> Iterator[str]:
     if sorted(one.stable) != sorted(other.stable):
         yield f"{what}: {other.stable.sum()} stable of {len(other.stable)}, not {one.stable.sum()} of {len(one.stable)}"
         return
@@ -126,7 +126,7 @@ def _differ(what: str, one: Listed, other: Listed, sizes: State, tolerance: floa
             yield f"{what}: nothing like {state} with stable = {stable}"
 
 
-def _crossing(diagram: Any, draft: Draft, value: float) -> Listed:
+def crossing(diagram: Any, draft: Draft, value: float) -> Listed:
     table = diagram.tables["branches"]
     rows, p, branch = Listed.of(table, draft), table["p"], table["branch"]
     steps = np.flatnonzero((branch[1:] == branch[:-1]) & ((p[1:] < value) != (p[:-1] < value)))

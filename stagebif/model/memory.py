@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from stagebif.arrays import Floats
-from stagebif.model.expression import TIME, ZERO, Expr, evaluate, names_in, substitute
+from stagebif.model.expression import TIME, ZERO, Expr, evaluate, named, names_in, number, substitute
 from stagebif.model.spec import Model, Species, Variable
 
 
@@ -16,11 +17,10 @@ def is_hidden(variable: str) -> bool:
 
 
 def with_memory(model: Model) -> Model:
-    """A map in which each remembered value is a variable. Before t = 0, all had their initial values."""
+    """A map in which each remembered value is a variable. They start as the `history` has it."""
     if not model.memory:
         return model
-    start = {variable.name: variable.initial for variable in model.variables} | {TIME: ZERO}
-    initials = substitute(list(model.memory.present.values()), start)
+    initials = _remembered_at_start(model)
     hidden = [Variable(name=name, initial=tree) for name, tree in zip(model.memory.present, initials, strict=True)]
     whole = replace(model, variables=(*model.variables, *hidden), equations=model.memory.equations, memory=None)
     species: list[Species] = []
@@ -31,6 +31,26 @@ def with_memory(model: Model) -> Model:
     stages = {stage for each in species for stage in each.stages}
     variables = (replace(each, minimum=0.0) if i in stages else each for i, each in enumerate(whole.variables))
     return replace(whole, variables=tuple(variables), species=tuple(species))
+
+
+def _remembered_at_start(model: Model) -> list[Expr]:
+    """Each is its formula one step earlier. Before t = 0 a variable without a `history` has its initial value."""
+    assert model.memory
+    changes = zip(model.memory.present, model.memory.equations[len(model.variables) :], strict=True)
+    formulas = {name: change.args[0] if change.op == "sub" else change + named(name) for name, change in changes}
+    absent = {model.variable_names[stage] for each in model.species if each.excluded for stage in each.stages}
+
+    @cache
+    def value(name: str, t: int) -> Expr:
+        if name in formulas:
+            used = names_in([formulas[name]]) - model.parameter_positions.keys()
+            return substitute([formulas[name]], {each: value(each, t - 1) for each in used})[0]
+        if name == TIME or name in absent:
+            return number(t * (name == TIME))
+        variable = model.variables[model.variable_positions[name]]
+        return substitute([variable.history or variable.initial], {TIME: number(t)})[0]
+
+    return [value(name, 0) for name in formulas]
 
 
 def _remembered_stages(model: Model, species: Species, present: dict[str, Expr]) -> list[int]:

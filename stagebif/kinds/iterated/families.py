@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,12 +14,18 @@ from stagebif.kinds.iterated.problem import IteratedProblem
 from stagebif.numerics.cover import covering
 from stagebif.numerics.linear import dots, norms
 from stagebif.numerics.seeding import Traced
-from stagebif.numerics.tolerances import ACCURACY
+from stagebif.numerics.tolerances import ACCURACY, SINGULAR_REACH
 from stagebif.numerics.tracer import start_tangents, trace_through
 from stagebif.numerics.track import End, Track
 from stagebif.progress import out_of_time
 
 _SHORT = 0.01  # scaled length of the step in which a family may pass the doubling at which it began
+_CROWDING = 2.7  # with each doubling the points of an orbit lie α² = 6.3 times closer (Feigenbaum 1978)
+
+
+def fineness(turns: int) -> float:
+    """A factor for the lengths that tell one orbit of this period from the next."""
+    return min(1.0, (8 / turns) ** _CROWDING)
 
 
 def least_periods(problem: IteratedProblem, u: Floats, setting: Floats, tolerance: float = 10 * ACCURACY) -> Ints:
@@ -42,16 +49,21 @@ class OrbitSystem(BranchSystem):
 
     problem: IteratedProblem
 
-    def _halves(self, a: Floats, b: Floats, context: Floats) -> Bools:
-        if self.problem.turns % 2:
+    def __init__(self, problem: IteratedProblem, free: Sequence[int]) -> None:
+        super().__init__(problem, free)
+        self.fineness = fineness(problem.turns)
+        self.first_step *= self.fineness
+
+    def halves(self, a: Floats, b: Floats, context: Floats) -> Bools:
+        if self.problem.turns % 2 or not len(a):
             return np.zeros(len(a), bool)
         z, context = np.vstack([a, b]), np.vstack([context, context])
         before, after = np.split(half_differences(self.problem, z[:, :-1], self.setting_of(z, context)), 2)
         return dots(before, after) < -0.5 * norms(before) * norms(after)
 
     def crosses(self, a: Floats, b: Floats, context: Floats) -> Bools:
-        halves = self._halves(a, b, context)
-        crosses = halves & (norms((b - a) / self.scales(a, context)) < _SHORT)
+        halves = self.halves(a, b, context)
+        crosses = halves & (norms((b - a) / self.scales(a, context)) < _SHORT * self.fineness)
         if len(others := np.flatnonzero(~halves)):
             crosses[others] = super().crosses(a[others], b[others], context[others])
         return crosses
@@ -59,7 +71,7 @@ class OrbitSystem(BranchSystem):
     def stops(self, a: Floats, b: Floats, turned: Bools, context: Floats) -> Bools:
         stops = np.zeros(len(a), bool)
         if len(lanes := np.flatnonzero(turned)):  # the two copies meet in a pitchfork
-            stops[lanes] = self._halves(a[lanes], b[lanes], context[lanes])
+            stops[lanes] = self.halves(a[lanes], b[lanes], context[lanes])
         return stops
 
 
@@ -82,6 +94,32 @@ class Families(Branches):
         shifted = self.problem.map.orbit(z[:, :-1], system.setting_of(z, context), turns).reshape(-1, z.shape[1] - 1)
         shifted = np.column_stack([shifted, np.tile(z[:, -1], turns)])
         return ~self.lie_on(known, shifted, np.tile(context, (turns, 1))).reshape(turns, len(z)).any(axis=0)
+
+    def _up_to_halving(self, track: Track, seeds: Floats) -> Track:
+        """A step or a corner may take a family through its doubling unnoticed. It ends on the first row beyond."""
+        system, steps = self.system, np.flatnonzero(np.diff(track.curve) == 0)
+        if not len(halving := steps[system.halves(track.z[steps], track.z[steps + 1], track.context[steps])]):
+            return track
+        parts = []
+        for first, last in zip(track.firsts, track.lasts, strict=True):
+            own = track[first : last + 1]
+            start = first + norms((own.z - seeds[own.curve[0]]) / system.scales(own.z, own.context)).argmin()
+            before, after = (
+                halving[(halving >= first) & (halving < start)],
+                halving[(halving >= start) & (halving < last)],
+            )
+            parts.append(own := track[before.max(initial=first) : after.min(initial=last - 1) + 2])
+            own.end[[0] * bool(len(before)) + [-1] * bool(len(after))], own.linked[-1] = End.STOPPED, False
+        return Track.joined(parts)
+
+    def _stalled_at_doublings(self, track: Track) -> Track:
+        """The pitchfork at a doubling is singular, so steps may fail just before they would pass it."""
+        ends = np.flatnonzero(track.end == End.STALLED)
+        if len(ends) and not self.problem.turns % 2:
+            setting = self.system.setting_of(track.z[ends], track.context[ends])
+            halved = norms(half_differences(self.problem, track.z[ends, :-1], setting)) < SINGULAR_REACH
+            track.end[ends[halved]] = End.STOPPED
+        return track
 
     def _once_round(self, track: Track) -> Track:
         """A closed family, as within a resonance tongue, comes back as its own shifted copy, and so up to k times."""
@@ -110,8 +148,10 @@ class Families(Branches):
         while len(waiting) and not out_of_time():
             # One at a time in each community, since the next may be a shifted copy of it.
             launched = waiting[np.unique(system.group_of(context[waiting]), return_index=True)[1]]
-            track = _short_of_doublings(trace_through(system, z[launched], context[launched]))
-            track = self._once_round(track)
+            track = _short_of_doublings(
+                self._up_to_halving(trace_through(system, z[launched], context[launched]), z[launched])
+            )
+            track = self._once_round(self._stalled_at_doublings(track))
             failed += np.delete(launched, track.curve[track.firsts]).tolist()
             # A seed may have lain between the last row of a known family and its doubling.
             middles = track[(track.firsts + track.lasts) // 2]

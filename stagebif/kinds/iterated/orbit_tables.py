@@ -15,7 +15,7 @@ from stagebif.branches.finder import Branches
 from stagebif.branches.intervals import intervals_of, stable_communities
 from stagebif.gaps import sentences
 from stagebif.kinds.cycle_intervals import with_stable_cycles
-from stagebif.kinds.iterated.families import least_periods
+from stagebif.kinds.iterated.families import fineness, least_periods
 from stagebif.kinds.iterated.orbits import Orbits
 from stagebif.kinds.iterated.period_map import Measure
 from stagebif.kinds.iterated.problem import IteratedProblem
@@ -153,7 +153,7 @@ def _cycle_table(
 
 def own_points(problem: IteratedProblem, u: Floats, setting: Floats) -> Bools:
     """Where a family ends on an orbit of a shorter period, the point is listed with that one."""
-    return least_periods(problem, u, setting, tolerance=1e-3) == problem.turns
+    return least_periods(problem, u, setting, tolerance=1e-3 * fineness(problem.turns)) == problem.turns
 
 
 def _point_table(

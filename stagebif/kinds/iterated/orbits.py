@@ -97,7 +97,7 @@ class Orbits:
         scale = system.scales(z, context)
         border = units(np.column_stack([way, [0]]) / scale)
         lower, upper = system.bounds(context)
-        for distance in _DEPARTURES:
+        for distance in np.multiply(_DEPARTURES, system.fineness**0.5):
             found = correct(system, z + distance * border * scale, context, scale, border, reach=0.3)
             if not (found.converged[0] and lower[0, -1] < found.z[0, -1] < upper[0, -1]):
                 continue
@@ -119,7 +119,10 @@ class Orbits:
             return
         problem = self.problem.repeated(turns)
         way = problem.displaced(u, ACCURACY * problem.eigenvectors(u, setting, -1)) - u
-        self._depart(2 * turns, u, way, setting, which, PointType.PD)
+        # On a bound, as where an undeclared species is absent, every other point of the new orbit would lie beyond it.
+        bounded = (u == problem.faces.lower) | (u == problem.faces.upper)
+        if not (bounded & (np.abs(way) > ACCURACY * np.abs(way).max())).any():
+            self._depart(2 * turns, u, way, setting, which, PointType.PD)
 
     def _from_invasion(self, turns: int, u: Floats, setting: Floats, which: Ints) -> None:
         """A semelparous species has several multipliers on the unit circle, and a single year class can invade."""
@@ -179,7 +182,7 @@ class Orbits:
         if not len(ends := np.flatnonzero(track.end == End.STOPPED)):
             return
         parent = self._branches(turns // 2).track
-        parent = parent[(parent.point_type == PointType.PD) & (parent.end == End.NONE)]
+        parent = parent[np.isin(parent.point_type, [PointType.PD, PointType.KINK]) & (parent.end == End.NONE)]
         points = self.problem.map.orbit(parent.z[:, :-1], system.setting_of(parent.z, parent.context), turns // 2)
         points = np.dstack([points, np.broadcast_to(parent.z[:, -1], points.shape[:2])]).reshape(-1, system.size)
         groups = np.tile(system.group_of(parent.context), turns // 2)
@@ -193,10 +196,10 @@ class Orbits:
                 self.gaps += [Gap(Reason.LOOSE_FAMILY, place, facts=(period[0],))] * (not out_of_time())
                 continue
             first, track.end[end] = bool(track.linked[end]), End.NONE
-            track.linked[end] = True
+            track.linked[end], born_at = True, parent.point_type[distance.argmin() % len(parent)]
             row = replace(row, z=points[[distance.argmin()]], values=np.nan * row.values, linked=np.array([first]))
             track = Track.joined(
-                [track[: end + (not first)], row.with_point_types(PointType.PD), track[end + (not first) :]]
+                [track[: end + (not first)], row.with_point_types(born_at), track[end + (not first) :]]
             )
         families.track = track
 

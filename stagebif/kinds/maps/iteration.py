@@ -16,7 +16,8 @@ from stagebif.errors import InputError
 from stagebif.kinds.iterated.carried import GONE, Carried
 from stagebif.kinds.iterated.repeated import Repeated
 from stagebif.kinds.maps.step import following
-from stagebif.model.memory import with_memory, with_start_of_memory
+from stagebif.model.expression import TIME, evaluate
+from stagebif.model.memory import with_memory
 from stagebif.model.removable import without_removable_forms
 from stagebif.model.spec import Model, Species
 from stagebif.progress import Progress, silent
@@ -36,6 +37,7 @@ class MapFlow(Flow):
             cause = f"The event '{event.text}' waits for a condition, which a map cannot do between its steps"
             raise InputError(cause, "Write it into the map with if(...)", model.file, event.line)
         whole = without_removable_forms(with_memory(model))
+        self._memory = model.memory
         self._shown, chosen = len(model.variables), {each.name for each in invaders}
         super().__init__(whole, invaders=[each for each in whole.species if each.name in chosen])
         self.populations, self.faces = whole.species, Faces(whole, {})
@@ -44,8 +46,14 @@ class MapFlow(Flow):
         self.steps = Repeated(ca.vertcat(carried.w, carried.t), carried.constants, after)
 
     def state(self, start: State | Floats) -> State:
-        if not isinstance(start, State) and len(start) == self._shown:
-            start = with_start_of_memory(self.model, start[None], self.model.values[None])[0]
+        """A start that is not the initial state, such as a fixed point, has always been there."""
+        if self._memory and not isinstance(start, State) and len(start) == self._shown:
+            initial = self.model.initial_state
+            known = {TIME: 0.0, **self.model.parameter_values} | dict(
+                zip(self.model.variable_names, start, strict=False)
+            )
+            constant = np.r_[start, evaluate(list(self._memory.present.values()), known)]
+            start = initial if np.array_equal(start, initial[: self._shown]) else constant
         return super().state(start)
 
     def time_scale(self, state: State, values: Floats) -> float:

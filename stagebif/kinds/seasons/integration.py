@@ -26,6 +26,7 @@ ROUGH, SMOOTH, KINKED = 3e-6, 2e-10, 1e-12
 
 _TANGENTS, _FINEST_TANGENTS = 150, 3e-8  # their tolerance: times that of the state, and at least
 _SMALL = 1e-3  # share of its usual size below which the error of a variable, or of a stage's share, is absolute
+_RAREST = 1e-20  # times that again, for a variable that is never negative: it may be a population, and come back
 _FIRST_STEP = 1e-2  # of the piece
 _PATIENCE = 600  # explicit steps that cost as much as the implicit ones of a piece
 _SPELL = 150  # steps, after which the lanes that are still under way are counted again
@@ -73,6 +74,7 @@ class Passage:
         units = np.where(faces.owner < len(faces.invaders), 1, faces.typical)
         self._relative, self._absolute = np.ones((2, self._size + 1, 1 + columns))
         self._relative[:-1, 0], self._absolute[:-1, 0] = np.where(is_log, 0.1, 1), np.where(is_log, 1, _SMALL) * units
+        self._absolute[:-1, 0][(faces.owner == len(faces.invaders)) & (faces.lower == 0)] *= _RAREST
         self._absolute[:-1, 1:] = units[:, None] / np.where(faces.is_share, 1, faces.typical)[:columns]
         self._stepper = MatrixStepper(z, ca.vertcat(carried.constants, carried.middle), slopes, self._relative)
 
