@@ -1,6 +1,7 @@
 """A quick sample of what benchmarks/wrong_answers.py does with a thousand models."""
 
 from collections import Counter
+from importlib import import_module
 
 import pytest
 from random_models.draft import FEATURES
@@ -27,3 +28,14 @@ def test_no_answer_is_wrong(number):
 def test_a_wrong_stability_is_exposed(monkeypatch):
     monkeypatch.setattr(Spectra, "stable", property(lambda self: self.n_unstable > 0))
     assert any("simulation says otherwise" in fault for fault in tried(0, 10).wrong)
+
+
+@pytest.mark.parametrize(("kind", "number"), [("maps", 1), ("maps", 2), ("maps", 25), ("seasons", 9), ("seasons", 2)])
+def test_no_answer_about_a_map_or_seasons_is_wrong(kind, number):
+    trial = import_module(f"random_models.{kind}").tried(1, number)
+    assert trial.wrong == [] and trial.comparisons > 0
+
+
+def test_a_wrong_stability_of_a_map_is_exposed(monkeypatch):
+    monkeypatch.setattr(Spectra, "stable", property(lambda self: self.n_unstable > 0))
+    assert any("a multiplier of modulus" in fault for fault in import_module("random_models.maps").tried(1, 1).wrong)

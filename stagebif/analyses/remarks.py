@@ -41,7 +41,7 @@ def total_notes(faces: Faces, model: Model) -> list[str]:
 def sinks(faces: Faces, any_found: bool) -> list[str]:
     """The variables that act on nothing, not even themselves. A total fixes one, if the model comes to rest at all."""
     model = faces.written
-    acting = names_in(model.equations)
+    acting = names_in([*model.equations, *(change.value for event in model.events for change in event.changes)])
     fixed = {index for each in faces.totals for index in each.weights if any_found or len(each.weights) == 1}
     names = model.variable_names[: model.unstructured]
     return [name for index, name in enumerate(names) if name not in acting and index not in fixed]

@@ -31,11 +31,11 @@ def fineness(turns: int) -> float:
 def least_periods(problem: IteratedProblem, u: Floats, setting: Floats, tolerance: float = 10 * ACCURACY) -> Ints:
     """In turns: the least divisor of the problem's own after which each state has returned."""
     faces, turns = problem.faces, problem.turns
-    states = problem.map.states(problem.map.orbit(u, setting, turns // 2 + 1))
+    states = problem.map.states(problem.map.orbit(u, setting, turns))
     size = np.abs(states).max(axis=0) + 1e-6 * faces.states(faces.typical[None])
     least = np.full(len(u), turns)
     for divisor in (each for each in range(turns // 2, 0, -1) if not turns % each):
-        least[(np.abs(states[divisor] - states[0]) <= tolerance * size).all(axis=1)] = divisor
+        least[(np.abs(states[divisor:] - states[:-divisor]) <= tolerance * size).all(axis=(0, 2))] = divisor
     return least
 
 
