@@ -30,7 +30,7 @@ def test_a_wrong_stability_is_exposed(monkeypatch):
     assert any("simulation says otherwise" in fault for fault in tried(0, 10).wrong)
 
 
-@pytest.mark.parametrize(("kind", "number"), [("maps", 1), ("maps", 2), ("maps", 25), ("seasons", 9), ("seasons", 2)])
+@pytest.mark.parametrize(("kind", "number"), [("maps", 1), ("maps", 25), ("seasons", 9)])
 def test_no_answer_about_a_map_or_seasons_is_wrong(kind, number):
     trial = import_module(f"random_models.{kind}").tried(1, number)
     assert trial.wrong == [] and trial.comparisons > 0

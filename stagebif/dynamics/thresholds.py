@@ -120,6 +120,11 @@ class Thresholds:
         if not self._steps:
             return None
         view = self._view(path, _NOISE * errors)
+        if self._run.flow.model.discrete:  # nothing happens between the steps of a map
+            for row in 1 + np.flatnonzero((view.levels[1:] != self.levels).any(axis=1))[:1]:
+                levels, none = view.levels[row], np.zeros(len(self.levels))
+                return Crossing(path[row : row + 1], self.levels, levels, levels, none, none, 0.0)
+            return None
         view = view._replace(noise=view.noise + _clock_noise(path.t[:, None], view.slopes))
         found = self._search(path, view, None, _FINEST * (path.t[1] - path.t[0]))
         wandering = ~self._timed & view.near[-2:].all(axis=0) & (view.levels[1:] != self.levels).any(axis=0)

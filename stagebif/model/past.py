@@ -91,9 +91,8 @@ def unsteady(model: Model) -> Model:
 
 def as_recorded(model: Model) -> Model:
     """With each definition that looks back as a bare name. A simulation records those beside the variables."""
-    if not model.past:
+    if not (looking := model.looking_back):
         return model
-    looking = model.past.definitions
     kept = (replace(each, expression=named(each.name)) if each.name in looking else each for each in model.definitions)
     return replace(model, definitions=tuple(kept))
 
@@ -128,6 +127,6 @@ def require_fixed_lags(model: Model, changing: Iterable[str], what: str) -> None
 def require_present_only(model: Model, event: Event) -> None:
     if model.past:
         require_fixed_lags(model, (change.target for change in event.changes), "the event")
-        used = names_in([*event.timers, *(change.value for change in event.changes)])
-        for name in sorted(used & model.past.definitions.keys()):
-            raise InputError(f"An event sees only the present, and '{name}' holds a delay", "Use the variables")
+    used = names_in([*event.timers, *(change.value for change in event.changes)])
+    for name in sorted(used & model.looking_back.keys()):
+        raise InputError(f"An event sees only the present, and '{name}' holds a delay", "Use the variables")

@@ -196,6 +196,11 @@ class Model:
     original: Model | None = None
     """The user's model, if this one was made from it for one analysis: with time held still, or with more bounds."""
 
+    @property
+    def looking_back(self) -> Mapping[str, Expr]:
+        """The definitions that hold a delay, as they truly are. A simulation records them beside the variables."""
+        return held.definitions if (held := self.past or self.memory) else {}
+
     @cached_property
     def variable_names(self) -> tuple[str, ...]:
         return tuple(variable.name for variable in self.variables)

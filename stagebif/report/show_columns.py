@@ -39,7 +39,7 @@ def shown_on(outcome: CommonOutcome, name: str, expression: str) -> Floats:
         swept = ANALYSES[options["analysis"]].axes(options["analysis_options"])
         varied = {*cast(Mapping[str, Any], outcome.details)["varied"], *swept}
     used = names_in([shown.expression]) if shown.expression else set(shown.members)
-    recorded = table.columns.keys() & (model.past.definitions.keys() if model.past else set())
+    recorded = table.columns.keys() & model.looking_back.keys()
     if overridden := sorted(varied - recorded - model.parameter_positions.keys() - model.variable_positions.keys()):
         cause = f"The sweep varies '{overridden[0]}', which stands for several parameters or for a formula"
         raise InputError(cause, "Give the expression to --show of the sweep itself")
@@ -60,7 +60,7 @@ def _widened(outcome: CommonOutcome, table: Table, expressions: Sequence[str]) -
     varied, clock = presentation_of(outcome.command).varied(outcome), TrajectoryTable.t.header_in(table)
     # Our own `period` or `l1` must not pass for a parameter of that name.
     ours = stability_names(model).keys()
-    names = {*model.variable_names, *varied, clock, *ours}
+    names = {*model.variable_names, *model.looking_back, *varied, clock, *ours}
     states = Table({header: table[header] for header in headers if header in names})
     added = {}
     for shown in shown_in(model, expressions):

@@ -77,6 +77,23 @@ def test_a_delay_starts_from_the_history():
     assert stagebif.simulate(model, 5)["trajectory"]["N"].tolist() == [1, -27, -18, -9, 1, -17]
 
 
+def test_a_definition_with_a_delay_is_shown_as_it_is(tmp_path):
+    text = "{variables: {N: 0.5}, parameters: {r: 2.2}, definitions: {old: 'delay(N, 1)'}, next: {N: N*exp(r*(1 - N))}}"
+    result = stagebif.simulate(model_of(text), 6)
+    now = result["trajectory"]["N"]
+    assert result.evaluate("N - old") == pytest.approx(np.r_[0, np.diff(now)])
+    saved = np.genfromtxt(result.save(tmp_path, formats=(), show=["2*old"]) / "trajectory.csv", delimiter=",")
+    assert any(np.allclose(column, 2 * np.r_[0.5, now[:-1]]) for column in saved[1:].T)
+    cycles = stagebif.continuation(model_of(text), "r", range=(1.9, 2.4), cycles=True, show=["N - old"])["cycles"]
+    assert cycles["N - old_max"] == pytest.approx(cycles["N_max"] - cycles["N_min"], abs=1e-9)
+
+
+def test_an_event_fires_at_the_step_at_which_its_condition_turns_true():
+    model = model_of("{variables: {N: 1}, next: {N: 2*N}, events: ['when N > 5: N = N/8']}")
+    rows = stagebif.simulate(model, 7)["trajectory"]
+    assert rows["t"].tolist() == [0, 1, 2, 3, 3, 4, 5, 6, 6, 7] and rows["N"].tolist() == [1, 2, 4, 8, 1, 2, 4, 8, 1, 2]
+
+
 def test_a_semelparous_species_invades_once_and_as_a_single_class():
     text = """
     variables: {J: 1, A: 1}

@@ -19,7 +19,8 @@ from stagebif.kinds.iterated.families import fineness, least_periods
 from stagebif.kinds.iterated.orbits import Orbits
 from stagebif.kinds.iterated.period_map import Measure
 from stagebif.kinds.iterated.problem import IteratedProblem
-from stagebif.model.expression import named, total
+from stagebif.model.expression import named, substitute, total
+from stagebif.model.past import as_recorded
 from stagebif.model.quantities import needs_stability, quantities, quantity_in
 from stagebif.model.spec import Model
 from stagebif.numerics.track import End, between
@@ -51,7 +52,8 @@ def extreme_columns(
     trees = {name: named(name) for name in model.variable_names}
     for family in quantities(model)[0][len(trees) :]:
         trees[family] = total([named(each.name) for each in model.variables if each.family == family])
-    shown = {text: quantity_in(model, text) for text in show if text not in trees}
+    shown = {text: quantity_in(as_recorded(model), text) for text in show if text not in trees}
+    shown = dict(zip(shown, substitute(list(shown.values()), model.looking_back), strict=True))
     trees |= {text: tree for text, tree in shown.items() if not needs_stability(model, tree)}
     extremes = problem.map.extremes(u, setting, problem.turns, Measure(problem.faces.model, list(trees.values())))
     return {name: extremes[:, :, i] for i, name in enumerate(trees)}

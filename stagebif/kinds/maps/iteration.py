@@ -12,8 +12,8 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.dynamics.flow import HUGE, Flow, Integration
 from stagebif.dynamics.state import Path, State, Stop
-from stagebif.errors import InputError
 from stagebif.kinds.iterated.carried import GONE, Carried
+from stagebif.kinds.iterated.period_map import Measure
 from stagebif.kinds.iterated.repeated import Repeated
 from stagebif.kinds.maps.step import following
 from stagebif.model.expression import TIME, evaluate
@@ -23,7 +23,7 @@ from stagebif.model.spec import Model, Species
 from stagebif.progress import Progress, silent
 from stagebif.steady.faces import Faces
 
-_STEPS_AT_ONCE = 20_000
+_STEPS_AT_ONCE, _WATCHED_AT_ONCE = 20_000, 128
 _MOST_CELLS = 20_000_000  # of one trajectory; a longer one keeps every so many steps
 
 
@@ -33,9 +33,6 @@ class MapFlow(Flow):
     continuous = False
 
     def __init__(self, model: Model, invaders: Sequence[Species] = ()) -> None:
-        for event in (event for event in model.events if event.condition):
-            cause = f"The event '{event.text}' waits for a condition, which a map cannot do between its steps"
-            raise InputError(cause, "Write it into the map with if(...)", model.file, event.line)
         whole = without_removable_forms(with_memory(model))
         self._memory = model.memory
         self._shown, chosen = len(model.variables), {each.name for each in invaders}
@@ -44,14 +41,16 @@ class MapFlow(Flow):
         carried = Carried(self.faces)
         after = ca.vertcat(carried.after(following(whole)), carried.t + 1)
         self.steps = Repeated(ca.vertcat(carried.w, carried.t), carried.constants, after)
+        first = len(whole.variables) + sum(map(len, self.invader_columns))
+        self.recorded = {name: column for column, name in enumerate(model.looking_back, first)}
+        self.definitions = Measure(whole, list(model.looking_back.values())) if self.recorded else None
 
     def state(self, start: State | Floats) -> State:
         """A start that is not the initial state, such as a fixed point, has always been there."""
         if self._memory and not isinstance(start, State) and len(start) == self._shown:
             initial = self.model.initial_state
-            known = {TIME: 0.0, **self.model.parameter_values} | dict(
-                zip(self.model.variable_names, start, strict=False)
-            )
+            known = {TIME: 0.0, **self.model.parameter_values}
+            known |= dict(zip(self.model.variable_names, start, strict=False))
             constant = np.r_[start, evaluate(list(self._memory.present.values()), known)]
             start = initial if np.array_equal(start, initial[: self._shown]) else constant
         return super().state(start)
@@ -68,18 +67,40 @@ class MapFlow(Flow):
 class _Iteration(Integration):
     flow: MapFlow
 
+    def here(self) -> Path:
+        return self._with_definitions(super().here())
+
+    def _with_definitions(self, path: Path) -> Path:
+        if not self.flow.definitions:
+            return path
+        variables = path.values[:, None, : len(self.flow.model.variables)]
+        recorded = State.of(self.flow.definitions(variables, self.values[None], path.t)[:, 0])
+        return replace(path, states=State.joined([path.states, recorded], axis=1))
+
     def advance(self, until: float) -> Path:
         parts, stride = [self.here()[:0]], math.ceil(self.horizon * len(self.state.mantissa) / _MOST_CELLS)
+        at_once, self.interrupted = _WATCHED_AT_ONCE if self.monitor else _STEPS_AT_ONCE, False
         if stride > 1:
             self.sampler.coarse_from = 0.0
-        while (count := min(math.floor(until) - math.floor(self.t), _STEPS_AT_ONCE)) > 0 and not self.stop:
-            path = self._sound(self._iterated(count))
+        while (count := min(math.floor(until) - math.floor(self.t), at_once)) > 0:
+            if self.stop or self.interrupted:
+                break
+            path = self._sound(self._until_interrupted(self._iterated(count)))
             if len(path.t):
                 self.t, self.state = float(path.t[-1]), path.states[-1]
-            parts.append(path[(path.t % stride == 0) | (path.t == until)])
+            kept = (path.t % stride == 0) | (path.t == (self.t if self.interrupted else until))
+            parts.append(self._with_definitions(path[kept]))
             self._report()
-        self.t = self.t if self.stop else until
+        self.t = self.t if self.stop or self.interrupted else until
         return Path.joined([*parts, self.here()[:0]])
+
+    def _until_interrupted(self, path: Path) -> Path:
+        """Up to the step at which the condition of an event changes."""
+        errors = np.zeros(len(self.flow.model.variables))
+        if not (self.monitor and (row := self.monitor(Path.joined([super().here(), path]), errors))):
+            return path
+        self.interrupted = True
+        return path[path.t <= row.t[0]]
 
     def hop(self, ends: Floats, values: Floats) -> Path:
         parts = [self.here()[:0]]

@@ -51,7 +51,7 @@ class Shown(Quantity):
         from stagebif.model.batched import Batched
         from stagebif.model.symbolic import leaves_of, to_casadi
 
-        looking = names_in([self.recorded]) & model.past.definitions.keys() if self.recorded and model.past else set()
+        looking = names_in([self.recorded]) & model.looking_back.keys() if self.recorded else set()
         tree = self.recorded if self.recorded and looking <= table.columns.keys() else self.expression
         names = sorted(names_in([tree]))
         symbols = ca.SX.sym("names", len(names))
@@ -183,7 +183,7 @@ def named(model: Model, text: str) -> Shown:
         return replace(_total(model, text, [model.variable_names[stage] for stage in species.stages]), name=text)
     about = described or Quantity(name=text)
     expression = quantity_in(model, text, time=True)
-    recorded = quantity_in(as_recorded(model), text, time=True) if model.past else None
+    recorded = quantity_in(as_recorded(model), text, time=True) if model.looking_back else None
     return Shown(
         name=text, label=about.label, unit=about.unit, symbol=about.symbol, expression=expression, recorded=recorded
     )
