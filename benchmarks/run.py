@@ -32,6 +32,7 @@ JOBS = {
     "plane": "planes.model1",
     "plane-cycles": "planes.with_cycles",
     "planes": "planes.of_the_texts",
+    "loops": "loops.morris_lecar",
     "web": "questions.web",
     "basins": "questions.basins",
     "sweep": "diagrams.sweep",
