@@ -35,7 +35,8 @@ from stagebif.progress import cut_short
 
 _MEETING = 0.05  # in units of length, between a point and the estimate that a last step gives
 _FAR_APART = 0.05  # share of the range, or of the period; several times `_MEETING`
-_AT_FOLD = 1e-5, 0.03  # from a SNIC to the fold of equilibria: shares of the range, and of the swing
+_AT_FOLD, _AT_BRANCH_POINT = 1e-5, 1e-2  # shares of the range; cycles near the second only like 1/T
+_BESIDE = 0.03  # share of the swing
 _NEAR_END = 1e-5, 0.3  # share of the range; swings that the orbit would travel in one period at its lowest speed
 _SAME = 5e-3  # between the signatures of one cycle on two meshes
 _STRANGER = 0.5  # more than a step, in the period or the parameter
@@ -76,6 +77,8 @@ class Point:
     families: list[Family] = default(default_factory=list)
     loop: Loop | None = None
     """Of a HOM point. Without one, its place is only that to which the cycles tend."""
+    at_branch_point: bool = False
+    """Or else it is where a saddle of the loop turns stable, as extinction does when an Allee effect turns strong."""
 
     @classmethod
     def hopf(cls, own: CycleField, state: Floats, values: Floats, omega: float) -> Point:
@@ -108,6 +111,29 @@ class Point:
     def coincides(self, other: Point, axis: Axis) -> bool:
         """Whether two branch points are one."""
         return self.gap_to(Ending(CycleEnd.MERGED, other.orbit), axis) < _SAME
+
+
+def _endless(orbit: Orbit, axis: Axis, steady: Equilibria) -> Point:
+    """A SNIC where a long cycle runs into a fold of the equilibria, and a HOM otherwise. The orbit is moved there."""
+    states, slowest = orbit.field.states(orbit.nodes), orbit.speeds.argmin()
+    reach = _BESIDE * (np.ptp(states, axis=0) + 1e-6 * orbit.field.fields.typical)
+    off = np.abs(axis.share_of(steady.value) - axis.share_of(orbit.values[axis.index]))
+
+    def passed(types: list[PointType], within: float, by: Floats) -> int | None:
+        rows = np.flatnonzero(np.isin(steady.point_type, types) & (off < within))
+        rows = rows[(np.abs(steady.states[rows, None] - by) < reach).all(axis=2).any(axis=1)]
+        return int(rows[off[rows].argmin()]) if len(rows) else None
+
+    if (row := passed([PointType.LP], _AT_FOLD, states[[slowest]])) is not None:
+        value, point = steady.value[row], Point(PointType.SNIC, orbit, steady.states[row])
+    elif loop := loop_beside(orbit, axis):
+        value, point = loop.values[axis.index], Point(PointType.HOM, orbit, loop.states[0], loop=loop)
+    elif (row := passed([PointType.BP, PointType.INVASION], _AT_BRANCH_POINT, states)) is not None:
+        value, point = steady.value[row], Point(PointType.HOM, orbit, steady.states[row], at_branch_point=True)
+    else:
+        value, point = orbit.values[axis.index], Point(PointType.HOM, orbit, states[slowest])
+    orbit.free[1 + axis.index] = np.clip(value, axis.low, axis.high)
+    return point
 
 
 def _signature(orbit: Orbit, axis: Axis) -> tuple[Floats, Floats]:
@@ -163,25 +189,10 @@ class Family:
         return np.vstack([first, *(signatures(segment.system, segment.track) for segment in self.segments), last])
 
     def name_infinite_periods(self, steady: Equilibria) -> None:
-        """Add a SNIC where the orbit runs into a fold of the equilibria, and a HOM otherwise."""
-        values, folds = (column[steady.point_type == PointType.LP] for column in (steady.value, steady.states))
         for side, ending in enumerate(self.endings):
-            if ending.stop != CycleEnd.INFINITE_PERIOD:
-                continue
-            orbit, rows, index = ending.orbit, self.rows[[-side]], self.axis.index
-            slowest = self.field.states(orbit.nodes[orbit.speeds.argmin()])
-            swing = (rows.high - rows.low)[0, : folds.shape[1]] + 1e-6 * self.field.fields.typical
-            off = np.abs(self.axis.share_of(values) - self.axis.share_of(orbit.values[index]))
-            near = np.flatnonzero((off < _AT_FOLD[0]) & (np.abs(folds - slowest) < _AT_FOLD[1] * swing).all(axis=1))
-            if len(near):
-                orbit.free[1 + index], point = values[near[0]], Point(PointType.SNIC, orbit, folds[near[0]])
-            elif loop := loop_beside(orbit, self.axis):
-                orbit.free[1 + index] = np.clip(loop.values[index], self.axis.low, self.axis.high)
-                point = Point(PointType.HOM, orbit, loop.states[0], loop=loop)
-            else:
-                point = Point(PointType.HOM, orbit, slowest)
-            self.points.append(point)
-            self.junctions[side] = point
+            if ending.stop == CycleEnd.INFINITE_PERIOD:
+                self.junctions[side] = point = _endless(ending.orbit, self.axis, steady)
+                self.points.append(point)
 
     def short_of(self, point: Point) -> Orbit:
         """The cycle of least period that stands in well for an end of infinite period."""

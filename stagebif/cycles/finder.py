@@ -311,19 +311,32 @@ class Cycles:
         # from the initial state; and from far off.
         near = steady.states[rows[-1:] if self._nothing_stable_at(value) else self._lone_foci(rows, value)[-1:]]
         starts = [*(simulator.beside(state) for state in near), simulator.initial(values), simulator.far_off(values)]
-        slowest = 1 / np.fmin.reduce(np.abs(steady.eigenvalues[rows]), axis=None, initial=np.inf)
+        slowest = self._slowest(rows)
         known = [orbit for family in self.families for orbit in family.stable_orbits_at(value)]
         for state in starts:
             if out_of_time():
                 return
             self.simulations += 1
-            orbit, settled = simulator.cycle(values, state, slowest or np.inf, known)
-            if orbit and self._is_passing(orbit, settled, slowest or np.inf):
+            orbit, settled = simulator.cycle(values, state, slowest, known)
+            if orbit and self._is_passing(orbit, settled, slowest):
                 self.left_long = True
                 continue
             if orbit and not self._through(orbit, 0) and settled and self._nothing_stable_at(value):
                 self._retry(orbit)
             self._work_off(silent, sparing=True)
+
+    def _slowest(self, rows: Ints) -> float:
+        """The longest time scale of some equilibria."""
+        return float(1 / np.fmin.reduce(np.abs(self.equilibria.eigenvalues[rows]), axis=None, initial=np.inf)) or np.inf
+
+    def observed_at(self, value: float) -> list[str]:
+        """Where nothing is known to be stable, the community of the cycle on which one simulation settles, if any."""
+        if not self._nothing_stable_at(value):
+            return []
+        values, slowest = self._at(value), self._slowest(self.equilibria.near(value))
+        self.simulations += 1
+        orbit, settled = self._simulator.cycle(values, self._simulator.initial(values), slowest)
+        return [orbit.field.community or "none"] if orbit and settled else []
 
     def _lone_foci(self, rows: Ints, value: float) -> Ints:
         """Those of some equilibria that only spiral outwards, in a community with no stable cycle so far."""

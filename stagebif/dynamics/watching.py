@@ -17,7 +17,6 @@ _ROOM = 4096  # steps in one call
 _STEPS_A_CALL = 200  # that count as one call of CVODES
 _MOST_STEPS = 1e6
 _CHATTERING = 1e3  # calls still to go, at the last one's pace, in equations that jump
-_DYING = 10.0  # e-folds
 _SAG = 4e-4  # the most that a curve may leave the line between two rows, as a share of its range
 _FLAT = 1e-5  # a range below this share of a coordinate's size is a level line
 _MOST_PIECES = 24  # of a step
@@ -63,7 +62,7 @@ class Watch:
             self.t, self._step = end if advance >= left else self.t + advance, float(runs.step[0])
             self._steps_left -= len(rows)
             if runs.failed[0]:
-                self.stop = compiled.explosion(runs.z[0], self.t) or self._dead_end(parts[0][0, 1:], runs.z[0])
+                self.stop = compiled.explosion(runs.z[0], self.t) or self._dead_end()
                 break
             if self.t < end and _CHATTERING * advance < left and self._flow.switches:
                 break
@@ -78,13 +77,12 @@ class Watch:
         self.state = states[-1] if len(rows) > 1 else self.state
         return Path(rows[1:, 0], states, self.stop)
 
-    def _dead_end(self, start: Floats, end: Floats) -> Stop | None:
-        """An `Integration` can go on along a switch, from a 0/0, and without a population that dies in finite time.
+    def _dead_end(self) -> Stop | None:
+        """An `Integration` can go on along a switch, and from a 0/0.
 
-        It takes long to confirm a pole, so a caller with limited work is spared that.
+        It takes long to confirm a pole, so a caller with limited work is spared that, even if a population dies there.
         """
-        dying = (end < start - _DYING)[self._compiled.field.is_log].any()
-        if self._most_calls == math.inf or self._flow.switches or dying or self.t == 0:
+        if self._most_calls == math.inf or self._flow.switches or self.t == 0:
             return None
         return Stop(self.t, "the steps shrink to nothing, as at a pole")
 

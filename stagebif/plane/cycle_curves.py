@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from stagebif.arrays import Bools, Floats
+from stagebif.branches.axis import Axis
 from stagebif.branches.diagram import diagram_of
 from stagebif.branches.finder import Branches
 from stagebif.cycles.curve import LINGERING, Condition, CycleCurve
@@ -46,7 +47,7 @@ _SLICE_BUDGET, _SLICES_BUDGET = 3e5, 8e5  # in units of `work_of`
 _CURVE_BUDGET, _WHOLE_BUDGET = 5e4, 2e5  # a step along a curve costs five times as much
 _BESIDE, _MOST_BESIDE = 0.02, 10  # from a special point to its slices, as a share of the window; how many
 _HAIRLINE = 1e-2  # share of the window
-_USUAL_TASKS = 40
+_USUAL_TASKS, _MOST_OBSERVED = 40, 400
 _SAME_PLACE, _SAME_PERIOD = 1e-3, 0.03  # share of the window; logarithm
 _REACH = 3e-3  # share of the window, from the last row of a curve to the singular point at which it ends
 _AT_POINT, _ON_LOOP = 1.5e-3, 1e-4  # shares of the window: a straight line does for the rest; no picture resolves it
@@ -82,6 +83,13 @@ class _Traced:
         return bool((alike | (condition.type == PointType.HOM)).any())
 
 
+@dataclass
+class _Slice:
+    axis: Axis
+    values: Floats
+    stable_at: Callable[[float], list[str]]
+
+
 class CycleCurves:
     def __init__(self, curves: Curves, progress: Progress) -> None:
         self._curves, self.window, self._progress = curves, curves.window, progress
@@ -89,8 +97,9 @@ class CycleCurves:
         fields = CycleFields(faces, [axis.index for axis in self._axes], faces.states(curves.slices.samples.u))
         self._simulator, self._work = Simulator(fields), 0.0
         self._tasks = 0
-        self.slices: list[Cycles] = []
+        self.searches: list[Cycles] = []
         self._traced, self._gaps = list[_Traced](), list[Gap]()
+        self._observed: dict[tuple[Cycles, float], list[str]] = {}
         self.grazing = False
         """Whether some folds of cycles lie on a Hopf curve, and have no curve of their own."""
         self._seen: set[object] = set()
@@ -102,6 +111,20 @@ class CycleCurves:
                 self._loops.from_takens(faces.states(points.u)[point], points.setting[point, : faces.parameters])
         self._add(curves.slices)
         self._beside_hopf_points()
+
+    @property
+    def slices(self) -> list[_Slice]:
+        """For labelling the regions."""
+        return [_Slice(cycles.axis, cycles.values, partial(self._stable_at, cycles)) for cycles in self.searches]
+
+    def _stable_at(self, cycles: Cycles, value: float) -> list[str]:
+        """Once the work has run out, a slice that knows of no stable cycle may have missed it. A simulation tells."""
+        known, unfinished = cycles.stable_at(value), cycles.work > _SLICE_BUDGET or "spent" in self._seen
+        if known or not unfinished:
+            return known
+        if (cycles, value) not in self._observed and len(self._observed) < _MOST_OBSERVED and not out_of_time():
+            self._observed[cycles, value] = cycles.observed_at(value)
+        return self._observed.get((cycles, value), [])
 
     @property
     def lines(self) -> list[CycleLine]:
@@ -154,14 +177,14 @@ class CycleCurves:
         """A curve of cycles begins at each special point of a Hopf curve. A slice beside it meets even a short one."""
         if (track := self._curves.tracks.get(self._curves.systems.onsets[0])) is None:
             return
-        place, count = self.window.unit(track.z[:, -2:]), len(self.slices)
+        place, count = self.window.unit(track.z[:, -2:]), len(self.searches)
         for row in np.flatnonzero(track.point_type):
             own = np.flatnonzero(track.curve == track.curve[row])
             far = own[np.linalg.norm(place[own] - place[row], axis=1) > _BESIDE]
             for beside in [*far[far < row][-1:], *far[far > row][:1]]:
                 ends = [self.window.unit(line.place[[0, -1]]) for line in self.lines]
                 met = any(np.linalg.norm(each - place[row], axis=1).min() < _BESIDE / 3 for each in ends)
-                if not met and len(self.slices) < count + _MOST_BESIDE:
+                if not met and len(self.searches) < count + _MOST_BESIDE:
                     self.add_slice(place[beside], int(np.abs(place[beside] - place[row]).argmax()))
 
     def add_slice(self, through: Floats, held: int) -> None:
@@ -171,18 +194,18 @@ class CycleCurves:
 
     def _add(self, branches: Branches) -> None:
         """Simulation comes last, so that a family is first met with the number of doublings that lead to it."""
-        diagram, slices, first = diagram_of(branches), branches.slices, len(self.slices)
+        diagram, slices, first = diagram_of(branches), branches.slices, len(self.searches)
         for index in range(len(slices)):
             if not self._begin("Following cycles across the plane"):
                 return
             axis = next(axis for axis in self._axes if axis.index == slices.parameter[index])
             steady = Equilibria.of(self._simulator.fields.faces, diagram, index)
-            cuts = ((0.3 + 0.618 * len(self.slices)) % 1,)
+            cuts = ((0.3 + 0.618 * len(self.searches)) % 1,)
             effort = CycleEffort(DOUBLINGS, _SLICE_BUDGET, cuts, gaps=2, strict=True, hairline=_HAIRLINE)
-            self.slices.append(Cycles(axis, steady, slices.values[index], effort, self._simulator).from_hopfs())
-            self.slices[-1].peers = self.slices
+            self.searches.append(Cycles(axis, steady, slices.values[index], effort, self._simulator).from_hopfs())
+            self.searches[-1].peers = self.searches
         self._spread()
-        for cycles in self.slices[first:]:
+        for cycles in self.searches[first:]:
             if self._begin("Simulating") and self._may_go_on():
                 cycles.simulated()
             self._spread()
@@ -191,8 +214,8 @@ class CycleCurves:
         """Trace the curves of all new points, and hand each slice the cycles that others have found on it."""
         while not cut_short():
             known = len(self._seen)
-            families = [(cycles, family) for cycles in self.slices for family in cycles.families]
-            for (source, family), cycles in itertools.product(families, self.slices):
+            families = [(cycles, family) for cycles in self.searches for family in cycles.families]
+            for (source, family), cycles in itertools.product(families, self.searches):
                 if cycles.axis != source.axis and self._is_new((family, family.depth, cycles)) and not out_of_time():
                     orbits = [orbit for orbit, stable in family.orbits_at(cycles.values[source.axis.index]) if stable]
                     self._hand(cycles, orbits, family.depth)
@@ -202,14 +225,14 @@ class CycleCurves:
                 if not self._begin("Tracing curves of cycles"):
                     return
                 self._trace_point(point, family)
-            for traced, cycles in itertools.product(self._traced, self.slices):
+            for traced, cycles in itertools.product(self._traced, self.searches):
                 if traced.condition.type != PointType.HOM and self._is_new((traced, cycles)):
                     self._hand(cycles, self._crossings(traced, cycles), traced.depth)
             if len(self._seen) == known:
                 return
 
     def _may_go_on(self) -> bool:
-        spent = sum(cycles.work for cycles in self.slices) > _SLICES_BUDGET
+        spent = sum(cycles.work for cycles in self.searches) > _SLICES_BUDGET
         if spent and self._is_new("spent"):
             self._gaps.append(Gap(Reason.SLICE_BUDGET))
         return not spent
@@ -223,7 +246,7 @@ class CycleCurves:
         for orbit in orbits:
             if out_of_time():
                 return
-            allowed = self._may_go_on() or affords(self.slices, orbit.field, _SLICES_BUDGET)
+            allowed = self._may_go_on() or affords(self.searches, orbit.field, _SLICES_BUDGET)
             if allowed and (start := with_direction(CycleSystem(orbit, [cycles.axis]), orbit)):
                 cycles.add(start, depth)
 
@@ -237,7 +260,7 @@ class CycleCurves:
         elif point.type == PointType.SNIC:
             if not self._loops.through(central_loop(point.orbit, point.state)):
                 self._unstarted(point.type, point.orbit)
-        elif not (point.loop and self._loops.through(point.loop)):
+        elif not (point.at_branch_point or (point.loop and self._loops.through(point.loop))):
             self._trace(point.type, -1, family.short_of(point), family.depth)
 
     def _unstarted(self, kind: PointType, orbit: Orbit) -> None:

@@ -26,6 +26,7 @@ _REACH = 0.03  # share of the window over which a curve that stops just short of
 _CLEAR = 3e-4  # a probe this far from every curve is on the side of it that the polygons say
 _ON_OUTLINE = 1e-7
 _PROBES = np.array([0.1, 0.5, 0.9])  # along each chord of a cell
+_DISSENT = 9  # the votes of a chord of 2e-3 of the window, on which a slice may well miss a cycle
 _MOST_NEW_SLICES = 12
 _UNSEEN = 2e-4  # share of the window: a cell that small is not worth a slice of its own
 
@@ -36,7 +37,7 @@ class CycleSlice(Protocol):
     axis: Axis
     values: Floats
 
-    def stable_at(self, value: float) -> list[str]: ...
+    def stable_at(self, value: float, /) -> list[str]: ...
 
 
 class CycleBoundary(Protocol):
@@ -107,7 +108,7 @@ def label_cycles(
     gaps = [
         Gap(Reason.MISSING_CYCLE_CURVE, window.place(window.at(deepest(cell)[0][None])[0]))
         for cell, own in zip(cells, votes, strict=True)
-        if len(own) > 1
+        if sum(weight > _DISSENT for weight in own.values()) > 1 or (len(own) > 1 and max(own.values()) <= _DISSENT)
     ]
     borrowed = sum(cell.area for cell, own in zip(cells, votes, strict=True) if not own)
     if unseen:

@@ -9,6 +9,7 @@ import numpy as np
 from stagebif.arrays import Floats
 from stagebif.cycles.ends import CycleEnd
 from stagebif.cycles.field import CycleFields
+from stagebif.cycles.finder import MOST_VARIABLES
 from stagebif.cycles.loops.connection import Connection
 from stagebif.cycles.loops.following import ARRIVED, LoopRun, beyond_fold, follow_loops, headed
 from stagebif.cycles.loops.loop import Loop
@@ -21,7 +22,7 @@ from stagebif.numerics.track import Track
 from stagebif.plane.curve import Window
 from stagebif.plane.cycle_lines import CycleLine, LineRows, drawn, nearest_end
 from stagebif.point_types import PointType
-from stagebif.progress import out_of_time
+from stagebif.progress import cut_short, out_of_time
 
 _CURVE_BUDGET, _WHOLE_BUDGET = 1e5, 5e5  # in units of `work_of`
 _SAME_PLACE, _MIRRORED = 1e-3, 5e-5  # shares of the window: for a loop that looks the same, and for any
@@ -46,6 +47,7 @@ class LoopCurves:
     def gaps(self) -> list[Gap]:
         """A Bogdanov-Takens point that a symmetry makes degenerate starts no curve, but one may end there."""
         places = [self._window.place(place) for place in self._unstarted if not self._ends_at(place)]
+        places = [] if cut_short() else places
         return [*self._gaps, *(Gap(Reason.UNSTARTED_CYCLE_CURVE, place, facts=(PointType.HOM,)) for place in places)]
 
     @property
@@ -56,7 +58,8 @@ class LoopCurves:
         place = values[[axis.index for axis in self._axes]]
         if self._ends_at(place):
             return
-        if (loop := from_takens(self._fields.holding(state), state, values, self._axes)) is None:
+        field = self._fields.holding(state)
+        if field.size > MOST_VARIABLES or (loop := from_takens(field, state, values, self._axes)) is None:
             self._unstarted.append(place)
         elif all(axis.low < loop.values[axis.index] < axis.high for axis in self._axes):
             self._trace(loop, CycleEnd.INFINITE_PERIOD, place)
@@ -120,7 +123,7 @@ class LoopCurves:
         if start := beyond_fold(last, self._axes):
             if not self._holds(start, at_end=True):
                 self._trace(start, CycleEnd.FOLDED)
-        else:
+        elif not cut_short():
             place = self._window.place(last.values[[axis.index for axis in self._axes]])
             kind = PointType.HOM if last.central else PointType.SNIC
             self._gaps.append(Gap(Reason.UNSTARTED_CYCLE_CURVE, place, facts=(kind,)))
@@ -145,6 +148,8 @@ class LoopCurves:
                 more = nearest_end(line.place[-side], self._singular, self._window, ARRIVED)
                 more = more if side or origin is None else origin[None]
             line.extend(side, more)
+            if self._window.on_parameter_bound(more).any():
+                line.ends[side] = CycleEnd.RANGE
             extents = np.pad(extents, ((len(more) * (1 - side), len(more) * side), (0, 0), (0, 0)), "edge")
         return _Known(line, extents)
 

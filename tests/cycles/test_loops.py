@@ -12,8 +12,6 @@ from stagebif.model.loading import model_from_dict
 from stagebif.report.pictures.curves import stretches_of
 from stagebif.report.words.points import points_block
 
-pytestmark = pytest.mark.usefixtures("hopf_only")
-
 
 def model(equations, parameters, species=None, start=0.3):
     data = {"variables": dict.fromkeys(equations, start), "parameters": parameters, "equations": equations}
@@ -54,6 +52,7 @@ def test_a_projector_is_exact_beside_a_double_eigenvalue():
     assert found == pytest.approx(basis @ np.diag([1.0, 0, 0]) @ np.linalg.inv(basis), abs=1e-12)
 
 
+@pytest.mark.usefixtures("hopf_only")
 def test_a_loop_through_two_saddles_is_counted_and_named():
     outcome = continuation(allee(), "m", range=(0.3, 1.2), cycles=True)
     loop = rows(outcome, "points", "HOM")
@@ -61,6 +60,7 @@ def test_a_loop_through_two_saddles_is_counted_and_named():
     assert "HOM: heteroclinic loop" in str(points_block(outcome, ["m"]))
 
 
+@pytest.mark.usefixtures("hopf_only")
 def test_a_heteroclinic_curve_is_traced_once():
     outcome = plane(allee(), "m", "l", x_range=(0.3, 1.1), y_range=(0.02, 0.8), cycles=True)
     curve = only_curve(outcome, "HOM")
@@ -69,6 +69,7 @@ def test_a_heteroclinic_curve_is_traced_once():
     assert outcome.completeness == "searched"
 
 
+@pytest.mark.usefixtures("hopf_only")
 def test_a_loop_in_the_faces_turns_attracting_where_the_rates_balance():
     equations = {
         "x": "x*(1 - x - 0.5*y - b*z - 0.3*y*z)",
@@ -80,6 +81,7 @@ def test_a_loop_in_the_faces_turns_attracting_where_the_rates_balance():
     assert (loop["b"], loop["saddles"]) == (pytest.approx([1 + (0.5 * 0.4 * 0.6) ** (1 / 3)], rel=1e-9), [3])
 
 
+@pytest.mark.usefixtures("hopf_only")
 def test_a_curve_runs_from_a_takens_point_to_a_fold_and_on_as_a_snic():
     equations = {"x": "x - x*y/(1 + a*x) - x^2/100", "y": "x*y/(1 + a*x) - y - d*y^2"}
     bazykin = model(equations, {"a": 0.4, "d": 0.2}, {"Prey": ["x"], "Predator": ["y"]}, start=5)
@@ -93,6 +95,7 @@ def test_a_curve_runs_from_a_takens_point_to_a_fold_and_on_as_a_snic():
     assert (len(outcome.details["regions"]), outcome.completeness) == (4, "searched")
 
 
+@pytest.mark.usefixtures("hopf_only")
 def test_a_fold_of_cycles_reaches_the_neutral_saddle():
     # The leaf y² = x²(1 − x) is invariant at m = a²/4, and the leading eigenvalues are a ± 1 (Sandstede 1997).
     equations = {
@@ -108,12 +111,14 @@ def test_a_fold_of_cycles_reaches_the_neutral_saddle():
     assert np.hypot(fold["m"], fold["a"])[[0, -1]].min() < 1e-7
 
 
+@pytest.mark.usefixtures("hopf_only")
 def test_the_saddle_of_a_loop_becomes_a_saddle_focus():
     outcome = plane(third_order(0.2), "a", "b", x_range=(0.05, 0.2), y_range=(0.04, 0.12), cycles=True)
     point = rows(outcome, "points", "DRS")
     assert [*point["a"], *point["b"]] == pytest.approx([0.1035933972, 0.06866621519], rel=1e-6)
 
 
+@pytest.mark.usefixtures("hopf_only")
 def test_a_family_that_coils_ends_in_its_loop_with_few_points_and_one_note():
     outcome = continuation(third_order(2), "a", range=(1, 6), cycles=True, doublings=0)
     assert rows(outcome, "points", "HOM")["a"] == pytest.approx([5.454542728], rel=1e-8)
@@ -122,6 +127,7 @@ def test_a_family_that_coils_ends_in_its_loop_with_few_points_and_one_note():
     assert outcome.completeness == "searched"
 
 
+@pytest.mark.usefixtures("hopf_only")
 def test_a_loop_through_a_singular_origin_is_said_to_be_an_estimate():
     equations = {"x": "x*(1 - x) - a*x*y/(x + y)", "y": "0.8*x*y/(x + y) - 0.4*y"}
     ratio = model(equations, {"a": 1.3}, {"Prey": ["x"], "Predator": ["y"]})
@@ -130,6 +136,14 @@ def test_a_loop_through_a_singular_origin_is_said_to_be_an_estimate():
     assert any("No loop of hyperbolic saddles" in note for note in outcome.notes)
 
 
+def test_a_family_ends_at_the_branch_point_where_extinction_turns_stable():
+    equations = {"x": "x*(x - l)*(1 - x) - x*y/(1 + 2*x)", "y": "y*(x/(1 + 2*x) - 0.105)"}
+    weak = model(equations, {"l": 0}, {"Prey": ["x"], "Predator": ["y"]})
+    end = rows(continuation(weak, "l", range=(-3, 0.5), cycles=True), "points", "HOM")
+    assert [*end["l"], *end["x"], *end["y"]] == pytest.approx([0, 0, 0], abs=1e-8)
+
+
+@pytest.mark.usefixtures("hopf_only")
 def test_a_snic_curve_starts_from_the_end_of_a_family():
     outcome = plane(rotor("q - r2", turn="p - x"), "p", "q", x_range=(0.5, 1.5), y_range=(-0.2, 1), cycles=True)
     curve = only_curve(outcome, "SNIC")

@@ -21,7 +21,7 @@ from stagebif.numerics.linear import dots, norms
 from stagebif.numerics.tolerances import ACCURACY
 from stagebif.numerics.tracer import start_tangents, trace
 from stagebif.numerics.track import End, Track
-from stagebif.progress import out_of_time
+from stagebif.progress import cut_short, out_of_time
 
 ARRIVED = 3e-3
 """Share of the window. A loop whose rates die away has reached a point this near, at which it is singular."""
@@ -74,6 +74,8 @@ def follow_loops(start: Loop, axes: Sequence[Axis], singular: Floats, budget: fl
             elif fresh := solved(loop, axes, 2 * len(loop.leg.widths) if failed and loop.leg else 0):
                 loop = fresh
                 continue
+            elif cut_short():
+                stop = CycleEnd.OUT_OF_TIME
             else:
                 arrived = _has_arrived(np.array(history), singular, failed=True)
                 stop = CycleEnd.INFINITE_PERIOD if arrived else CycleEnd.STALLED

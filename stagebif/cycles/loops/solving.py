@@ -16,6 +16,7 @@ from stagebif.cycles.system import MOST_INTERVALS, intervals_for
 from stagebif.numerics.linear import units
 from stagebif.numerics.system import correct
 from stagebif.numerics.tolerances import CLOSE
+from stagebif.progress import out_of_time
 
 _MOST_FITS, _FINER = 8, 1.2
 _BOLD_STEPS, _REACH = 5, 3.0  # of Newton's method: from a rough start the first few need not shrink
@@ -28,6 +29,8 @@ def system_of(loop: Loop, axes: Sequence[Axis]) -> LoopSystem:
 def solved(loop: Loop, axes: Sequence[Axis], least: int = 0) -> Loop | None:
     """Along one parameter, the nearest loop. In a plane, the nearest across its heading. It has `least` intervals."""
     for fit in range(_MOST_FITS):
+        if out_of_time() or (loop.leg and not np.isfinite(loop.leg.nodes).all()):
+            break
         system = system_of(_fitted(loop, least), axes)
         if (found := _corrected(system)) is None:
             return None

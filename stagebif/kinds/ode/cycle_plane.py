@@ -57,7 +57,7 @@ def with_plane_cycles(
             if end in FAILURES
         ]
     points = _with_points(outcome.model, points, numbered, window)
-    for cycles in found.slices:
+    for cycles in found.searches:
         held = window.x if cycles.axis == window.y else window.y
         along = place_of([held.name], [cycles.values[held.index]])
         gaps += [replace(gap, along=along) for gap in cycles.joined()]
@@ -88,7 +88,7 @@ def _with_regions(outcome: PlaneOutcome, found: CycleCurves, labelled: CycleRegi
 
 def _few(gaps: list[Gap], found: CycleCurves, shown: int = 6) -> list[str]:
     told = sentences(gaps)
-    if len(told) > 1 and any(len(family.hairlines) for cycles in found.slices for family in cycles.families):
+    if len(told) > 1 and any(len(family.hairlines) for cycles in found.searches for family in cycles.families):
         return [
             "The cycles are tangled, as in chaos. Not every thin band of stable cycles was traced, so a region's "
             f"label holds in most of it. run.json lists {len(told)} such gaps under cycle_gaps."
@@ -99,15 +99,15 @@ def _few(gaps: list[Gap], found: CycleCurves, shown: int = 6) -> list[str]:
 
 def _scope(found: CycleCurves, labelled: CycleRegions) -> Iterator[str]:
     yield (
-        f"Cycles were followed along {len(found.slices)} lines across the window, from their Hopf points and from "
-        f"{sum(cycles.simulations for cycles in found.slices)} simulations. That search is not exhaustive."
+        f"Cycles were followed along {len(found.searches)} lines across the window, from their Hopf points and from "
+        f"{sum(cycles.simulations for cycles in found.searches)} simulations. That search is not exhaustive."
     )
     yield from labelled.notes
     doubles = any(line.type == PointType.PD for line in found.lines)
     parts = [f"the cycles of more than {2**DOUBLINGS} times the first period of a cascade"] * doubles
     parts += ["GPD and CH points on cycles that are very unstable"] * found.has_wild_stretches
     parts += ["the folds of cycles that graze a kink, which lie on a Hopf curve"] * found.grazing
-    yield from left_out_note(found.slices, "window", parts)
+    yield from left_out_note(found.searches, "window", parts)
     if any(line.type == PointType.HOM and np.isnan(line.saddles) for line in found.lines):
         yield (
             "No loop of hyperbolic saddles was found for the HOM curves whose `saddles` is empty. Cycles of one long "
@@ -149,7 +149,8 @@ def _with_points(model: Model, table: PointTable, lines: Mapping[int, CycleLine]
     rows, numbers = LineRows.joined([lines[number].rows[[row]] for number, row in marked]), np.array(marked)[:, 0]
     keys = np.column_stack([window.unit(rows.place), np.log(np.nan_to_num(rows.period, nan=1))])
     tolerance = np.tile([_SAME_PLACE, _SAME_PLACE, _SAME_PERIOD], (len(rows), 1))
-    leaders, cluster = distinct(keys, tolerance, rows.point_type)
+    communities = np.unique([lines[number].community for number in numbers], return_inverse=True)[1]
+    leaders, cluster = distinct(keys, tolerance, rows.point_type + len(PointType) * communities)
     own = [lines[number] for number in numbers[leaders]]
     added = PointTable(
         id=np.arange(len(leaders)) + len(table) + 1,

@@ -135,7 +135,7 @@ def _cautions(found: Cycles) -> list[str]:
         f"No loop of hyperbolic saddles was found at the HOM point at {point.orbit.values[found.axis.index]:.6g}. "
         "It is the place to which the longest cycles tend, and their slowest state."
         for point in found.points
-        if point.type == PointType.HOM and not point.loop
+        if point.type == PointType.HOM and not (point.loop or point.at_branch_point)
     ]
 
 
