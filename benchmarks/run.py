@@ -47,6 +47,7 @@ JOBS = {
     "competitors": "long_jobs.competitors",
     "cycle-step": "cycles.step",
     "delays": "delays.mackey_glass",
+    "sizes": "sizes.roach_perch",
     "200": "large.small",
     "2000": "large.medium",
     "growth": "large.growth",

@@ -26,6 +26,7 @@ KINDS = {
     "maps": "maps",
     "seasons": "seasons",
     "delays": "delays",
+    "sizes": "sizes",
 }
 
 

@@ -244,7 +244,8 @@ class Branches:
         which, serials = problem // max(len(present), 1), self._search.next_serials(problems, each)
         shares, zoom = self.slices.crowded_at_zero(which, serials * 0.7548776662 % 1, serials)
         setting = np.hstack([self.slices.at(which, shares), present[problem % max(len(present), 1)]])
-        z, context = self.lanes(faces.on_face(spread(faces, serials), faces.present(setting)), setting, which)
+        starts = self.system.problem.approached(faces.on_face(spread(faces, serials), faces.present(setting)), setting)
+        z, context = self.lanes(starts, setting, which)
         # Some starts move mostly in the parameter and some mostly in the state, for branches that are thin either way.
         stride = zoom * self.system.scales(z, context)[:, -1] * _PARAMETER_STRIDES[serials % len(_PARAMETER_STRIDES)]
         return self._landed(z, context, np.column_stack([np.broadcast_to(faces.typical, z[:, 1:].shape), stride]))

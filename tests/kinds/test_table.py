@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 import stagebif
-from stagebif.kinds.choice import kind_of
+from stagebif.kinds.choice import KINDS, kind_of
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,18 @@ EXAMPLES = {
         parameters: {K: 2, d: 0.5}
         equations: {R: (K - R(t - 0.1) - P)*R, P: (R(t - 0.2)/2 - d)*P}
         species: {Prey: [R], Predator: [P]}
+        """,
+        "equilibri",
+    ),
+    "Size structure": Example(
+        """
+        variables: {P: 0.1}
+        parameters: {K: 2, d: 0.5}
+        populations:
+          Prey: {birth: {s: 1}, growth: {s: 2 - s}, mortality: 1 + R + P, fecundity: 1 + K}
+        definitions: {R: 'total(Prey, 1)'}
+        equations: {P: (R/2 - d)*P}
+        species: {Predator: [P]}
         """,
         "equilibri",
     ),
@@ -146,7 +158,7 @@ each_kind = pytest.mark.parametrize("kind", EXAMPLES)
 
 
 def test_the_table_has_each_example_and_column():
-    assert len({kind_of(model_of(kind)._spec) for kind in EXAMPLES}) == len(EXAMPLES)
+    assert {kind_of(model_of(kind)._spec) for kind in EXAMPLES} == set(KINDS)
     assert set(manual()) == {(kind, column) for kind in EXAMPLES for column in COLUMNS}
 
 

@@ -21,6 +21,7 @@ UNCOUNTED = -1
 
 _STRIDE = 1.3  # the change in the logarithm of the function that one step along the line aims at
 _MISFIT = 0.3  # of that change, beside what the slopes at both ends foretell
+_SPAN, _LEAST_REACH = 2.5, 100.0  # the function stays near its limit over this factor, and up to so many margins
 _WIDENING, _FAR_LEFT = 4.0, 8.0  # times the line's distance from the axis
 _SECANT_STEPS, _SPARE_TRIES = 40, 60
 _REAL = 1e-7
@@ -73,7 +74,7 @@ def _with_slope(function: Characteristic, rate: complex, margin: float) -> tuple
 def _counted(function: Characteristic, margin: float, samples: Matrix) -> tuple[int, int]:
     """The roots right of −margin, and how many samples were taken: the frequency, and the slope of the logarithm."""
     limit, (value, slope) = value_at(function, 1e30 * margin + 0j), _with_slope(function, -margin + 0j, margin)
-    frequency, h, phase, settled, taken = 0.0, margin, 0.0, 0.0, 0
+    frequency, h, phase, settled, since, taken = 0.0, margin, 0.0, 0.0, 0.0, 0
     while taken < len(samples):
         samples[taken, 0], samples[taken, 1], samples[taken, 2], samples[taken, 3] = (
             frequency,
@@ -85,7 +86,8 @@ def _counted(function: Characteristic, margin: float, samples: Matrix) -> tuple[
         # A delayed term that does not fade, but stays too small to wind, is only believed after many turns.
         ratio = quotient(value, limit)
         settled = settled + 0.34 if abs(ratio - 1) < 0.4 else settled + 0.005 if abs(ratio - 1) < 0.95 else 0.0
-        if settled >= 1:
+        since = since if settled else frequency
+        if settled >= 1 and frequency > max(_SPAN * since, _LEAST_REACH * margin):
             return max(round((cmath.phase(ratio) - phase) / math.pi), UNCOUNTED), taken
         h = min(2 * h, _STRIDE / abs(slope))
         while True:
@@ -134,6 +136,17 @@ def _next_start(samples: Matrix, taken: int, margin: float) -> complex:
     if best >= 0:
         samples[best, 3] = 1
     return start
+
+
+def _choose_shifts(function: Characteristic, margin: float) -> None:
+    """Each variable's own rate, and what the sums add to those at once. The function then nears its limit soon."""
+    weights, far, first = function.weights, 1e3 * margin, -1
+    for r in range(len(function.base)):
+        weights[SHIFT, r] = abs(function.base[r, r]) + 2.5 * margin * weights[MASS, r]
+        far, first = far + 1e3 * weights[SHIFT, r] * weights[MASS, r], r if first < 0 and weights[MASS, r] else first
+    excess = far * (quotient(value_at(function, far + 0j), value_at(function, 1e30 * margin + 0j)).real - 1)
+    if first >= 0 and 0 < excess < 0.1 * far:
+        weights[SHIFT, first] += excess
 
 
 def _tally(roots: Matrix, margin: float) -> tuple[int, int]:
@@ -191,8 +204,7 @@ def rightmost(
         function, margin = Characteristic(bases[lane], weights[lane], plan, records, lane, len(bases), scratch), 0.0
         while margin < widest[lane] and (not margin or _tally(roots[lane], margin)[0] < wanted):
             margin = min(max(_WIDENING * margin, margins[lane]), widest[lane])
-            for r in range(len(bases[lane])):
-                weights[lane, SHIFT, r] = abs(bases[lane, r, r]) + 2.5 * margin * weights[lane, MASS, r]
+            _choose_shifts(function, margin)
             whole = _located(function, margin, samples, roots[lane])
             counted[lane] |= whole
             if not whole:

@@ -265,9 +265,10 @@ def _fullness(world: World) -> tuple[float, float]:
             size = max(abs(newborn[BLOCKS + k]), 0.1 * books[LARGEST + k])
             pace = max(pace, abs(newborn[BLOCKS + 2 * block + k]) / (size * _CELL) if size else 0.0)
         age = first[BLOCKS + AGE]
-        if age:
-            ahead = first[GATE] - newborn[GATE] if first[STAGE] == newborn[STAGE] else -newborn[GATE]
-            pace = max(pace, abs(ahead / newborn[GATE]) * _CELLS_IN_A_STAGE / age)
+        older = first if age else world.nodes[p, max(int(books[COUNT]) - 3, 0)]
+        if older[BLOCKS + AGE] and older[STAGE] < world.plan[p, STAGES]:
+            ahead = older[GATE] - newborn[GATE] if older[STAGE] == newborn[STAGE] else -newborn[GATE]
+            pace = max(pace, abs(ahead / newborn[GATE]) * _CELLS_IN_A_STAGE / older[BLOCKS + AGE])
         births = max(environment[NOW, place], environment[FLOOR, place] * environment[PEAK, place]) + 1e-300
         fullness = max(fullness, pace * age, abs(environment[NOW, place] - books[FIRST_BIRTHS]) / births / _CELL)
         soonest = min(soonest, 1 / pace)

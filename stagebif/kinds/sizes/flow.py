@@ -23,10 +23,19 @@ from stagebif.model.structure import is_own
 from stagebif.progress import Progress, silent
 
 _FEWEST_STEPS = 300  # to the horizon
-_RIPPLE = 3e-3  # of a variable's size: what the coarsest mesh adds to an equilibrium
+_RIPPLE = 6e-3  # of a variable's size: what the coarsest mesh adds to an equilibrium
 _RARE, _RESCALED = 1e-140, 1e40  # an invader is held within this factor of so many, where it acts on nothing
 _JUMP, _ZOOMS = 0.25, 3  # of a variable's size, in one step
+_FILLED = 1e-5  # the share of a sum that a further stretch of steady births may still add
 _MOST_STRETCHES = 400
+
+
+def _without_ripple(rows: Floats, last: Floats) -> Floats:
+    """Many rows that only ripple are level, and exactly like the last one if they are near it."""
+    mean = rows.mean(axis=0)
+    if len(rows) < _FEWEST_STEPS / 10 or not (np.abs(rows - mean) <= _RIPPLE * np.abs(mean)).all():
+        return rows
+    return np.tile(last if (np.abs(last - mean) <= _RIPPLE / 3 * np.abs(mean)).all() else mean, (len(rows), 1))
 
 
 class CohortFlow(Flow):
@@ -98,7 +107,7 @@ class _Run(Integration):
         """Let the births go on in their environment, until they have filled every age."""
         for _ in range(_MOST_STRETCHES):
             rows = self._meshes.advance(self.values, math.inf, math.inf, 0.0, held=True).rows
-            if not (np.abs(rows[-1] - rows[0]) > _RIPPLE**2 * np.abs(rows[-1])).any():
+            if not (np.abs(rows[-1] - rows[0]) > _FILLED * np.abs(rows[-1])).any():
                 break
         self._meshes.apply(lambda mesh: mesh.clock.put(TIME, 0.0))
 
@@ -158,7 +167,9 @@ class _Run(Integration):
         t, rows = t[first : first + 4], rows[first : first + 4]
         shares = (times[:, None, None] - t) / (t[:, None] - t + np.eye(len(t)))
         weights = np.where(np.eye(len(t), dtype=bool), 1, shares).prod(axis=2)
-        return Path.joined([ends[:1], Path(times, self._states(weights @ rows)), ends[1:]])
+        near = rows[np.clip(np.searchsorted(t, ends.t[0], "right") + np.array([-1, 0]), 0, len(t) - 1)]
+        inner = (weights @ rows).clip(near.min(axis=0), near.max(axis=0))  # it would ring beside a jump
+        return Path.joined([ends[:1], Path(times, self._states(inner)), ends[1:]])
 
     def _pole_at(self, end: float) -> str:
         return ""
@@ -180,9 +191,8 @@ class _Run(Integration):
             self._give_up(float(t[max(sound - 1, 0)]), rows[min(sound, len(rows) - 1)])
         if error and not self.gaps and math.isnan(longest):
             self.gaps.append(Gap(Reason.UNRESOLVED_COHORTS, place_of(["t"], [self.t]), facts=(ACCURACY,)))
-        held = self.state.values[: self._count]
-        if self.flow.tolerance >= ROUGH and len(rows) > 100 and (np.abs(rows - held) <= _RIPPLE * np.abs(held)).all():
-            rows[:] = held
+        if self.flow.tolerance >= ROUGH:
+            rows = _without_ripple(rows, self.state.values[: self._count])
         self._stretch_rows = t[:sound], rows[:sound]
         return Path.joined([self.here(), Path(t[1:sound], self._states(rows[1:sound]))])
 

@@ -38,6 +38,7 @@ from stagebif.steady.spectra import NEUTRAL, Spectra
 from stagebif.verifier.populations import LifeTables
 
 _ALONG_CURVES, _AT_ONE_POINT = 1, 8  # roots that are looked for, even if they decay fast
+_PITCH = 0.06  # the relative change in the leading frequency that one step may make
 _MOST_KEPT = 30_000  # spectra, which the analyses ask for again and again
 _ADDED = 1e-6  # relative: a root that a conserved total has added
 
@@ -56,7 +57,7 @@ class SizeProblem(FormulaProblem):
             Renewal(each, self.faces, s, np.arange(edges[s], edges[s + 1])) for s, each in enumerate(lives)
         ]
         self._equation = CharacteristicEquation(self.faces, self.renewals, self._jacobians)
-        self.most_starts = 6 if in_plane else 16 if ranges else 160
+        self.most_starts = 6 if in_plane else 12 if ranges else 96
         self._kept: dict[bytes, tuple[Complexes, Floats, bool]] = {}
         self._unresolved, self._wanted = set[str](), 0 if in_plane else _ALONG_CURVES if ranges else _AT_ONE_POINT
 
@@ -183,6 +184,14 @@ class SizeProblem(FormulaProblem):
             plain.invaders[s][:, 0] = plain.invasion[:, s]
         open_ = failed | (plain.open & ~plain.open_within) | (absent & np.isnan(plain.invasion)).any(axis=1)
         return replace(plain, within=within, noise=noise, open_within=failed, open=open_)
+
+    def sweeps(self, u: Floats, setting: Floats) -> tuple[Floats, Floats]:
+        """The state tells little of how fast the roots move, so their own changes count as the turns."""
+        within, rows = self.spectra(u, setting).within, np.arange(len(u))
+        leading = within.imag[rows, np.argmax(within.imag > 0, axis=1)]
+        known = np.flatnonzero(leading > 0)
+        pitch = np.interp(rows, known, np.log(leading[known])) if len(known) else 0.0 * rows
+        return np.ones(len(u)), np.column_stack([pitch / _PITCH, (within.real > 0).sum(axis=1)])
 
     def characteristic(self, u: Floats, setting: Floats, exponents: Complexes) -> Complexes:
         """As a matrix of one entry."""

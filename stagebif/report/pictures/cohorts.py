@@ -23,7 +23,7 @@ from stagebif.report.pictures.sheet import Sheet
 from stagebif.report.pictures.views import Trace
 
 _AGE, _SURVIVAL = Quantity(name="age", label="Age"), Quantity(name="survival", label="Survival")
-_CLASSES, _FINE_AGES = 60, 4000
+_CLASSES, _FINE_AGES = 60, 40_000
 _OLDEST = 1e-3  # of those who enter the last stage: the survivors at which an axis of age ends
 
 Line = Callable[[CohortTable], tuple[Floats, Floats]]
@@ -94,7 +94,7 @@ def _distribution(ax: Axes, scene: Scene, population: Population) -> None:
     table = scene.outcome.table(CohortTable)
     state = next(iter(population.states), "")
     sizes = table[state][table.population == population.name] if state else np.empty(0)
-    height = Quantity(name="density", label=f"{population.name} by {state if sizes.size and np.ptp(sizes) else 'age'}")
+    height = Quantity(name=population.name, label=f"Density over {state if sizes.size and np.ptp(sizes) else 'age'}")
     if not (sizes.size and np.ptp(sizes)):
         _by_age(ax, scene, population, height, lambda rows: rows.density)
         return

@@ -15,6 +15,7 @@ from stagebif.model.expression import TIME, Expr, names_in, number, substitute, 
 from stagebif.model.past import as_recorded
 from stagebif.model.quantities import quantity_in, read_questions, stability_names
 from stagebif.model.spec import Model, Quantity
+from stagebif.model.structure import UNNAMED
 from stagebif.outcome import Outcome, Table
 from stagebif.outcome.declaration import Extremes
 from stagebif.outcome.schema import CycleTable, TrajectoryTable
@@ -97,7 +98,7 @@ def _shown_unasked(outcome: Outcome) -> list[Shown]:
     if "show" in options:
         return shown_in(model, options["show"])
     asked = [each.text for each in read_questions(model, options.get("extrema", ()), options.get("levels", ()))]
-    usual = shown_in(model)
+    usual = [one for one in shown_in(model) if one.label != UNNAMED]
     return [named(model, text) for text in dict.fromkeys(asked) if text not in [one.name for one in usual]] + usual
 
 
