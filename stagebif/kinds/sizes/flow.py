@@ -127,6 +127,7 @@ class _Run(Integration):
     def _refresh(self) -> None:
         self.state = self._states(self._meshes.present(self.values)[None])[0]
 
+    @np.errstate(all="ignore")
     def changed(self, change: Change, before: State) -> None:
         """A population's new number is that of its newborns, unless the change is written in its old number."""
         model, now = self.flow.model, self.state
@@ -149,8 +150,9 @@ class _Run(Integration):
         elif change.columns:
             self._meshes.apply(lambda mesh: mesh.set(change.columns, now.values[list(change.columns)]))
         self._refresh()
-        if change.columns and s not in self._riders:  # as it was given, to the last digit
-            self.state = self.state.changed(change.columns, now.values[list(change.columns)])
+        # What has not changed keeps its digits, or a condition that has just turned would turn again.
+        same = np.flatnonzero(np.abs(self.state.logs - now.logs) < ACCURACY)
+        self.state = self.state.changed(same.tolist(), now.mantissa[same], now.exponent[same])
 
     def hop(self, ends: Floats, values: Floats) -> Path:
         parts = [self.here()[:0]]
