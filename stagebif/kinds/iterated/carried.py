@@ -35,6 +35,7 @@ class Carried:
         self.setting, self._totals = ca.SX.sym("setting", faces.setting_size), ca.SX.sym("r", len(faces.totals_at))
         self.constants = ca.vertcat(self.setting, self._totals)
         self.t, self.middle = ca.SX.sym("t"), ca.SX.sym("middle")
+        self._first = np.diag(1.0 - np.isin(np.arange(faces.size), faces.totals_at))
 
     def _shares(self, s: int) -> SX:
         if s not in self.faces.staged:
@@ -116,7 +117,7 @@ class Carried:
         """w, followed by Φ row by row if it is wanted; and the constants."""
         faces, w = self.faces, u.copy()
         w[:, faces.totals_at] = 0
-        first = np.tile(np.diag(~np.isin(np.arange(faces.size), faces.totals_at)), (len(u) * tangents, 1, 1)) * 1.0
+        first = self._first[None].repeat(len(u) * tangents, axis=0)
         for s in faces.staged:
             stages = np.array(faces.model.species[s].stages)
             whole = u[:, stages].sum(axis=1, keepdims=True)

@@ -14,16 +14,28 @@ from stagebif.steady.embedding import CurveEquations, Embedding
 from stagebif.steady.faces import Faces
 
 _Function = Callable[[Floats, Floats], Floats]
+_TOO_WIDE = 100  # times the best step of a difference, or that share of it
 _ONE_SIDED = np.array([-3, 4, -1]) / 2
 
 
 class TurnEquations(CurveEquations):
     def __init__(
-        self, equations: Equations, faces: Faces, embedding: Embedding, residual: _Function, switches: _Function
+        self,
+        equations: Equations,
+        faces: Faces,
+        embedding: Embedding,
+        residual: _Function,
+        switches: _Function,
+        abreast: int,
     ) -> None:
-        """`switches`, of u and the setting, change sign at each kink or jump."""
+        """`switches`, of u and the setting, change sign at each kink or jump.
+
+        So many lanes `abreast` cost the equations little more than one.
+        """
         super().__init__(equations, faces, embedding, residual)
-        self._of_state = switches
+        self._of_state, self._abreast = switches, abreast
+        self._narrowing = 1.0
+        """Of the steps of differences, as the last call found it due."""
         self.switch_count = switches(faces.typical[None], np.r_[faces.model.values, faces.invaders][None]).shape[1]
 
     def _of(self, function: _Function, z: Floats, context: Floats) -> Floats:
@@ -38,9 +50,29 @@ class TurnEquations(CurveEquations):
         magnification = np.abs(np.trace(matrices[:, :, : self.faces.size], axis1=1, axis2=2)) / self.faces.size
         return super()._steps(z, matrices) / np.fmax(1, magnification)[:, None] ** (2 / 3)
 
+    def _at_once(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians, Floats]:
+        """For a curve or two, the differences in the parameters ride in the lanes that would be idle."""
+        count, size = self.embedding.parameters, self.faces.size
+        if not 0 < len(z) * (1 + 2 * count) <= self._abreast:
+            return super().with_terms(z, context)
+        steps = DIFFERENCE * self._sizes(z) * self._narrowing
+        shifts, own = np.eye(z.shape[1])[-count:, None] * steps, np.arange(len(z))
+        residual, jacobians, terms = self._at(
+            np.vstack([z, *(z + shifts), *(z - shifts)]), np.tile(context, (1 + 2 * count, 1))
+        )
+        matrices = np.zeros((len(z), size, z.shape[1]))
+        matrices[:, :, :size] = jacobians.dense(own)
+        ratios = (self._steps(z, matrices) / steps)[:, -1]
+        self._narrowing = min(1.0, self._narrowing * float(ratios.min()))
+        if (np.abs(np.log(ratios)) > np.log(_TOO_WIDE)).any():
+            return super().with_terms(z, context)
+        up, down = residual[len(z) :].reshape(2, count, len(z), size)
+        matrices[:, :, -count:] = (up - down).transpose(1, 2, 0) / (2 * steps[:, None, -count:])
+        return residual[own], Dense(matrices), terms[own]
+
     def with_terms(self, z: Floats, context: Floats) -> tuple[Floats, Jacobians, Floats]:
         """A difference in a parameter must not reach across a switch, so beside one it is taken from one side."""
-        residual, jacobians, terms = super().with_terms(z, context)
+        residual, jacobians, terms = self._at_once(z, context)
         matrices = jacobians.dense(np.arange(len(z)))
         steps = self._steps(z, matrices)
         for k in range(-self.embedding.parameters, 0) if self.switch_count else ():

@@ -58,6 +58,8 @@ class PeriodMap(ABC):
     """Of one turn, in units of a single formula's."""
     accuracy = 0.0
     """The error of a multiplier's logarithm that is not rounding."""
+    abreast = 0
+    """So many lanes of a turn cost little more than one."""
     has_rough_form = False
     """Whether a `rough` turn is much quicker. It has a few digits, and gives up hard lanes as NaN."""
     most_starts: float = np.inf

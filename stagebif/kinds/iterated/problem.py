@@ -91,7 +91,7 @@ class IteratedProblem(SteadyProblem):
 
     def on_curves(self, embedding: Embedding) -> CurveEquations:
         switches = partial(self.map.switches, turns=self.turns)
-        return TurnEquations(self.equations, self.faces, embedding, self.residual, switches)
+        return TurnEquations(self.equations, self.faces, embedding, self.residual, switches, self.map.abreast)
 
     def at_rest(self, states: Floats, values: Floats) -> Bools:
         return self.map.returns(states, values, self.turns)

@@ -21,7 +21,7 @@ from stagebif.kinds.iterated.carried import Carried
 from stagebif.model.native import Formula
 from stagebif.model.symbolic import SX
 
-ROUGH, SMOOTH, KINKED = 3e-6, 2e-10, 1e-12
+ROUGH, SMOOTH, KINKED = 3e-6, 6e-10, 1e-12
 """Tolerances of a step. Smooth equations have errors that change smoothly with the start. At a kink they are noise."""
 
 _TANGENTS, _FINEST_TANGENTS = 150, 3e-8  # their tolerance: times that of the state, and at least
@@ -45,7 +45,7 @@ class MatrixStepper(Stepper):
     def _pace(self, status: Ints, lanes: int) -> tuple[int, int, int]:
         """A few hard starts go on long after the rest, and would leave most of each vector idle."""
         going = int(np.count_nonzero(status == EXPLICIT))
-        return lanes if going > 4 else 4 if going > 1 else 1, _SPELL * (1 + (going > lanes)), _PATIENCE
+        return lanes if going > 4 else 4 if going > 1 else 1, _SPELL * (1 if 4 < going <= lanes else 2), _PATIENCE
 
     @cached_property
     def _stiff_formulas(self) -> tuple[Formula, Formula]:

@@ -33,7 +33,7 @@ _INSIDE = 1e-8  # of a step
 
 class Year(PeriodMap):
     rounding, accuracy, most_starts = 30.0, CLOSE, 16
-    has_rough_form = True
+    abreast, has_rough_form = 8, True
     longest, settling, survey = 4, 120, 36
 
     def __init__(self, faces: Faces) -> None:
