@@ -23,6 +23,7 @@ from pathlib import Path
 
 _ROOT = Path(__file__).resolve().parents[1]
 _PAGES = [_ROOT / "README.md", *sorted((_ROOT / "docs").glob("tutorial*.md"))]
+_PAGES += [_ROOT / "docs" / name for name in ("maps.md", "seasons.md")]
 _BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n?(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 _INSTALLS = re.compile(r"make\b|python tasks\.py\b|(\S*python\S* -m )?\S*pip install\b|(source|\.) \S+/activate\b")
 _FILE_NAME = re.compile(r"# ([\w-]+\.yaml)\n")

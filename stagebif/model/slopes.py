@@ -14,7 +14,8 @@ _SERIES_RADIUS = 1e-4  # within it two terms give the slope of exprel to 1e-9, a
 
 
 def _exprel_slope(x: Expr, y: Expr) -> Expr:
-    return apply("if", apply("lt", apply("abs", x), _SERIES_RADIUS), x / 3 + 0.5, (apply("exp", x) - y) / x)
+    """With x·y + 1 for exp(x): compiled code keeps exprel from overflowing, and so its slope."""
+    return apply("if", apply("lt", apply("abs", x), _SERIES_RADIUS), x / 3 + 0.5, (x * y + 1 - y) / x)
 
 
 SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {

@@ -9,6 +9,7 @@ from systems import assert_points, crossings, points_of, system
 from stagebif.analyses.continuation import continuation
 from stagebif.analyses.equilibria import equilibria
 from stagebif.gaps import Gap, Reason
+from stagebif.model.loading import load_model
 
 POSITIVE = {"initial": 0.5, "min": 0}
 BOTH_WAYS = pytest.mark.parametrize("declared", [True, False])
@@ -153,3 +154,11 @@ def test_a_state_rests_on_a_jump_though_an_absent_predator_shares_a_min_with_it(
     equations = {"N": "N*(1 - N) - if(N > 0.5, 0.8*N, 0) - min(2*N, P)", "P": "0.1*min(2*N, P) - P"}
     table = equilibria(system(equations, species={"Prey": ["N"], "Predator": ["P"]})).tables["equilibria"]
     assert table["N"][table["stable"]] == pytest.approx([0.5])
+
+
+def test_a_maturation_rate_that_underflows_on_a_kink_leaves_the_invasion_rate_known():
+    """The adults just break even, and endless predators make the exponent in the maturation rate overflow."""
+    model = load_model("model2.yaml", parameters={"sigma": 0.15}, without=["PA"])
+    outcome = continuation(model, "dPJ", range=(-19, 30))
+    assert outcome.completeness == "searched"
+    assert outcome.tables["branches"]["invasion_C"] == pytest.approx(-0.001)
