@@ -46,6 +46,8 @@ JOBS = {
     "assembly": "long_jobs.assembly",
     "competitors": "long_jobs.competitors",
     "cycle-step": "cycles.step",
+    "map": "life_cycles.flour_beetle",
+    "seasons": "life_cycles.measles",
     "delays": "delays.mackey_glass",
     "sizes": "sizes.roach_perch",
     "200": "large.small",

@@ -55,6 +55,14 @@ class EquilibriumTable(DeclaredTable, name="equilibria"):
     kind: Maybe[str] = ABSENT
 
 
+class YearTable(DeclaredTable, name="year"):
+    """Each seasonal solution through one period."""
+
+    id: Own[int]
+    t: Own[float]
+    user: UserStates
+
+
 class EigenvalueTable(DeclaredTable, name="eigenvalues"):
     id: Own[int]
     real: Own[float]

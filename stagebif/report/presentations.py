@@ -15,7 +15,6 @@ from stagebif.outcome.cohorts import CohortTable
 from stagebif.outcome.declaration import DeclaredTable, by_name
 from stagebif.outcome.facts import line_axis, plane_axes
 from stagebif.outcome.table import Table
-from stagebif.outcome.year import YearTable
 from stagebif.report import findings, zeros
 from stagebif.report.words.basins import basin_blocks, basin_gist
 from stagebif.report.words.blocks import Block
@@ -117,8 +116,8 @@ PRESENTATIONS = {
     ),
     "equilibria": Presentation(
         tables=(schema.EquilibriumTable, schema.EigenvalueTable),
-        further_tables=(YearTable, CohortTable),
-        pictures=(FurtherPicture("year", YearTable), FurtherPicture("cohorts", CohortTable)),
+        further_tables=(schema.YearTable, CohortTable),
+        pictures=(FurtherPicture("year", schema.YearTable), FurtherPicture("cohorts", CohortTable)),
         words=equilibria_blocks,
         cleaned=zeros.clean_equilibria,
         painter="equilibria",

@@ -41,6 +41,11 @@ def test_the_cascade_is_whole_however_wide_the_range():
     assert "two-cycle" in str(result) and "equilibri" not in str(result)
 
 
+def test_the_orbit_diagram_takes_no_slow_approach_for_a_cycle():
+    table = stagebif.continuation(model_of(LOGISTIC), "r", range=(2.99, 3.01), orbit_diagram=True)["lyapunov"]
+    assert "regular" not in table["kind"][table["r"] < 2.9995] and {"equilibrium", "regular"} <= set(table["kind"])
+
+
 def test_doublings_go_further_when_asked():
     result = stagebif.continuation(model_of(LOGISTIC), "r", range=(2.8, 3.57), cycles=True, doublings=6)
     assert where(result["points"], "PD", "r")[-2:] == pytest.approx([3.5696916098, 3.5698912594], abs=1e-8)

@@ -15,6 +15,7 @@ from stagebif.numerics.linear import norms, units
 from stagebif.numerics.sampling import scattered
 
 _BATCHES = 10
+_RESTING, _SHRINKING = 1e-9, 0.8  # of its size; of its swing in the half before
 _CHAOTIC = 8.0  # e-folds of stretching; shear along a torus gives fewer
 
 
@@ -48,7 +49,18 @@ def attractors(problem: IteratedProblem, starts: Floats, values: Floats) -> Iter
         invasion[faces.present(found.setting)[lane] | ~faces.invaders] = np.nan
         exponent, error = float(exponents[lane]), float(errors[lane])
         chaotic = not period and exponent > 2 * error and exponent * durations[lane] * len(growth) > _CHAOTIC
+        if period != 1 and not chaotic and _settling(states[:, lane]):
+            yield Attractor("undecided")
+            continue
         points = list(states[-(period or len(states)) :, lane].T)
         yield Attractor(
             "equilibrium" if period == 1 else "chaotic" if chaotic else "regular", points, exponent, error, invasion
         )
+
+
+def _settling(states: Floats) -> bool:
+    """Beside a threshold or a doubling, a run may still be creeping one way, or swinging ever less."""
+    early, late = np.array_split(states, 2)
+    moving = np.ptp(states, axis=0) > _RESTING * np.abs(states).max(axis=0)
+    drifting = np.abs(early.mean(axis=0) - late.mean(axis=0)) > states.std(axis=0)
+    return bool(moving.any() and (drifting | (np.ptp(late, axis=0) < _SHRINKING * np.ptp(early, axis=0)))[moving].all())

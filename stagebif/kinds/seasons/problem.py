@@ -16,7 +16,7 @@ from stagebif.model.asymptotics import singular_nodes
 from stagebif.model.populations import closed_groups
 from stagebif.model.removable import without_removable_forms
 from stagebif.model.spec import Model
-from stagebif.outcome.year import YearTable
+from stagebif.outcome.schema import YearTable
 from stagebif.steady.faces import Faces
 from stagebif.steady.samples import Ranges
 from stagebif.steady.totals import conserved_totals

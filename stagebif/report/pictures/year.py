@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stagebif.outcome.declaration import Extremes
-from stagebif.outcome.schema import BranchTable, EquilibriumTable
-from stagebif.outcome.year import YearTable
+from stagebif.outcome.schema import BranchTable, EquilibriumTable, YearTable
 from stagebif.report.pictures.legend import COLOURS
 from stagebif.report.pictures.line_axis import Pen, along_parameter, community_label
 from stagebif.report.pictures.palette import DASHES, INK, STABLE, WIDTHS, tint
