@@ -12,7 +12,7 @@ from stagebif.model.memory import is_hidden
 from stagebif.numerics.roots import distinct
 from stagebif.numerics.special_points import on_bounds
 from stagebif.numerics.tolerances import CLOSE
-from stagebif.numerics.track import End, Track
+from stagebif.numerics.track import End, Track, batches
 from stagebif.point_types import PointType
 from stagebif.steady.spectra import Spectra
 
@@ -64,13 +64,14 @@ def diagram_of(branches: Branches) -> Diagram:
     points = _points(track, branches)
     setting = system.setting_of(track.z, track.context)
     ends = track[np.column_stack([track.firsts, track.lasts]).ravel()]
+    reachable = [system.problem.reachable(track.z[rows, :-1], setting[rows]) for rows in batches(len(track), track)]
     return Diagram(
         track,
         system.diagram_of(track.context),
         setting,
         faces.present(setting),
         branches.special.spectra(track),
-        system.problem.reachable(track.z[:, :-1], setting),
+        np.concatenate([np.ones(0, bool), *reachable]),
         points,
         _end_words(ends, branches),
     )

@@ -281,7 +281,9 @@ class Branches:
             if self.system.problem.takes_limits:
                 new = without_joint_approaches(new, self.system)
             parts = whole_curves(self._without_false_ends(new), _ROWS_AT_ONCE)
+            del new  # of a large web, each copy takes hundreds of megabytes
             new = Track.joined([self.special.with_point_types(self._smoothed(part)) for part in parts])
+            del parts
             known = self.track[~np.isin(self.track.curve, superseded)] if len(superseded) else self.track
             self.track = Track.joined([known, new]) if len(known) else new
             if out_of_time():

@@ -109,9 +109,8 @@ class SpecialPoints:
 
     def invading(self, track: Track, rows: Ints) -> Bools:
         """(rows, species): the absent ones whose invasion rate vanishes on these rows, and only there."""
-        sign = signs(track)[:, self.invasions :]
-        beside = (sign[rows - 1] != 0) | (sign[(rows + 1) % len(track)] != 0)
-        return (sign[rows] == 0) & beside & ~np.isnan(track.values[rows, self.invasions :])
+        before, here, after = (signs(track[(rows + k) % len(track)])[:, self.invasions :] != 0 for k in (-1, 0, 1))
+        return ~here & (before | after) & ~np.isnan(track.values[rows, self.invasions :])
 
     def _with_short_turns(self, track: Track) -> Track:
         """Within one step along a delay, one pair could cross outwards and another back, and no monitor would tell."""

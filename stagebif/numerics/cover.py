@@ -46,10 +46,11 @@ def _in_boxes(z: Floats, groups: Ints, low: Floats, high: Floats, box_groups: In
 def covering(system: System, track: Track, row_groups: Ints, z: Floats, groups: Ints) -> tuple[Ints, Ints]:
     """Pairs of a point and a step of its own group in which it lies."""
     steps = track.steps
-    a, b = track.z[steps], track.z[steps + 1]
-    scale = system.scales(a, track.context[steps])
-    room = (0.25 * norms((b - a) / scale) + _SAME)[:, None] * scale[:, _TELLING]
-    a, b = a[:, _TELLING], b[:, _TELLING]
+    (a, b), room = (track.z[rows[:, None], _TELLING] for rows in (steps, steps + 1)), np.empty((len(steps), 3))
+    for at in batches(len(steps), track):
+        scale = system.scales(track.z[steps[at]], track.context[steps[at]])
+        lengths = norms((track.z[steps[at] + 1] - track.z[steps[at]]) / scale)
+        room[at] = (0.25 * lengths + _SAME)[:, None] * scale[:, _TELLING]
     point, step = _in_boxes(z[:, _TELLING], groups, np.minimum(a, b) - room, np.maximum(a, b) + room, row_groups[steps])
     parts = [at.start + lies_in(system, track, steps[step[at]], z[point[at]])[0] for at in batches(len(step), track)]
     hits = np.concatenate([step[:0], *parts])

@@ -27,6 +27,11 @@ def eigenvalues(matrices: Floats) -> Complexes:
     return -np.sort(-all_eigenvalues(matrices) * valid[:, None], axis=1)
 
 
+def submatrices(matrices: Floats, kept: Ints) -> Floats:
+    """Each with the rows and columns in its own row of `kept`."""
+    return matrices[np.arange(len(kept))[:, None, None], kept[:, :, None], kept[:, None, :]]
+
+
 class Blocks:
     def __init__(self, whole: bool) -> None:
         """With `whole`, every eigenvalue of every block is computed."""
@@ -41,12 +46,18 @@ class Blocks:
     def of(
         self, name: Hashable, matrices: Jacobians, lanes: Ints, kept: Ints, into: Complexes, rounding: Floats
     ) -> None:
-        """Write those of the rows and columns `kept` into some lanes. `name` tells blocks that are alike."""
+        """Write those of the rows and columns `kept` into some lanes. `name` tells blocks that are alike.
+
+        Of dense matrices, each lane may have its own row of `kept`.
+        """
+        each = np.broadcast_to(kept, (len(lanes), kept.shape[-1]))
         if not isinstance(matrices, Sparse):
-            for chunk in np.array_split(lanes, 1 + len(lanes) * len(kept) ** 2 // _CELLS_AT_ONCE):
-                into[chunk, : len(kept)] = eigenvalues(matrices.dense(chunk)[:, kept[:, None], kept])
+            for chunk in np.array_split(np.arange(len(lanes)), 1 + each.size * each.shape[1] // _CELLS_AT_ONCE):
+                into[lanes[chunk], : each.shape[1]] = eigenvalues(
+                    submatrices(matrices.dense(lanes[chunk]), each[chunk])
+                )
             return
-        for lane in lanes[:, None]:
+        for lane, kept in zip(lanes[:, None], each, strict=True):
             block = matrices.block(lane, kept)
             if self._whole or len(kept) < LARGE:
                 into[lane, : len(kept)] = eigenvalues(block.dense(np.zeros(1, int)))

@@ -20,7 +20,7 @@ def with_slow_modes(matrices: Floats, values: Complexes, scale: Floats, rates: F
     """
     matrices = matrices * scale[:, None, :] / scale[:, :, None]
     rows = np.maximum(np.abs(matrices).max(axis=2), rates)
-    balanced = solve_each(matrices / rows[:, :, None], np.broadcast_to(np.eye(len(rates)), matrices.shape))
+    balanced = solve_each(matrices / rows[:, :, None], np.broadcast_to(np.eye(matrices.shape[1]), matrices.shape))
     inverse, valid = finite_or_identity(balanced / rows[:, None, :])
     direct, slow = (
         np.take_along_axis(each, np.lexsort((each.imag, np.abs(each))), axis=1)

@@ -20,7 +20,7 @@ from stagebif.model.derivatives import LARGE, Split, entries_of, jacobian_of
 from stagebif.model.symbolic import to_casadi
 from stagebif.numerics.linear import Dense, Jacobians
 from stagebif.numerics.tolerances import LOST
-from stagebif.steady.leading import Blocks, eigenvalues, stable_shares
+from stagebif.steady.leading import Blocks, eigenvalues, stable_shares, submatrices
 from stagebif.steady.matrices import WithMatrix
 from stagebif.steady.sizes import typical_rate, typical_rates, typical_sizes
 from stagebif.steady.slow_modes import with_slow_modes
@@ -130,33 +130,41 @@ class Linearisation:
             if members[:count].any():
                 yield lanes, np.flatnonzero(members[:count])
 
+    def _resident_blocks(self, setting: Floats, dense: bool) -> Iterator[tuple[Ints, Ints]]:
+        """Lanes, and the variables present in each. Dense blocks of one size go together, whatever their community."""
+        if not dense:
+            for lanes, members in self._communities(setting, np.ones(len(setting), bool)):
+                yield lanes, np.broadcast_to(members, (len(lanes), len(members)))
+            return
+        active = self.faces.active(self.faces.present(setting))[:, : len(self.faces.model.variables)]
+        counts = active.sum(axis=1)
+        for count in np.unique(counts[counts > 0]).tolist():
+            lanes = np.flatnonzero(counts == count)
+            yield lanes, np.nonzero(active[lanes])[1].reshape(len(lanes), count)
+
     def _residents(self, x: Floats, setting: Floats, jacobians: Jacobians, rough: Bools, open_: Bools) -> _Residents:
         """Marks in `open_` the lanes for which that fails."""
         within, errors = np.full((len(x), self.width), np.nan, complex), np.zeros((len(x), self.width))
         rounding, one_sided = np.zeros(len(x)), np.zeros(len(x), bool)
-        for lanes, members in self._communities(setting, np.ones(len(x), bool)):
-            self.blocks.of(members.tobytes(), jacobians, lanes, members, within, rounding)
-            size, own = largest(within[lanes])[:, None], slice(len(members))
+        for lanes, members in self._resident_blocks(setting, isinstance(jacobians, Dense)):
+            self.blocks.of(members[0].tobytes(), jacobians, lanes, members, within, rounding)
+            size, own = largest(within[lanes])[:, None], slice(members.shape[1])
             errors[lanes] = LOST * size + rounding[lanes, None]
-            if x.shape[1] < LARGE and len(stiff := lanes[(np.abs(within[lanes]) < _SLOW * size).any(axis=1)]):
-                matrices, (sizes, rates) = (
-                    jacobians.dense(stiff)[:, members[:, None], members],
-                    self._typical[:, members],
-                )
-                scale = np.abs(x[stiff][:, members]) + sizes
+            if x.shape[1] < LARGE and (slow := (np.abs(within[lanes]) < _SLOW * size).any(axis=1)).any():
+                stiff, kept = lanes[slow], members[slow]
+                matrices, (sizes, rates) = submatrices(jacobians.dense(stiff), kept), self._typical[:, kept]
+                scale = np.abs(x[stiff[:, None], kept]) + sizes
                 within[stiff, own], errors[stiff, own] = with_slow_modes(matrices, within[stiff, own], scale, rates)
-            if x.shape[1] < LARGE and len(kinked := lanes[rough[lanes]]):
-                growth = self._one_sided.of_residents(x[kinked], setting[kinked], members)
-                # Where h turns out to be linear with the Jacobian's own exponents, those are the more exact.
-                differs = ~(np.abs(growth.exponents - within[kinked, own]) <= _LISTED * np.abs(growth.exponents)).all(
-                    axis=1
-                )
-                kinked, exponents = kinked[differs], growth.exponents[differs]
-                within[kinked, own], errors[kinked] = (
-                    exponents,
-                    (LOST * largest(exponents) + growth.noise[differs])[:, None],
-                )
-                open_[kinked], one_sided[kinked] = growth.undecided[differs], True
+            open_[lanes] |= np.isnan(within[lanes, 0]) & ~(rough[lanes] & (x.shape[1] < LARGE))
+        for lanes, members in self._communities(setting, rough) if x.shape[1] < LARGE else ():
+            own = slice(len(members))
+            growth = self._one_sided.of_residents(x[lanes], setting[lanes], members)
+            # Where h turns out to be linear with the Jacobian's own exponents, those are the more exact.
+            differs = ~(np.abs(growth.exponents - within[lanes, own]) <= _LISTED * np.abs(growth.exponents)).all(axis=1)
+            kinked, exponents = lanes[differs], growth.exponents[differs]
+            within[kinked, own] = exponents
+            errors[kinked] = (LOST * largest(exponents) + growth.noise[differs])[:, None]
+            open_[kinked], one_sided[kinked] = growth.undecided[differs], True
             open_[lanes] |= np.isnan(within[lanes, 0])
         return _Residents(within, errors, one_sided, ~one_sided & (rounding == 0))
 

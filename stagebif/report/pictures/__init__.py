@@ -136,6 +136,11 @@ def warm_up(command: str | None = None) -> None:
 
     import_module(f"{__name__}.{presentation_of(command).painter if command else 'sheet'}")
     load_font()
+    if command == "diagram":  # a plane takes long enough to build the parser of symbols meanwhile
+        from stagebif.model.spec import Quantity
+        from stagebif.report.pictures.text import symbol_of
+
+        symbol_of(Quantity(name="x", symbol="x_1"))
 
 
 def _check_formats(formats: Iterable[str]) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
@@ -13,7 +15,7 @@ from stagebif.point_types import QUANTITY_CODES, PointType
 from stagebif.report.pictures.line_axis import span_parameter
 from stagebif.report.pictures.palette import BAR_TRACK, DASHES, FAINT, STABLE, WIDTHS, tint
 from stagebif.report.pictures.quantities import points_in_panel
-from stagebif.report.pictures.runs import KINDS, runs_of
+from stagebif.report.pictures.runs import KINDS, BranchRun, runs_of
 from stagebif.report.pictures.scene import LineScene
 from stagebif.report.pictures.sheet import Sheet
 from stagebif.report.pictures.shown import Shown
@@ -32,9 +34,10 @@ def figure(scene: LineScene) -> Figure:
     rows = -(-len(shown) // columns)
     sheet = Sheet(scene.options, [_ROW * species, *[_PANEL * (1.4 if columns == 3 else 1)] * rows], [1] * columns)
     _presence(sheet.axes(columns=columns), scene)
+    runs = [run for run in runs_of(scene.outcome.table(BranchTable)) if scene.wants(run.community)]
     for position, one in enumerate(shown):
         ax = sheet.axes(1 + position // columns, position % columns)
-        _panel(ax, scene, one)
+        _panel(ax, scene, one, runs)
         if position + columns < len(shown):
             ax.set_xlabel("")
             ax.tick_params(labelbottom=False)
@@ -64,9 +67,8 @@ def _presence(ax: Axes, scene: LineScene) -> None:
     ax.spines["left"].set_visible(False)
 
 
-def _panel(ax: Axes, scene: LineScene, shown: Shown) -> None:
+def _panel(ax: Axes, scene: LineScene, shown: Shown, runs: Sequence[BranchRun]) -> None:
     name, table = scene.outcome.options["param"], scene.outcome.table(BranchTable)
-    runs = [run for run in runs_of(table) if scene.wants(run.community)]
     values = np.column_stack([table[name], shown.on(table, scene.model)])
     for rank, kind in enumerate(KINDS):
         if lines := [values[run.rows] for run in runs if run.kind == kind]:
