@@ -35,7 +35,7 @@ from stagebif.progress import cut_short
 
 _MEETING = 0.05  # in units of length, between a point and the estimate that a last step gives
 _FAR_APART = 0.05  # share of the range, or of the period; several times `_MEETING`
-_AT_FOLD, _AT_BRANCH_POINT = 1e-5, 1e-2  # shares of the range; cycles near the second only like 1/T
+_AT_FOLD, _TOWARDS = 1e-5, 1e-2  # shares of the range; a family that dips very deep is left well before its end
 _BESIDE = 0.03  # share of the swing
 _NEAR_END = 1e-5, 0.3  # share of the range; swings that the orbit would travel in one period at its lowest speed
 _SAME = 5e-3  # between the signatures of one cycle on two meshes
@@ -128,8 +128,9 @@ def _endless(orbit: Orbit, axis: Axis, steady: Equilibria) -> Point:
         value, point = steady.value[row], Point(PointType.SNIC, orbit, steady.states[row])
     elif loop := loop_beside(orbit, axis):
         value, point = loop.values[axis.index], Point(PointType.HOM, orbit, loop.states[0], loop=loop)
-    elif (row := passed([PointType.BP, PointType.INVASION], _AT_BRANCH_POINT, states)) is not None:
-        value, point = steady.value[row], Point(PointType.HOM, orbit, steady.states[row], at_branch_point=True)
+    elif (row := passed([PointType.LP, PointType.BP, PointType.INVASION], _TOWARDS, states)) is not None:
+        kind = PointType.SNIC if steady.point_type[row] == PointType.LP else PointType.HOM
+        value, point = steady.value[row], Point(kind, orbit, steady.states[row], at_branch_point=kind == PointType.HOM)
     else:
         value, point = orbit.values[axis.index], Point(PointType.HOM, orbit, states[slowest])
     orbit.free[1 + axis.index] = np.clip(value, axis.low, axis.high)

@@ -258,7 +258,8 @@ class CycleCurves:
             if not ((point.type == PointType.PD and family.is_sliver(point)) or self._runs_along_loop(point.orbit)):
                 self._trace(point.type, point.special.invader, point.orbit, family.depth)
         elif point.type == PointType.SNIC:
-            if not self._loops.through(central_loop(point.orbit, point.state)):
+            # A loop that hugs the fold passes for a SNIC along one parameter.
+            if not (self._loops.through(central_loop(point.orbit, point.state)) or self._runs_along_loop(point.orbit)):
                 self._unstarted(point.type, point.orbit)
         elif not (point.at_branch_point or (point.loop and self._loops.through(point.loop))):
             self._trace(point.type, -1, family.short_of(point), family.depth)

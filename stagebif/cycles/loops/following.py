@@ -29,6 +29,7 @@ ARRIVED = 3e-3
 _MOST_STALLS = 2  # each is answered with twice the intervals
 _SLOWED, _STOPPED, _STILL = 2.0, 4.0, 1e-5  # growth of the duration; and the share of the window passed in the second
 _STANDING, _AWAY, _GRAZED = 3, 0.3, 1e-2  # segments; shares of the swing from a saddle
+_HALTED = 1e-4  # of the greatest speed
 _NUDGE = 1e-4  # in units of length
 _STOPS = {End.BOUND: CycleEnd.RANGE, End.DOMAIN: CycleEnd.DOMAIN, End.OUT_OF_TIME: CycleEnd.OUT_OF_TIME}
 
@@ -97,13 +98,17 @@ def _has_arrived(history: Floats, singular: Floats, failed: bool) -> bool:
 
 def _has_split(loop: Loop, history: Sequence[Floats]) -> bool:
     """Whether the curve stands still while the leg all but stops on its way, so that it is turning into two."""
-    if loop.leg is None or loop.central or len(history) < _STANDING:
+    if loop.leg is None or len(history) < _STANDING:
         return False
     offsets = (loop.leg.nodes[:, None] - loop.saddles) / loop.leg.units(loop.field)
     distances = np.abs(offsets).max(axis=2).min(axis=1)
     away = np.flatnonzero(distances > _AWAY)
     still = norms(np.array(history[-_STANDING:])[:, :2] - history[-1][:2]).max() < _STILL
-    return bool(still and len(away) and distances[away[0] : away[-1]].min(initial=1) < _GRAZED)
+    if not (still and len(away) > 1):
+        return False
+    states, core = loop.field.states(loop.leg.nodes), slice(away[0], away[-1])
+    speeds = norms(np.diff(states, axis=0) / (np.ptp(states, axis=0) + 1e-300)) / np.diff(loop.leg.times)
+    return bool(distances[core].min() < _GRAZED or speeds[core].min() < _HALTED * speeds.max())
 
 
 def _stop_of(system: LoopSystem, track: Track) -> CycleEnd:

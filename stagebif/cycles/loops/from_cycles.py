@@ -49,10 +49,10 @@ def loop_beside(orbit: Orbit, axis: Axis) -> Loop | None:
 
 def central_loop(orbit: Orbit, state: Floats) -> Loop:
     """The rough loop of a saddle-node, for a cycle that lingers beside it."""
-    field, slowest = orbit.field, int(orbit.speeds.argmin())
-    saddle = field.packed(State.of(state))[None]
+    field, saddle = orbit.field, orbit.field.packed(State.of(state))[None]
+    nearest = int(np.abs((orbit.nodes - saddle) / field.units(orbit.nodes[None])).max(axis=1).argmin())
     eigenvalues = eigenvalues_at(field, saddle, orbit.values)[0]
-    leg, unstable = _leg(orbit, field, slowest, slowest), int(np.abs(eigenvalues).argmin())
+    leg, unstable = _leg(orbit, field, nearest, nearest), int(np.abs(eigenvalues).argmin())
     return Loop(field, saddle, (unstable,), orbit.values, leg, field.community, central=True)
 
 

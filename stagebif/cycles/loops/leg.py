@@ -15,6 +15,7 @@ CUT_ERROR = 1e-8
 
 _CORE, _NEAR = 0.1, 0.03  # shares of the swing from a saddle: within which its rates hold, and of a fresh cut at most
 _QUIET = 1e-2  # a coordinate that swings less than this, beside the liveliest, is measured as if it swung so much
+_LOG_UNIT = 2.0
 _TAIL_INTERVALS, _MOST_GROWTH = 4, 3.0  # of a tail that is added; and its length, in durations of the leg
 
 
@@ -81,9 +82,10 @@ class Leg:
         return node_times(self.edges)
 
     def units(self, field: CycleField) -> Floats:
-        """Each coordinate's swing."""
+        """Each coordinate's swing. A population that is many times rarer is far off, however deep it dips."""
         size, swing = (each[0] for each in field.sizes(self.nodes[None]))
-        return np.maximum(swing, _QUIET * size * (swing / size).max())
+        units = np.maximum(swing, _QUIET * size * (swing / size).max())
+        return np.where(field.is_log, units.clip(max=_LOG_UNIT), units)
 
     def error_indicator(self, field: CycleField) -> Floats:
         """Less a straight line, the leg is periodic and has the same higher derivatives."""
