@@ -262,7 +262,8 @@ class CycleCurves:
             if not (self._loops.through(central_loop(point.orbit, point.state)) or self._runs_along_loop(point.orbit)):
                 self._unstarted(point.type, point.orbit)
         elif not (point.at_branch_point or (point.loop and self._loops.through(point.loop))):
-            self._trace(point.type, -1, family.short_of(point), family.depth)
+            if not self._runs_along_loop(point.orbit):
+                self._trace(point.type, -1, family.short_of(point), family.depth)
 
     def _unstarted(self, kind: PointType, orbit: Orbit) -> None:
         if not cut_short():

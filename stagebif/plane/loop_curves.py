@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,7 +27,7 @@ from stagebif.progress import cut_short, out_of_time
 
 _CURVE_BUDGET, _WHOLE_BUDGET = 1e5, 5e5  # in units of `work_of`
 _SAME_PLACE, _MIRRORED = 1e-3, 5e-5  # shares of the window: for a loop that looks the same, and for any
-_ALIKE, _SAME = 0.15, 0.02  # shares of the swing
+_ALIKE = 0.15  # share of the swing
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class _Known:
     line: CycleLine
     extents: Floats
     """(rows, 2, variables): the least and the greatest values on each loop's leg and saddles."""
+    open_ends: dict[int, Loop]
+    """By side, the loops of NCH points beyond which no curve is known yet."""
 
 
 class LoopCurves:
@@ -77,24 +80,34 @@ class LoopCurves:
             self._trace(loop)
         return loop is not None
 
-    def _holds(self, loop: Loop, at_end: bool = False) -> bool:
-        """Whether a known curve passes through a loop, or else ends in it."""
-        place = loop.values[[axis.index for axis in self._axes]]
+    def _place(self, loop: Loop) -> Floats:
+        return loop.values[[axis.index for axis in self._axes]]
+
+    def _like(self, loop: Loop) -> Iterator[tuple[_Known, Floats]]:
+        """The known curves of such loops, and how unlike it each row is, as a share of the swing."""
         own = _extents(loop.field.states(np.vstack([loop.saddles, *([loop.leg.nodes] if loop.leg else [])]))[None])[0]
         size, kind = np.ptp(own, axis=0) + 1e-2 * self._fields.typical, (_type_of(loop), loop.community, loop.count)
-        for line, extents in ((known.line, known.extents) for known in self._known):
-            if (line.type, line.community, line.saddles) != kind:
-                continue
-            unlike = (np.abs(extents - own) / size).max(axis=(1, 2))
-            if at_end:
-                off = norms(self._window.unit(line.place[[0, -1]]) - self._window.unit(place[None]))
-                if ((off < _MIRRORED) & (unlike[[0, -1]] < _SAME)).any():
-                    return True
-            elif (
-                len(line.steps_near(place, self._window, _MIRRORED))
-                or (unlike[line.steps_near(place, self._window, _SAME_PLACE)] < _ALIKE).any()
-            ):
+        for known in self._known:
+            if (known.line.type, known.line.community, known.line.saddles) == kind:
+                yield known, (np.abs(known.extents - own) / size).max(axis=(1, 2))
+
+    def _holds(self, loop: Loop) -> bool:
+        for known, unlike in self._like(loop):
+            on, near = (
+                known.line.steps_near(self._place(loop), self._window, each) for each in (_MIRRORED, _SAME_PLACE)
+            )
+            if len(on) or (unlike[near] < _ALIKE).any():
                 return True
+        return False
+
+    def _closes_an_end(self, loop: Loop) -> bool:
+        """Whether a known curve begins with this loop of an NCH point. That end is then no longer open."""
+        for known, unlike in self._like(loop):
+            for side, end in known.open_ends.items():
+                off = np.diff(self._window.unit(np.array([self._place(end), self._place(loop)])), axis=0)
+                if norms(off)[0] < _MIRRORED and unlike[-side] < _ALIKE:
+                    del known.open_ends[side]
+                    return True
         return False
 
     def _trace(self, start: Loop, behind: CycleEnd = CycleEnd.NONE, origin: Floats | None = None) -> None:
@@ -113,18 +126,17 @@ class LoopCurves:
         if known := self._joined(runs, behind, origin):
             self._known.append(known)
         elif not behind and any(run.stop != CycleEnd.RANGE for run in runs):
-            place = self._window.place(start.values[[axis.index for axis in self._axes]])
+            place = self._window.place(self._place(start))
             self._gaps.append(Gap(Reason.UNSTARTED_CYCLE_CURVE, place, facts=(_type_of(start),)))
-        for run in runs:
-            if run.stop == CycleEnd.FOLDED and run.last.count == 1:
-                self._beyond_fold(run.last)
+        while known and known.open_ends:
+            self._beyond_fold(known.open_ends.popitem()[1])
 
     def _beyond_fold(self, last: Loop) -> None:
         if start := beyond_fold(last, self._axes):
-            if not self._holds(start, at_end=True):
+            if not self._closes_an_end(start):
                 self._trace(start, CycleEnd.FOLDED)
         elif not cut_short():
-            place = self._window.place(last.values[[axis.index for axis in self._axes]])
+            place = self._window.place(self._place(last))
             kind = PointType.HOM if last.central else PointType.SNIC
             self._gaps.append(Gap(Reason.UNSTARTED_CYCLE_CURVE, place, facts=(kind,)))
 
@@ -151,7 +163,10 @@ class LoopCurves:
             if self._window.on_parameter_bound(more).any():
                 line.ends[side] = CycleEnd.RANGE
             extents = np.pad(extents, ((len(more) * (1 - side), len(more) * side), (0, 0), (0, 0)), "edge")
-        return _Known(line, extents)
+        sides = dict(zip((1, 0), runs[::-1], strict=False)).items()
+        return _Known(
+            line, extents, {side: run.last for side, run in sides if run.stop == CycleEnd.FOLDED and loop.count == 1}
+        )
 
     def _half(self, run: LoopRun) -> tuple[LineRows, Floats]:
         parts = [(system, drawn(system, track, self._window)[0]) for system, track in run.segments if len(track) > 1]

@@ -37,10 +37,12 @@ class _Tail:
         self._approach, self._times = approach, np.abs(times - times[0])
         self._distances = np.maximum.accumulate(np.abs((nodes - approach.saddle) / unit).max(axis=1)) + 1e-300
         core = min(int(np.searchsorted(self._distances, _CORE)), len(nodes) - 1)
-        self.log_errors = (2 * np.log(self._distances) - approach.other * (self._times[core] - self._times))[: core + 1]
-        """Of a cut at each node. The eigenspace is out by the square of the distance (Beyn 1990)."""
         # Beside a fold the saddle's own rate is next to nothing, and the square of the distance d drives the orbit.
         self._own = max(approach.own, 1e-9 / self._times[-1])
+        # An orbit that takes longer than that rate allows is held up by something else, where the other rate may fail.
+        within = np.minimum(self._times[core] - self._times, np.log(_CORE / self._distances).clip(0) / self._own)
+        self.log_errors = (2 * np.log(self._distances) - approach.other * within)[: core + 1]
+        """Of a cut at each node. The eigenspace is out by the square of the distance (Beyn 1990)."""
         measured = np.log(self._distances[mesh.DEGREE] / self._distances[0]) / self._times[mesh.DEGREE]
         self._rate = max(self._own, measured if self._distances[0] > _NEAR**2 else 0)
 
