@@ -20,13 +20,13 @@ from stagebif.kinds.sizes.meshes import ACCURACY, Meshes
 from stagebif.model.expression import named, names_in, substitute
 from stagebif.model.spec import Change, Model, Species
 from stagebif.model.structure import is_own
-from stagebif.progress import Progress, silent
+from stagebif.progress import Progress, out_of_time, silent
 
 _FEWEST_STEPS = 300  # to the horizon
 _RIPPLE = 6e-3  # of a variable's size: what the coarsest mesh adds to an equilibrium
 _RARE, _RESCALED = 1e-140, 1e40  # an invader is held within this factor of so many, where it acts on nothing
 _JUMP, _ZOOMS = 0.25, 3  # of a variable's size, in one step
-_FILLED = 1e-5  # the share of a sum that a further stretch of steady births may still add
+_FILLED = 1e-5  # the share of a population that a further stretch of steady births may still add
 _MOST_STRETCHES = 400
 
 
@@ -106,8 +106,9 @@ class _Run(Integration):
     def _fill(self) -> None:
         """Let the births go on in their environment, until they have filled every age."""
         for _ in range(_MOST_STRETCHES):
-            rows = self._meshes.advance(self.values, math.inf, math.inf, 0.0, held=True).rows
-            if not (np.abs(rows[-1] - rows[0]) > _FILLED * np.abs(rows[-1])).any():
+            rows = self._meshes.advance(self.values, math.inf, math.inf, math.inf, held=True).rows
+            counts = rows[[0, -1]][:, [self._columns(p)[1] for p in range(len(self.flow.model.populations))]]
+            if not (counts[1] > (1 + _FILLED) * counts[0]).any() or out_of_time():
                 break
         self._meshes.apply(lambda mesh: mesh.clock.put(TIME, 0.0))
 
