@@ -167,7 +167,7 @@ def _located(function: Characteristic, margin: float, samples: Matrix, roots: Ma
         margin *= 0.77
         count, taken = _counted(function, margin, samples)
     known, right = _tally(roots, margin)
-    spare, beyond = 0, 20 if count == UNCOUNTED else 1
+    spare, beyond = 0, 1 + min(taken // 30, 20) if count == UNCOUNTED else 1
     while known < len(roots) - 1 and (right < count or (beyond > 0 and (known == right or count == UNCOUNTED))):
         start, beyond = _next_start(samples, taken, margin), beyond - (right >= count)
         if math.isnan(start.real):
@@ -199,13 +199,16 @@ def rightmost(
     samples: Matrix,
     scratch: Stack,
 ) -> int:
-    """The `roots` come filled with NaN. The line moves left from its margin while fewer than `wanted` are known."""
+    """The `roots` come filled with NaN. The line moves left from its margin while fewer than `wanted` are known.
+
+    Stability does not depend on those further roots, so few samples are spent on them.
+    """
     for lane in range(len(bases)):
         function, margin = Characteristic(bases[lane], weights[lane], plan, records, lane, len(bases), scratch), 0.0
         while margin < widest[lane] and (not margin or _tally(roots[lane], margin)[0] < wanted):
             margin = min(max(_WIDENING * margin, margins[lane]), widest[lane])
             _choose_shifts(function, margin)
-            whole = _located(function, margin, samples, roots[lane])
+            whole = _located(function, margin, samples[: 100 * wanted] if counted[lane] else samples, roots[lane])
             counted[lane] |= whole
             if not whole:
                 break

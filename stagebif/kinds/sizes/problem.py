@@ -39,6 +39,7 @@ from stagebif.verifier.populations import LifeTables
 
 _ALONG_CURVES, _AT_ONE_POINT = 1, 8  # roots that are looked for, even if they decay fast
 _PITCH = 0.06  # the relative change in the leading frequency that one step may make
+_DAMPED = 0.1  # of its frequency: a root that decays faster is too far from the axis for that
 _MOST_KEPT = 30_000  # spectra, which the analyses ask for again and again
 _ADDED = 1e-6  # relative: a root that a conserved total has added
 
@@ -188,9 +189,9 @@ class SizeProblem(FormulaProblem):
     def sweeps(self, u: Floats, setting: Floats) -> tuple[Floats, Floats]:
         """The state tells little of how fast the roots move, so their own changes count as the turns."""
         within, rows = self.spectra(u, setting).within, np.arange(len(u))
-        leading = within.imag[rows, np.argmax(within.imag > 0, axis=1)]
-        known = np.flatnonzero(leading > 0)
-        pitch = np.interp(rows, known, np.log(leading[known])) if len(known) else 0.0 * rows
+        leading = within[rows, np.argmax(within.imag > 0, axis=1)]
+        known = np.flatnonzero((leading.imag > 0) & (leading.real > -_DAMPED * leading.imag))
+        pitch = np.interp(rows, known, np.log(leading.imag[known])) if len(known) else 0.0 * rows
         return np.ones(len(u)), np.column_stack([pitch / _PITCH, (within.real > 0).sum(axis=1)])
 
     def characteristic(self, u: Floats, setting: Floats, exponents: Complexes) -> Complexes:
