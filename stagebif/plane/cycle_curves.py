@@ -251,19 +251,21 @@ class CycleCurves:
                 cycles.add(start, depth)
 
     def _trace_point(self, point: Point, family: Family) -> None:
+        """Some points lie on another curve, and have none of their own."""
         if family.only_grazes(point):
             self.grazing = True
-        elif point.special:
-            # A sliver's doubling lies on a fold of cycles.
-            if not ((point.type == PointType.PD and family.is_sliver(point)) or self._runs_along_loop(point.orbit)):
-                self._trace(point.type, point.special.invader, point.orbit, family.depth)
-        elif point.type == PointType.SNIC:
-            # A loop that hugs the fold passes for a SNIC along one parameter.
-            if not (self._loops.through(central_loop(point.orbit, point.state)) or self._runs_along_loop(point.orbit)):
-                self._unstarted(point.type, point.orbit)
-        elif not (point.at_branch_point or (point.loop and self._loops.through(point.loop))):
-            if not self._runs_along_loop(point.orbit):
-                self._trace(point.type, -1, family.short_of(point), family.depth)
+            return
+        if point.at_branch_point or (point.type == PointType.PD and family.is_sliver(point)):
+            return
+        loop = central_loop(point.orbit, point.state) if point.type == PointType.SNIC else point.loop
+        if (loop and self._loops.through(loop)) or self._runs_along_loop(point.orbit):
+            return
+        if point.special:
+            self._trace(point.type, point.special.invader, point.orbit, family.depth)
+        elif point.type == PointType.HOM:
+            self._trace(point.type, -1, family.short_of(point), family.depth)
+        else:
+            self._unstarted(point.type, point.orbit)
 
     def _unstarted(self, kind: PointType, orbit: Orbit) -> None:
         if not cut_short():
