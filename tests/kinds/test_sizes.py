@@ -182,3 +182,10 @@ def test_the_verifier_rejects_a_state_that_is_slightly_off(name):
     found = found[problem.structured(found.setting)]
     off = replace(found, u=found.u * (1 + 1e-4 * (np.array(problem.faces.model.variable_names) == name)))
     assert [problem.at_rest(each.u, spec.values[None]).tolist() for each in (found, off)] == [[True], [False]]
+
+
+def test_a_jump_just_before_the_end_of_a_stage_is_not_passed_over():
+    text = BLOWFLIES.replace("larva*mJ", "larva*if(age < 14.9, mJ, 5)")
+    offspring = 8 * math.exp(-0.02 * 14.9 - 0.5)
+    rate = stagebif.equilibria(model(text))["equilibria"]["invasion_Fly"][0]
+    assert rate == pytest.approx(lambertw(offspring * 15 * math.exp(3)).real / 15 - 0.2, rel=1e-9)

@@ -60,13 +60,12 @@ _LANDINGS, _MOST_FAILURES = 6, 16
 
 
 def _choose_sides(life: Life, formula: int) -> None:
-    """Of each kink. One may depend on another."""
-    for _ in range(life.gates):
-        probe(life, formula)
-        gate = _open_gate(life, 1, 0)
-        if gate < 0:
-            return
-        _flip(life, gate)
+    """Of each kink. One may depend on an earlier one."""
+    probe(life, formula)
+    for gate in range(1, life.gates):
+        if life.rates[life.states + 1 + gate, 0, 0] > 0:
+            _flip(life, gate)
+            probe(life, formula)
 
 
 def _flip(life: Life, gate: int) -> None:
@@ -74,23 +73,30 @@ def _flip(life: Life, gate: int) -> None:
         life.given[gate - 1, i] = 1 - life.given[gate - 1, i]
 
 
-def _open_gate(life: Life, first: int, spared: int) -> int:
+def _passed_gate(life: Life, first: int, spared: int) -> int:
+    """Of those that are open where the rates were kept, the one that opened first."""
+    chosen, longest = -1, -math.inf
     for gate in range(first, life.gates):
-        if life.rates[life.states + 1 + gate, 0, 0] > 0 and not 0 < gate == spared:
-            return gate
-    return -1
+        row = life.states + 1 + gate
+        if life.before[row, 0] > 0 and gate != spared and not life.before[row, 0] / speed(life, row) <= longest:
+            chosen, longest = gate, life.before[row, 0] / speed(life, row)
+    return chosen
 
 
 def _crossing(life: Life, first: int) -> tuple[int, float]:
     """The first gate that opens within the panel, and roughly at what share of it."""
-    for i in range(NODES):
-        for gate in range(first, life.gates):
-            row = life.states + 1 + gate
+    chosen, earliest = -1, 1.0
+    for gate in range(first, life.gates):
+        row = life.states + 1 + gate
+        for i in range(NODES):
             after = life.rates[row, 0, i]
             if after > 0:
                 before, start = (life.rates[row, 0, i - 1], PLACES[i - 1]) if i else (min(life.before[row, 0], 0), 0.0)
-                return gate, start + (PLACES[i] - start) * before / (before - after)
-    return -1, 1.0
+                share = start + (PLACES[i] - start) * before / (before - after)
+                if share < earliest:
+                    chosen, earliest = gate, share
+                break
+    return chosen, earliest
 
 
 def _start_columns(life: Life, afresh: bool) -> None:
@@ -222,8 +228,9 @@ def _through_stage(life: Life, stage: int, durations: Vector, ageing: bool, mode
     aimed, flipped, failures = -1, -1, 0
     for _ in range(MOST_PANELS if pace < math.inf else 0):
         watched = 0 if math.isnan(length) else 1
-        gate = aimed if aimed >= 0 else _open_gate(life, watched, flipped)
-        if gate >= 0:
+        gate = _passed_gate(life, watched, flipped)
+        if gate >= 0 or aimed >= 0:
+            gate = gate if gate >= 0 else aimed
             _land(life, formula, gate, h, mode, records)
             if gate == 0:
                 durations[stage] = state[NOW, d + 1] - begun

@@ -23,7 +23,7 @@ _STRIDE = 1.3  # the change in the logarithm of the function that one step along
 _MISFIT = 0.3  # of that change, beside what the slopes at both ends foretell
 _SPAN, _LEAST_REACH = 2.5, 100.0  # the function stays near its limit over this factor, and up to so many margins
 _WIDENING, _FAR_LEFT = 4.0, 8.0  # times the line's distance from the axis
-_SECANT_STEPS, _SPARE_TRIES = 40, 60
+_SECANT_STEPS, _CREEPING, _SPARE_TRIES = 56, 5, 60
 _REAL = 1e-7
 
 
@@ -105,7 +105,7 @@ def _counted(function: Characteristic, margin: float, samples: Matrix) -> tuple[
 def _polished(function: Characteristic, start: complex, margin: float, roots: Matrix, known: int) -> complex:
     """A further root, or NaN."""
     old, new = start + 1e-3 * margin * (1 + 1j), start
-    before = value_at(function, old)
+    before, creeping = value_at(function, old), 0
     for _ in range(_SECANT_STEPS):
         value = value_at(function, new)
         ratio = quotient(before, value)
@@ -115,6 +115,9 @@ def _polished(function: Characteristic, start: complex, margin: float, roots: Ma
         step, size = quotient(new - old, ratio - 1) if value else 0j, abs(new) + margin
         # After a huge value the step is short too, so the last two points must be close.
         if abs(step) < 1e-9 * size and (not value or 10 * abs(step) < abs(new - old) < 1e-4 * size):
+            return new + step
+        creeping = (creeping + 1) * (abs(step) < 1e-6 * size)  # as towards a double root
+        if creeping > _CREEPING:
             return new + step
         old, before, new = new, value, new + step * min(1.0, (0.5 * size + 4 * margin) / abs(step))
         if not new.real > -_FAR_LEFT * margin:
@@ -178,7 +181,7 @@ def _located(function: Characteristic, margin: float, samples: Matrix, roots: Ma
             start = complex((spare * 0.7548776662 % 1) ** 3 * (frequency + 8 * margin), frequency * (spare % 5 > 0))
         root = _polished(function, start, margin, roots, known)
         if not math.isnan(root.real):
-            real = abs(root.imag) < _REAL * (abs(root) + margin)
+            real = abs(root.imag) < (1e3 * _REAL if right == count - 1 else _REAL) * (abs(root) + margin)
             for side in range(1 if real else 2):
                 roots[known + side, 0], roots[known + side, 1] = root.real, abs(root.imag) * (1 - 2 * side) * (not real)
             known, right = _tally(roots, margin)

@@ -25,7 +25,10 @@ _MARGIN = 0.2  # over the mean age of mothers: every root that decays more slowl
 _WIDEST = 4.0  # the same, for the search for any root at all. None lies left of the oldest's rate of death
 _MOST_SAMPLES = 6000
 _RECORD_CELLS = 2**21
-_SURVIVES = 1e-5  # the relative distance that a true root may move on the finer mesh
+_SURVIVES, _DOUBLE = (
+    1e-5,
+    3e-3,
+)  # how far a true root may move on the finer mesh, relative to its size; and a double one
 
 
 class Roots(NamedTuple):
@@ -143,6 +146,9 @@ class CharacteristicEquation:
         nudge = 1e-6 * np.minimum(size, 10 * margins[lane])
         here, beside = np.split(self._values(finer, np.r_[lane, lane], np.r_[root, root + nudge]), 2)
         step = nudge * here / (here - beside)
+        # A double root has lost half its digits, and Newton's step gives none of them back.
+        double = (np.abs(roots[lane] - root[:, None]) < _DOUBLE * size[:, None]).sum(axis=1) > 1
+        step = np.where(double & (np.abs(step) < _DOUBLE * size), 0, step)
         survives, pair = np.abs(step) < _SURVIVES * size, root.imag > 0
         roots[lane, slot] = np.where(survives, root + np.where(pair, step, step.real), complex(np.nan, np.nan))
         errors[lane, slot] = np.nan_to_num(0.01 * np.abs(step)) + 1e-9 * margins[lane]
