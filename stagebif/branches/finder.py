@@ -97,7 +97,11 @@ class Branches:
         progress("Tracing branches", 0.3)
         # Even when time is up, a step each way keeps the equilibria that were found.
         loose_z, loose_context = (z[:0], context[:0]) if out_of_time() else self._with_parameter_free()
-        self._trace(np.vstack([z, loose_z]), np.vstack([context, loose_context]))
+        failed = self._trace(np.vstack([z, loose_z]), np.vstack([context, loose_context]))
+        failed = failed[failed < len(z)]
+        self._note(
+            which[failed[~self.system.at_parameter_bound(z[failed], context[failed])]], Gap(Reason.UNSTARTED_BRANCH)
+        )
         progress("Auditing the branches", 0.8)
         self._beside_ends()
         self._audit()

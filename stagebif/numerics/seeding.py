@@ -22,6 +22,7 @@ _FREE_UNKNOWNS = 200  # lanes times unknowns that cost about as little as one la
 _PROBES = np.array([0.13, 0.31, 0.52, 0.69, 0.88])  # where along a curve we ask whether it is another's double
 _LONGER = 1.02  # times, for a curve to take the place of an older one
 _MOST_WAVES = 60
+_SHORTEST_ARM = 2  # rows
 _MOST_CURVES = 500  # of one group; its further seeds count as failed
 
 
@@ -55,8 +56,8 @@ def trace_new(
         long_enough = np.bincount(track.curve, inside & (track.linked | np.roll(track.linked, 1)), len(launched)) > 0
         failed.append(launched[np.bincount(track.curve, minlength=len(launched)) == 0])
         track = track[long_enough[track.curve]]
-        curves = Track.joined([curves, replace(track, curve=track.curve + first_number)])
-        curves = _without_doubles(system, curves, group_of, first_number)
+        whole = Track.joined([curves, replace(track, curve=track.curve + first_number)])
+        curves = _with_side_arms(system, _without_doubles(system, whole, group_of, first_number), whole, group_of)
         # A curve that gives way to its double may have reached further. Then its seed has failed.
         failed.append(launched[long_enough & ~np.isin(first_number + np.arange(len(launched)), curves.curve)])
         first_number, new = first_number + len(launched), curves[curves.curve >= first_new]
@@ -101,3 +102,27 @@ def _without_doubles(system: System, curves: Track, group_of: Grouping, fresh_fr
     if len(outrun := np.unique(outrun[~fresh[outrun]])):
         dropped = np.r_[dropped, doubles(outrun)[0]]
     return curves[~np.isin(owner, dropped)]
+
+
+def _with_side_arms(system: System, kept: Track, whole: Track, group_of: Grouping) -> Track:
+    """Three arms may meet at a kink, so a curve that gave way can have one that no other has. It ends in the corner."""
+    if len(kept) == len(whole) or not len(corners := kept[~kept.linked & (kept.end == End.NONE)]):
+        return kept
+    dropped = whole[~np.isin(whole.curve, kept.curve)]
+    corner, step = covering(system, dropped, group_of(dropped.context), corners.z, group_of(corners.context))
+    for number in np.unique(dropped.curve[step]).tolist():
+        own = np.flatnonzero(dropped.curve == number)
+        alone = ~covered(system, kept, group_of(kept.context), dropped.z[own], group_of(dropped.context[own]))
+        for at, joint in zip(step.tolist(), corner.tolist(), strict=True):
+            cut = at + 1 - own[0]
+            if not 0 < cut < len(own) or alone[:cut].all() == alone[cut:].all():
+                continue
+            before = alone[:cut].all()
+            arm = dropped[np.r_[own[:cut], at + 1] if before else np.r_[at, own[cut:]]]
+            if len(arm) > _SHORTEST_ARM:
+                arm.z[-1 if before else 0], arm.end[-1 if before else 0] = corners.z[joint], End.JUMP
+                arm.linked[-1] = False
+                kept = Track.joined([kept, arm])
+                kept = kept[np.argsort(kept.curve, kind="stable")]
+                break
+    return kept

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from systems import assert_points, crossings, lotka_volterra, lotka_volterra_equilibria, points_of, system
 
+import stagebif
 from stagebif.analyses.continuation import continuation, continuations
 from stagebif.branches import finder
 from stagebif.errors import InputError
@@ -123,3 +124,16 @@ def test_a_range_that_is_not_given_is_chosen_and_reported():
 def test_faulty_options_are_refused(options, words):
     with pytest.raises(InputError, match=words):
         continuation(load_model("facilitation.yaml"), "delta", **options)
+
+
+def test_all_three_arms_at_a_kink_are_kept():
+    """The branch through the upper state turns the corner and runs on along the zero state, which is longer."""
+    equations = {
+        "x": "(max(y*(1.4214*-0.246) + x*(p*1.12) - x^2, 0) - x)/0.708",
+        "y": "(min(2.11, max(0, y*(1.4214*-0.659) + x*(p*0.295))) - y)/1.61",
+    }
+    variables = {"x": {"initial": 0.329, "min": 0}, "y": {"initial": 0.305, "min": 0}}
+    model = stagebif.model_from_dict({"variables": variables, "parameters": {"p": 0.1}, "equations": equations})
+    result = stagebif.continuation(model, "p", range=(0.2, 4.7))
+    assert [len(each["stable"]) for each in result.details["intervals"]] == [1]
+    assert result.completeness == "searched"
