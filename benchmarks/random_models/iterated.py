@@ -114,7 +114,9 @@ def _cycles_differ(trial: Trial, turn: Turn, values: dict[str, float], result: A
         if any(turns == other and np.allclose(states[0], rows, rtol=1e-7, atol=0) for other, rows in seen):
             yield f"the cycle of period {turns} about {mean} is listed twice"
         seen += [(turns, row) for row in states[orbits["t"][own] % 1 == 0]]
-    for p, period in zip(*(points[name][points["type"] == "PD"] for name in ("p", "period")), strict=True):
+    # From the empty state, every other point of a doubled orbit would be negative.
+    doubling = (points["type"] == "PD") & np.any([points[name] > _RARE for name in trial.draft.initial], axis=0)
+    for p, period in zip(points["p"][doubling], points["period"][doubling], strict=True):
         born = (cycles["period"] == 2 * period) & np.isclose(cycles["p"], p, rtol=1e-6)
         if period <= trial.draft.doubled_up_to and not born.any():
             yield f"no cycle of period {2 * period} begins at the doubling at {p}"

@@ -60,7 +60,7 @@ class Diagram:
 
 def diagram_of(branches: Branches) -> Diagram:
     system, faces = branches.system, branches.system.faces
-    track = _ordered(branches.track, branches)
+    track = branches.track = _ordered(branches.track, branches)  # the rows of a large web are too many to keep twice
     points = _points(track, branches)
     setting = system.setting_of(track.z, track.context)
     ends = track[np.column_stack([track.firsts, track.lasts]).ravel()]

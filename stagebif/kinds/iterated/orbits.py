@@ -25,7 +25,8 @@ from stagebif.point_types import PointType
 from stagebif.progress import Progress, out_of_time, silent
 from stagebif.steady.starts import spread
 
-_DEPARTURES = (0.03, 0.008, 0.002, 5e-4, 1e-4)  # scaled distances from a point at which to seek the family born there
+_DEPARTURES = 0.03 / 4.0 ** np.arange(8)
+"""Scaled distances from a point at which to seek the family born there. The least serve an orbit that dips low."""
 _MOST_FAMILIES = 40  # of one slice, from iteration
 _NEAR_PARENT = 0.05  # scaled distance between the last row of a family and the doubling at which it began
 _SAME_SHARES = 30  # turns in which a rare species' year classes find their proportions
@@ -97,7 +98,7 @@ class Orbits:
         scale = system.scales(z, context)
         border = units(np.column_stack([way, [0]]) / scale)
         lower, upper = system.bounds(context)
-        for distance in np.multiply(_DEPARTURES, system.fineness**0.5):
+        for distance in _DEPARTURES * system.fineness**0.5:
             found = correct(system, z + distance * border * scale, context, scale, border, reach=0.3)
             if not (found.converged[0] and lower[0, -1] < found.z[0, -1] < upper[0, -1]):
                 continue
