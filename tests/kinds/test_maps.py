@@ -177,3 +177,10 @@ def test_an_iteration_that_overflows_keeps_its_rows():
 def test_what_has_no_meaning_is_refused(text, words):
     with pytest.raises(stagebif.InputError, match=words):
         stagebif.equilibria(model_of(text))
+
+
+def test_a_fold_of_two_cycles_ends_at_the_generalised_flip():
+    result = stagebif.diagram("flour_beetle.yaml", "mua", "b", x_range=(0.1, 0.5), y_range=(7, 14), cycles=True)
+    curves, points = result["curves"], result["points"]
+    assert points["type"].tolist() == ["GPD"] and not any("stops at" in note for note in result.notes)
+    assert curves["mua"][curves["type"] == "LPC"].min() == pytest.approx(points["mua"][0], abs=1e-3)

@@ -13,7 +13,7 @@ from stagebif.arrays import Bools, Floats
 from stagebif.branches.diagram import diagram_of
 from stagebif.branches.finder import Branches
 from stagebif.gaps import Gap, sentences
-from stagebif.kinds.iterated.families import Families, half_differences
+from stagebif.kinds.iterated.families import Families, fineness, half_differences
 from stagebif.kinds.iterated.orbit_tables import StableOrbits, mean_columns, of_cycles, own_points, scope_notes
 from stagebif.kinds.iterated.orbits import Orbits
 from stagebif.kinds.iterated.problem import IteratedProblem
@@ -35,6 +35,7 @@ from stagebif.point_types import PointType, codes_of
 from stagebif.progress import Progress, cut_short, out_of_time
 
 _SAME_CURVE = 5e-4  # share of the window: a seed this near a curve of its sort and community is a shifted copy
+_FADED = 0.1  # relative swing: it grows as the root of the distance from a generalised flip, where steps soon fail
 
 
 class _OrbitCurves(Curves):
@@ -82,7 +83,9 @@ class _OrbitCurves(Curves):
         if first == last:
             return track
         ends = np.array([first, last])
-        halved = (track.end[ends] == End.NONE) | (norms(differences[ends]) < 1e-2) & (track.end[ends] == End.STALLED)
+        swings = norms(differences)
+        faded = swings[ends] < max(1e-2, min(_FADED, swings.max() / 5))
+        halved = (track.end[ends] == End.NONE) | faded & (track.end[ends] == End.STALLED)
         track.end[ends[halved]], track.linked[last] = End.STOPPED, False
         return track[first : last + 1]
 
@@ -207,7 +210,11 @@ def _point_table(
     model: Model, curves: _OrbitCurves, numbers: dict[tuple[PlaneCurve, int], int], before: int
 ) -> PointTable:
     faces, points = curves.problem.faces, merged_points(curves)
-    listed = np.flatnonzero(own_points(curves.problem, points.u, points.setting))
+    own = own_points(curves.problem, points.u, points.setting)
+    if len(own) and not curves.problem.turns % 2:  # a fold is flat at a generalised flip, and rounding fakes a cusp
+        swings = norms(half_differences(curves.problem, points.u, points.setting))
+        own &= (points.point_type != PointType.CP) | (swings > _FADED * fineness(curves.problem.turns) / 2)
+    listed = np.flatnonzero(own)
     u, setting, types = points.u[listed], points.setting[listed], points.point_type[listed]
     meeting = [
         {numbers[system, int(curves.tracks[system].curve[row])] for system, row in points.rows[i]} for i in listed
