@@ -67,7 +67,7 @@ def test_convert_prints_or_writes_yaml_that_reads(stagebif):
     ("words", "typed", "offered"),
     [
         ("", "eq", ["equilibria"]),
-        ("continue", "model1", ["model1.yaml"]),
+        ("continue", "model1", ["model1.yaml", "model1_sizes.yaml"]),
         ("run", "deroos_fig2", ["deroos_fig2.yaml"]),
         ("continue model1.yaml --param", "dP", ["dPJ", "dPA"]),
         ("diagram prey.yaml --x K --set", "K", ["K="]),

@@ -201,8 +201,8 @@ class Cycles:
         for side in loose:
             ending, orbit = family.endings[side], family.rows[-side].orbit
             if ending in FAILURES and not out_of_time():
-                facts = orbit.period, ending.value
-                self.gaps.append(Gap(Reason.STOPPED_FAMILY, self.place(orbit), (orbit.community.name,), facts))
+                place, names = self.place(orbit), (orbit.community.name,)
+                self.gaps.append(Gap(Reason.STOPPED_FAMILY, place, names, (orbit.period, ending.value)))
             elif ending in _LEADS.values():
                 self._join(family, side)
 
