@@ -54,6 +54,7 @@ OUTLIVED = 35.0
 """E-folds of mortality within a stage, beyond which its end makes no difference."""
 _REACH = 4.0  # e-folds that one panel resolves
 _MOST_HAZARD = 600.0
+_ROUGH, _MOST_ROUGH_PANELS = 1e-4, 30  # at such a tolerance, a life that is hard is not worth the work
 _STILL = 1e-12  # relative change in a panel
 _SHORTEST = 1e-10  # of a stage's first panel: a singularity at its start is passed with such steps
 _LANDINGS, _MOST_FAILURES = 6, 16
@@ -226,7 +227,7 @@ def _through_stage(life: Life, stage: int, durations: Vector, ageing: bool, mode
     pace = abs(life.discount - life.before[d, 0]) + stiffness(life)
     h = first = _REACH / pace if pace > 0 else length if length < math.inf else 1.0
     aimed, flipped, failures = -1, -1, 0
-    for _ in range(MOST_PANELS if pace < math.inf else 0):
+    for _ in range(0 if not pace < math.inf else MOST_PANELS if life.tolerance < _ROUGH else _MOST_ROUGH_PANELS):
         watched = 0 if math.isnan(length) else 1
         gate = _passed_gate(life, watched, flipped)
         if gate >= 0 or aimed >= 0:

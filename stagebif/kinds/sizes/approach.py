@@ -18,9 +18,13 @@ from stagebif.model.batched import Batched
 from stagebif.model.expression import ZERO, Expr, apply, fold, number
 from stagebif.model.symbolic import to_casadi
 from stagebif.numerics.linear import Dense, solved
+from stagebif.numerics.roots import distinct
+from stagebif.numerics.track import ranks
 
 _MOST_STEPS, _LONGEST, _NEAR = 26, 1.5, 1e-3
 _HOPELESS, _PATIENCE = 100.0, 3  # a species whose root is so many times its size below 0, in so many steps running
+_MOST_IDLE = 5  # steps that bring no better residual
+_ALIKE, _ENOUGH = 1e-5, 3  # a search doubts a root that fewer starts lead to
 _SMALL = 1e-3  # of its typical size: an unknown that may change its sign
 
 
@@ -99,6 +103,7 @@ class Approach:
         faces, result = self._faces, np.full(starts.shape, np.nan)
         lanes, u = np.arange(len(starts)), self._consistent(starts, setting)
         last, counted, doubts = np.full(u.shape, np.nan), faces.present(setting), np.zeros(len(u), int)
+        best, idle = np.full(len(u), np.inf), np.zeros(len(u), int)
         for _ in range(_MOST_STEPS):
             residual, matrices = self._linearised(u, setting[lanes])
             linear: Bools = (np.abs(u) < _SMALL * faces.typical) & self._signed | (u == 0)
@@ -110,11 +115,21 @@ class Approach:
             result[lanes[near]] = moved[near]
             u, last = np.where(lost[:, None], (u + last) / 2, moved), np.where(lost[:, None], last, u)
             doubts = (doubts + 1) * ((step < -_HOPELESS)[:, faces.totals_at] & counted[lanes]).any(axis=1)
-            going = ~near & (doubts < _PATIENCE) & np.isfinite(u).all(axis=1)
-            lanes, u, last, doubts = lanes[going], u[going], last[going], doubts[going]
+            misfit = np.abs(residual).sum(axis=1)
+            idle, best = (idle + 1) * ~(misfit < best - 0.05 * np.minimum(best, 1)), np.fmin(best, misfit)
+            going = ~near & (doubts < _PATIENCE) & (idle < _MOST_IDLE) & np.isfinite(u).all(axis=1)
+            lanes, u, last, doubts, best, idle = (each[going] for each in (lanes, u, last, doubts, best, idle))
             if not len(lanes):
                 break
-        return result
+        return self._thinned(result, setting)
+
+    def _thinned(self, u: Floats, setting: Floats) -> Floats:
+        """Of many that have come to one root, a few are enough."""
+        lanes = np.flatnonzero(np.isfinite(u).all(axis=1))
+        groups = np.unique(setting[lanes], axis=0, return_inverse=True)[1].ravel()
+        cluster = distinct(u[lanes], _ALIKE * np.abs(u[lanes]), groups)[1]
+        u[lanes[np.argsort(cluster, kind="stable")][ranks(np.bincount(cluster)) >= _ENOUGH]] = np.nan
+        return u
 
     def _moved(self, u: Floats, step: Floats, scale: Floats, linear: Bools) -> Floats:
         grown = u * np.exp(np.clip(step * np.sign(u), -_LONGEST, _LONGEST))

@@ -24,7 +24,7 @@ WIDTH = 96
 _MARGIN = 0.2  # over the mean age of mothers: every root that decays more slowly than this is counted
 _WIDEST = 4.0  # the same, for the search for any root at all. None lies left of the oldest's rate of death
 _MOST_SAMPLES = 6000
-_RECORD_CELLS = 2**21
+_RECORD_CELLS = 2**22
 _SURVIVES, _DOUBLE = (
     1e-5,
     3e-3,

@@ -24,13 +24,17 @@ _EXPONENT = Quantity(name="exponent", label="Largest Lyapunov exponent")
 
 def figure(scene: LineScene) -> Figure:
     variables = _variables(scene)
-    sheet = Sheet(scene.options, [{1: 70, 2: 48}.get(len(variables), 36)] * len(variables) + [28], width=PAGE)
+    measured = bool(np.isfinite(scene.outcome.table(LyapunovTable).exponent).any())
+    heights = [{1: 70, 2: 48}.get(len(variables), 36)] * len(variables)
+    sheet = Sheet(scene.options, heights + [28] * measured, width=PAGE)
     for row, variable in enumerate(variables):
         ax = sheet.axes(row)
         _maxima(ax, scene, variable)
-        ax.set_xlabel("")
-        ax.tick_params(labelbottom=False)
-    _exponent(sheet.axes(len(variables)), scene)
+        if measured or row < len(variables) - 1:
+            ax.set_xlabel("")
+            ax.tick_params(labelbottom=False)
+    if measured:
+        _exponent(sheet.axes(len(variables)), scene)
     return sheet.finish(scene.legend)
 
 
