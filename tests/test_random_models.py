@@ -39,3 +39,10 @@ def test_no_answer_about_a_map_or_seasons_is_wrong(kind, number):
 def test_a_wrong_stability_of_a_map_is_exposed(monkeypatch):
     monkeypatch.setattr(Spectra, "stable", property(lambda self: self.n_unstable > 0))
     assert any("a multiplier of modulus" in fault for fault in import_module("random_models.maps").tried(1, 1).wrong)
+
+
+def test_a_wrong_stability_of_a_structured_population_is_exposed(monkeypatch):
+    sizes = import_module("random_models.sizes")
+    assert (trial := sizes.tried(1, 27)).wrong == [] and trial.comparisons > 0
+    monkeypatch.setattr(Spectra, "stable_within", property(lambda self: self.unstable_within > 0))
+    assert any("simulation says otherwise" in fault for fault in sizes.tried(1, 27).wrong)

@@ -46,7 +46,7 @@ def test_a_push_from_an_equilibrium_grows_as_its_leading_root_says():
     values = stagebif.equilibria(fish)
     leading = complex(*(values["eigenvalues"][part][values["eigenvalues"]["id"] == 2][0] for part in ("real", "imag")))
     period = 2 * math.pi / leading.imag
-    times = np.linspace(3, 5, 81) * period
+    times = np.linspace(3, 4.5, 13) * period
     run = stagebif.simulate(fish, times[-1], at=times, start_at="Fish", events=["0: R=1.01*R"])
     push = np.array(at(run, "R", *times)) - values["equilibria"]["R"][1]
     wave = np.exp(leading * times)

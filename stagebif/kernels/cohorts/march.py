@@ -46,10 +46,10 @@ from stagebif.kernels.primitives import Indices, Matrix, Stack, Vector, call
 BETWEEN, SUMMED, CHANGE, PEAK, FLOOR, ENVIRONMENT_ROWS = range(3, 9)
 """The further rows of the environment. The last is the share of its peak below which a size no longer counts."""
 FORMULAS, STAGES, ENDLESS, AGEING, SUMS, PLACES = range(6)
-"""A population's row of the plan: where its formulas begin, for birth, each stage and the dead; ...; its variables."""
+"""A population's row of the plan: its first formula (for birth, each stage, the dead), its facts, its variables."""
 TIME, STEP, WORK = range(3)
 """The clock."""
-FREE, CHOOSING, HELD = 0, 1, 2
+CHOOSING, HELD = 1, 2
 """Flags: the steps are chosen, and written into the schedule; the environment stands still."""
 
 _ERROR, _ZIGZAG = 2e-3, 30.0  # of Euler's rule in one step; how much more it counts if it changes sign

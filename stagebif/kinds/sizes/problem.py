@@ -15,6 +15,7 @@ import numpy as np
 
 from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.gaps import Gap, Reason
+from stagebif.kernels.ages.panels import VALUE
 from stagebif.kinds.formulas.compiled import CompiledEquations
 from stagebif.kinds.formulas.equations import FaceEquations
 from stagebif.kinds.formulas.posing import posed
@@ -151,7 +152,8 @@ class SizeProblem(FormulaProblem):
 
     def growth_rates(self, u: Floats, setting: Floats) -> tuple[Floats, Floats]:
         """More of a population means more of all its sums, in the proportions that they have."""
-        (rates, noise), u = super().growth_rates(u := self._in_proportion(u, setting), setting), u
+        u = self._in_proportion(u, setting)
+        rates, noise = super().growth_rates(u, setting)
         for each in self.renewals:
             rates[:, each.species], noise[:, each.species] = growth_when_rare(each.lives, self.faces.states(u), setting)
         return rates, noise
@@ -159,7 +161,7 @@ class SizeProblem(FormulaProblem):
     def _in_proportion(self, u: Floats, setting: Floats) -> Floats:
         x, u = self.faces.states(u), u.copy()
         for each in self.renewals:
-            lifetime = each.lives.summed(x, setting, x[:, each.durations]).sums[:, each.lives.number, 0]
+            lifetime = each.lives.summed(x, setting, x[:, each.durations]).sums[:, each.lives.number, VALUE]
             factor = np.nan_to_num(x[:, each.number] / (x[:, each.births] * lifetime), nan=1.0, posinf=1.0)
             u[:, each.lives.rows[each.lives.rows != each.number]] *= factor[:, None]
         return u

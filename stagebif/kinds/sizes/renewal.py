@@ -27,7 +27,7 @@ _SOONER = 1e-6  # of its terms: an `until` that has been so much higher before t
 
 
 class Rows(NamedTuple):
-    """Of the equations at `Renewal.places`, as what is gained less what is lost. The latter may be NaN."""
+    """Of the equations at `Renewal.places`, with NaN where a life cannot be followed."""
 
     residual: Floats
     slopes: Floats
