@@ -116,7 +116,7 @@ def _polished(function: Characteristic, start: complex, margin: float, roots: Ma
         # After a huge value the step is short too, so the last two points must be close.
         if abs(step) < 1e-9 * size and (not value or 10 * abs(step) < abs(new - old) < 1e-4 * size):
             return new + step
-        creeping = (creeping + 1) * (abs(step) < 1e-6 * size)  # as towards a double root
+        creeping = (creeping + 1) * (abs(step) < 1e-6 * size and 1.5 < abs(ratio) < 10)  # as at a double root
         if creeping > _CREEPING:
             return new + step
         old, before, new = new, value, new + step * min(1.0, (0.5 * size + 4 * margin) / abs(step))
