@@ -59,7 +59,7 @@ class SizeProblem(FormulaProblem):
             Renewal(each, self.faces, s, np.arange(edges[s], edges[s + 1])) for s, each in enumerate(lives)
         ]
         self._equation = CharacteristicEquation(self.faces, self.renewals, self._jacobians)
-        self.most_starts = 6 if in_plane else 12 if ranges else 96
+        self.most_starts = 4 if in_plane else 12 if ranges else 96
         self._kept: dict[bytes, tuple[Complexes, Floats, bool]] = {}
         self._unresolved, self._wanted = set[str](), 0 if in_plane else _ALONG_CURVES if ranges else _AT_ONE_POINT
 
