@@ -39,7 +39,7 @@ class Connection(LoopSystem):
         size, swing = (each[0] for each in field.sizes(self.leg.nodes[None]))
         self._unit, count = size * min(2 * (swing / size).max(), 0.5), len(self.leg.nodes) + mesh.DEGREE
         super().__init__(loop, axes, 2 * self._unit, np.tile(self._unit * count**0.5, count))
-        self._last, self._ring = self.leg.nodes.size - field.size, self.first_saddle - field.size
+        self._last = self.leg.nodes.size - field.size
         self._phase = (np.gradient(self.leg.nodes, axis=0) / self._unit**2).ravel()
         # Each projector gives as many equations as its rank.
         z, split = self.row_of(loop).z, loop.unstable[0]
