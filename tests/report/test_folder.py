@@ -109,10 +109,8 @@ def test_ctrl_c_during_the_swap_waits_for_its_end(folder, monkeypatch):
         return replace(source, target)
 
     monkeypatch.setattr(Path, "replace", interrupted)
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         write_folder(folder, {"c.csv": b"c"}.items(), RECORD)
-    signal.signal(signal.SIGINT, earlier)
     assert sorted(contents(folder)) == ["c.csv", "mine.txt", "run.json"]
 
 
@@ -136,7 +134,7 @@ def test_checking_leaves_nothing(tmp_path):
 
 
 @pytest.mark.parametrize("action", [check_folder, lambda folder: write_folder(folder, [("a.csv", b"new")], RECORD)])
-def test_an_interrupt_just_after_a_hidden_folder_is_made_leaves_none(folder, monkeypatch, request, action):
+def test_an_interrupt_just_after_a_hidden_folder_is_made_leaves_none(folder, monkeypatch, action):
     before, mkdir = contents(folder), os.mkdir
 
     def interrupted(path, *mode):
@@ -144,8 +142,6 @@ def test_an_interrupt_just_after_a_hidden_folder_is_made_leaves_none(folder, mon
         signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(os, "mkdir", interrupted)
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
     with pytest.raises(KeyboardInterrupt):
         action(folder)
     assert contents(folder) == before
