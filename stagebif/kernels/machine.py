@@ -2,9 +2,16 @@
 
 from __future__ import annotations
 
+import ctypes
+import sys
 from collections.abc import Collection, Iterable
 from functools import cache
 from typing import Any
+
+_MATHEMATICS = (
+    "exp exp2 expm1 log log2 log10 log1p pow sqrt hypot fmod floor ceil erf "
+    "sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh"
+)
 
 
 @cache
@@ -13,6 +20,12 @@ def llvm() -> Any:
 
     llvmlite.binding.initialize_native_target()
     llvmlite.binding.initialize_native_asmprinter()
+    if (
+        sys.platform == "win32"
+    ):  # LLVM would take them from any runtime that is loaded, and one of those has exp(−1e30) < 0
+        runtime = ctypes.CDLL("ucrtbase")
+        for name in _MATHEMATICS.split():
+            llvmlite.binding.add_symbol(name, ctypes.cast(runtime[name], ctypes.c_void_p).value)
     return llvmlite.binding
 
 

@@ -1,6 +1,7 @@
 """Evaluation of casadi expressions for many lanes in one call: interpreted, and compiled once that pays.
 
-Both give the same bits, so no result depends on when the change is made.
+Both give the same bits, so no result depends on when the change is made. On Windows their elementary functions come
+from two libraries, and agree to rounding.
 """
 
 from __future__ import annotations

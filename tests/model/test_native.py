@@ -1,6 +1,7 @@
 """Compiled formulas must give what casadi gives."""
 
 import itertools
+import sys
 
 import casadi as ca
 import numpy as np
@@ -11,6 +12,7 @@ from stagebif.model.loading import model_from_dict
 from stagebif.model.native import Formula
 from stagebif.model.symbolic import to_casadi
 
+OTHER_LIBRARY = 1e-11 * (sys.platform == "win32")  # there casadi has its own exp and sin; elsewhere all bits agree
 VALUES = [0.0, 1.0, -1.0, 2.0, 0.3, -0.7, 1e-300, 800.0, -800.0, np.inf, np.nan]
 ONE_ARGUMENT = [
     "exp",
@@ -43,7 +45,7 @@ def test_values_and_derivatives_agree(text):
     points, k = np.array(list(itertools.product(VALUES, repeat=2))), np.array([1.5])
     interpreted, compiled = Batched([point, constant], outputs)(points, k), np.empty((len(points), 3))
     Formula.of([point, constant], outputs).rows(points, k, compiled[:, :1], compiled[:, 1:])
-    np.testing.assert_array_equal(compiled, np.column_stack([interpreted[0], interpreted[1][:, 0]]))
+    np.testing.assert_allclose(compiled, np.column_stack([interpreted[0], interpreted[1][:, 0]]), rtol=OTHER_LIBRARY)
 
 
 def test_a_function_that_is_used_much_is_compiled_and_gives_the_same():
@@ -53,7 +55,7 @@ def test_a_function_that_is_used_much_is_compiled_and_gives_the_same():
     first = function(points, np.ones(1))[0]
     assert function._formula is None
     for _ in range(10):
-        np.testing.assert_array_equal(function(points, np.ones(1))[0], first)
+        np.testing.assert_allclose(function(points, np.ones(1))[0], first, rtol=OTHER_LIBRARY)
     assert function._formula is not None
 
 
@@ -73,3 +75,10 @@ def test_rows_iterate_a_map_and_refuse_arrays_that_do_not_fit():
     for wrong in (rows[:5], rows.astype(int), rows[:, :1], np.ones((2, 10)).T):
         with pytest.raises(ValueError, match="rows of 2"):
             step.rows(wrong, rows)
+
+
+def test_compiled_functions_are_right_far_out():
+    x = ca.SX.sym("x")
+    function, far = Batched([x], [ca.vertcat(ca.exp(x), ca.tanh(x))]), np.array([[-1e30], [-1e10], [1e30]])
+    assert function.compiled()
+    assert function(far)[0].tolist() == [[0, -1], [0, -1], [np.inf, 1]]
