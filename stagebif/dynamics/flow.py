@@ -11,7 +11,7 @@ trajectory under way, whose state and parameters may be changed between calls.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from itertools import pairwise
 
@@ -37,9 +37,9 @@ TIGHT, ROUGH = 1e-12, 1e-8
 """Tolerances of a step. Errors add up, so the first keeps a long run within 1e-6; the second finds an attractor."""
 
 _SHORT = 8  # a call this many times shorter than the last asks for as many times fewer rows
-_GROWTH = 8.0  # of the span from one call to the next
+SPAN_GROWTH = 8.0  # of the span from one call to the next
 _FIRST_SPAN = 8.0**-4  # of the horizon: growing from here finds a fast rhythm before the rows can leap over it
-_FINEST_SPAN = 1e-10  # of the horizon: nothing shorter shows in a picture
+FINEST_SPAN = 1e-10  # of the horizon: nothing shorter shows in a picture
 _SHORTEST_SPAN = 1e-14  # of the time reached: below it the clock stands still
 _PATIENCE, _MOST_PATIENCE = 20_000, 200_000  # steps between checks that the end is within reach, and until giving up
 OUT_OF_CALLS = "the work allowed for it has run out"
@@ -71,6 +71,10 @@ class Flow:
         self._ramped: dict[frozenset[int], Flow] = {}
         edges = np.cumsum([len(model.variables), *(len(invader.stages) for invader in invaders)])
         self.invader_columns = [range(first, last) for first, last in pairwise(edges)]
+
+    def _record(self, definitions: Iterable[str]) -> None:
+        first = len(self.model.variables) + sum(map(len, self.invader_columns))
+        self.recorded = {name: column for column, name in enumerate(definitions, first)}
 
     @cached_property
     def switches(self) -> Switches:
@@ -234,7 +238,7 @@ class Integration:
             count //= _SHORT  # as between close events
         times = np.linspace(self.t, end if last else self.t + span, count + 1)
         path, break_off = self._sound_path(solver, times, span)
-        kept, factor = self._kept(path, break_off, refine=span > _FINEST_SPAN * self.horizon)
+        kept, factor = self._kept(path, break_off, refine=span > FINEST_SPAN * self.horizon)
         if len(kept.t):
             self.t, self.state = float(kept.t[-1]), kept.states[-1]
         if self.interrupted:
@@ -242,7 +246,7 @@ class Integration:
         elif len(path.t) <= count and factor >= 1:
             self._failures, self._span = self._failures + 1, 4 * span / count
         else:
-            grown = span * min(factor, _GROWTH)
+            grown = span * min(factor, SPAN_GROWTH)
             grown = max(grown, self._span) if last and factor >= 1 else grown
             self._failures, self._span = 0, min(grown, self.sampler.longest_span)
         self._notice_sliding(path[path.t <= self.t])
@@ -269,7 +273,7 @@ class Integration:
 
     def _span_after_break(self) -> None:
         """The next break may be as far off as this one was, and what lies beyond it is wasted."""
-        expected = max(1.5 * (self.t - self._last_break), self._span / _GROWTH, _FINEST_SPAN * self.horizon)
+        expected = max(1.5 * (self.t - self._last_break), self._span / SPAN_GROWTH, FINEST_SPAN * self.horizon)
         self._failures, self._span, self._last_break = 0, min(expected, self.sampler.longest_span), self.t
 
     def _kept(self, path: Path, end: Path | None, refine: bool) -> tuple[Path, float]:
@@ -319,7 +323,7 @@ class Integration:
         self.calls_left -= 1
         if self.calls_left <= 0:
             self.stop = Stop(self.t, OUT_OF_CALLS)
-        elif self._failures and self._span < _SHORTEST_SPAN * (self.t or _FINEST_SPAN * min(self.horizon, 1)):
+        elif self._failures and self._span < _SHORTEST_SPAN * (self.t or FINEST_SPAN * min(self.horizon, 1)):
             self._rescue(solver, path)
             self._span, self._failures = _FIRST_SPAN * self.horizon, 0
         elif self._steps > _PATIENCE:

@@ -99,6 +99,12 @@ def finite_or_identity(matrices: Floats) -> tuple[Floats, Floats]:
     return matrices, np.where(finite, 1.0, np.nan)
 
 
+def solved_each(matrices: Floats, right: Floats) -> Floats:
+    """For one right-hand side in each lane; NaN in a lane whose matrix is singular or not finite."""
+    matrices, valid = finite_or_identity(matrices)
+    return solve_each(matrices, right[:, :, None])[:, :, 0] * valid[:, None]
+
+
 def null_vector(solve: Callable[[Floats], Floats], start: Floats, iterations: int) -> Floats:
     """Inverse iteration (Wielandt): the unit vector that `solve`, a nearly singular inverse, stretches most."""
     vector = start

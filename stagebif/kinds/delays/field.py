@@ -10,7 +10,6 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Floats
-from stagebif.kinds.delays.linear import Linear
 from stagebif.kinds.formulas.forms import Forms
 from stagebif.model.batched import Batched
 from stagebif.model.expression import TIME, Expr, names_in
@@ -125,10 +124,6 @@ class DelayField:
 
     def jacobian(self, w: Floats, values: Floats) -> Floats:
         return self._jacobian(w, values)[0]
-
-    def linear(self, x: Floats, values: Floats) -> Linear:
-        """At equilibria."""
-        return Linear(self.jacobian(self.at_rest(x, values), values), self.lags(values), self.integral)
 
     @cached_property
     def forms(self) -> Forms:

@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from stagebif.arrays import Bools, Floats
-from stagebif.dynamics.flow import OUT_OF_CALLS, Flow, Integration
+from stagebif.dynamics.flow import FINEST_SPAN, OUT_OF_CALLS, SPAN_GROWTH, Flow, Integration
 from stagebif.dynamics.state import HUGE, Path, State, Stop
 from stagebif.errors import InputError
 from stagebif.kinds.delays.collocation import Collocation
@@ -25,7 +25,6 @@ _TAIL = 100  # times the tolerance of a step: the last coefficient of its polyno
 _STEPS_AT_ONCE = 60
 _RESCALED = 1e30  # a rare population is kept within this factor of ABSENT, where it is linear and acts on nothing
 _UNDERFLOW = 1e-290
-_FINEST_SPAN = 1e-10  # of the horizon
 
 
 class DelayFlow(Flow):
@@ -39,8 +38,7 @@ class DelayFlow(Flow):
         self._shown = list(model.past.definitions.values())
         self.field = DelayField(model, shown=self._shown)
         self.method = Collocation(model, self.field, _TAIL * tolerance)
-        first = len(model.variables) + sum(map(len, self.invader_columns))
-        self.recorded = {name: column for column, name in enumerate(model.past.definitions, first)}
+        self._record(model.past.definitions)
         self.groups: Bools = np.array(
             [np.isin(np.arange(len(model.variables)), each.stages) for each in self.populations], bool
         ).reshape(-1, len(model.variables))
@@ -222,13 +220,13 @@ class _Run(Integration):
         path = Path.joined([self.here(), self._rows(times[1:])])
         errors = self.flow.tolerance * np.abs(path.values[:, : self._count]).max(axis=0) + 0 * times[:, None]
         break_off = self.monitor(path, errors) if self.monitor else None
-        kept, factor = self._kept(path, break_off, refine=span > _FINEST_SPAN * self.horizon)
+        kept, factor = self._kept(path, break_off, refine=span > FINEST_SPAN * self.horizon)
         if len(kept.t):
             self.t, self.state = float(kept.t[-1]), kept.states[-1]
             self._handed, self._slots = self.state, self._w_at(kept.t[-1:])[0, self._count :]
         if self.t == end and self.flow.forcing:
             stepper.disturb()
-        grown = span * min(factor, 8.0)
+        grown = span * min(factor, SPAN_GROWTH)
         self._span = min(max(grown, self._span) if factor >= 1 else grown, self.sampler.longest_span)
         self.calls_left -= 1
         if self.calls_left <= 0:

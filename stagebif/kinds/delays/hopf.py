@@ -16,14 +16,9 @@ import numpy as np
 from stagebif.arrays import Bools, Complexes, Floats
 from stagebif.kinds.delays.linear import Linear
 from stagebif.kinds.formulas.forms import Forms, real_part_of_sum
-from stagebif.numerics.linear import finite_or_identity, null_vector, solve_each
+from stagebif.numerics.linear import null_vector, solved_each
 
 _OFF_AXIS = 1e-9  # keeps the shift of inverse iteration off the root
-
-
-def solved_each(matrices: Complexes, right: Complexes) -> Complexes:
-    matrices, valid = finite_or_identity(matrices)
-    return solve_each(matrices, right[:, :, None])[:, :, 0] * valid[:, None]
 
 
 def eigenvectors(linear: Linear, omega: Floats) -> tuple[Complexes, Complexes]:

@@ -11,7 +11,7 @@ import numpy as np
 from stagebif.arrays import Bools, Complexes, Floats, Ints
 from stagebif.gaps import Gap, Reason
 from stagebif.kinds.delays.field import ABSENT, RARE, DelayField
-from stagebif.kinds.delays.hopf import first_lyapunov, solved_each
+from stagebif.kinds.delays.hopf import first_lyapunov
 from stagebif.kinds.delays.linear import Linear
 from stagebif.kinds.delays.roots import ALONG_CURVES, AT_ONE_POINT, Roots, rightmost_roots
 from stagebif.kinds.formulas.equations import FaceEquations
@@ -19,7 +19,7 @@ from stagebif.kinds.formulas.flows import FlowProblem
 from stagebif.kinds.formulas.one_sided import ties
 from stagebif.kinds.formulas.resting import resting_gaps
 from stagebif.model.batched import Batched
-from stagebif.numerics.linear import null_vector
+from stagebif.numerics.linear import null_vector, solved_each
 from stagebif.numerics.sampling import scattered
 from stagebif.numerics.tolerances import LOST, ROUNDING
 from stagebif.steady.leading import eigenvalues

@@ -41,8 +41,7 @@ class MapFlow(Flow):
         carried = Carried(self.faces)
         after = ca.vertcat(carried.after(following(whole)), carried.t + 1)
         self.steps = Repeated(ca.vertcat(carried.w, carried.t), carried.constants, after)
-        first = len(whole.variables) + sum(map(len, self.invader_columns))
-        self.recorded = {name: column for column, name in enumerate(model.looking_back, first)}
+        self._record(model.looking_back)
         self.definitions = Measure(whole, list(model.looking_back.values())) if self.recorded else None
 
     def state(self, start: State | Floats) -> State:

@@ -14,7 +14,7 @@ import numpy as np
 from stagebif.arrays import Bools, Complexes, Floats
 from stagebif.kinds.formulas.forms import Forms, real_part_of_sum
 from stagebif.kinds.formulas.problem import FormulaProblem
-from stagebif.numerics.linear import Jacobians, finite_or_identity, null_vector, solve_each
+from stagebif.numerics.linear import Jacobians, null_vector, solved_each
 from stagebif.numerics.sparse import Sparse
 
 _OFF_AXIS = 1e-9  # keeps the shift of inverse iteration off the eigenvalue
@@ -32,8 +32,8 @@ def _resolved(jacobians: Jacobians, active: Bools, shifts: Complexes, right: Com
         return right
     identity, both = np.eye(right.shape[1]), active[:, :, None] & active[:, None, :]
     shifted = jacobians.dense(np.arange(len(right))) - shifts[:, None, None] * identity
-    matrices, valid = finite_or_identity(np.where(both, shifted, identity))
-    return solve_each(matrices.mT if transposed else matrices, right[:, :, None])[:, :, 0] * valid[:, None]
+    matrices = np.where(both, shifted, identity)
+    return solved_each(matrices.mT if transposed else matrices, right)
 
 
 class Lyapunov:
